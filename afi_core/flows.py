@@ -1,0 +1,47 @@
+"""The paper's analytic flows. Each takes points (..., 3) and gives velocities (..., 3)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .grid import Array
+
+
+def abc(points: Array, a: float = 3**0.5, b: float = 2**0.5, c: float = 1.0) -> Array:
+    """The Arnold–Beltrami–Childress flow, of period 2π. With a = 0 it keeps c sin y + b cos x."""
+    x, y, z = np.moveaxis(points, -1, 0)
+    return np.stack(
+        [a * np.sin(z) + c * np.cos(y), b * np.sin(x) + a * np.cos(z), c * np.sin(y) + b * np.cos(x)], axis=-1
+    )
+
+
+def antuono(points: Array) -> Array:
+    """The steady Beltrami flow of Antuono (2020), of period 2π."""
+
+    def component(x: Array, y: Array, z: Array) -> Array:
+        far, near = 5 * np.pi / 6, np.pi / 6
+        return np.sin(x - far) * np.cos(y - near) * np.sin(z) - np.cos(z - far) * np.sin(x - near) * np.sin(y)
+
+    x, y, z = np.moveaxis(points, -1, 0)
+    return (32 / 27) ** 0.5 * np.stack([component(x, y, z), component(y, z, x), component(z, x, y)], axis=-1)
+
+
+def hill(points: Array, continuous: bool = True) -> Array:
+    """Hill's spherical vortex of radius 1 about the z axis, with U₀ = 1.
+
+    The paper prints the outer velocity without the −U₀ in z that its stream function implies, so that
+    it jumps on the sphere; `continuous=False` gives that field.
+    """
+    x, y, z = np.moveaxis(points, -1, 0)
+    h2 = x * x + y * y
+    r2 = h2 + z * z
+    decay = np.maximum(r2, 1.0) ** -2.5
+    axial = np.where(r2 <= 1, 1.5 * (1 - r2 - h2), (r2 - 1.5 * h2) * decay - float(continuous))
+    return np.stack([1.5 * x * z * decay, 1.5 * y * z * decay, axial], axis=-1)
+
+
+def hill_stream_function(points: Array) -> Array:
+    """ψ of Hill's vortex, an exact first integral: 3/16 on the core circle and 0 on the sphere."""
+    h2 = points[..., 0] ** 2 + points[..., 1] ** 2
+    r2 = h2 + points[..., 2] ** 2
+    return np.where(r2 <= 1, 0.75 * h2 * (1 - r2), -0.5 * h2 * (1 - np.maximum(r2, 1.0) ** -1.5))

@@ -1,0 +1,87 @@
+"""The properties that several filters share."""
+
+from __future__ import annotations
+
+from math import inf
+
+from .parameter import Parameter
+
+INPUT_VECTORS, VORTICITY, MOMENTUM_BARRIER, VORTICITY_BARRIER = FIELDS = (
+    "Input Vectors",
+    "Vorticity",
+    "Momentum Barrier",
+    "Vorticity Barrier",
+)
+AUTOMATIC, PUBLISHED = METHODS = ("Automatic", "Published")
+
+VECTORS = Parameter(
+    "Vectors", "vectors", "",
+    "The vector array, of points or cells. With none chosen, the obvious one is taken.",
+    group="Input",
+)  # fmt: skip
+COMPONENTS = Parameter(
+    "Components", "text", ("", "", ""),
+    "Three scalar arrays or table columns to use as the vector's x, y and z, in place of Vectors.",
+    group="Input", advanced=True,
+)  # fmt: skip
+MASK = Parameter(
+    "Mask", "scalars", "",
+    "A scalar array that is 0 where there is no fluid. vtkValidPointMask, blanking, NaN and regions of "
+    "exactly zero velocity are always left out.",
+    group="Input", advanced=True,
+)  # fmt: skip
+FIELD = Parameter(
+    "Field", "choice", INPUT_VECTORS,
+    "The field to analyse: the input vectors as given, their curl (Vorticity), their Laplacian "
+    "(Momentum Barrier) or the Laplacian of their curl (Vorticity Barrier).",
+    choices=FIELDS, group="Input",
+)  # fmt: skip
+SMOOTHING = Parameter(
+    "Smoothing", "float", 0.0,
+    "Width (standard deviation, in cells) of a Gaussian that smooths the vectors first. Try 1 for measured data.",
+    limits=(0, 10), group="Input", advanced=True,
+)  # fmt: skip
+PERIODIC = Parameter(
+    "Periodic", "bool", (0, 0, 0),
+    "Whether the data are periodic along x, y and z. The end point may be repeated or not.",
+    group="Domain",
+)  # fmt: skip
+USE_INPUT_BOUNDS = Parameter(
+    "UseInputBounds",
+    "bool",
+    1,
+    "Analyse the whole input. Turn it off to analyse only Bounds.",
+    group="Domain",
+)
+BOUNDS = Parameter(
+    "Bounds", "float", (0.0, 1.0, 0.0, 1.0, 0.0, 1.0),
+    "The box to analyse: x min, x max, y min, y max, z min, z max. It may cross a periodic seam.",
+    group="Domain", shown_when=("UseInputBounds", 0),
+)  # fmt: skip
+RESOLUTION = Parameter(
+    "Resolution", "int", (0, 0, 0),
+    "Grid points along x, y and z. Zeros choose them; an image used whole then keeps its own grid.",
+    limits=(0, inf), group="Domain", advanced=True,
+)  # fmt: skip
+
+# What `source.open_source` reads.
+SOURCE = (VECTORS, COMPONENTS, MASK, FIELD, SMOOTHING, PERIODIC, USE_INPUT_BOUNDS, BOUNDS)
+
+METHOD = Parameter(
+    "Method", "choice", AUTOMATIC,
+    "Automatic looks for every vortex and fits each one closely. Published is the paper's method to the "
+    "letter: one eigenvector of one Fourier series.",
+    choices=METHODS, group="Method",
+)  # fmt: skip
+ORDER = Parameter(
+    "Order", "int", 0,
+    "The paper's N: H has about 4.2 N³ Fourier modes, and higher orders find thinner structures. "
+    "0 takes 13, or as many as a coarser grid allows.",
+    limits=(0, 64), group="Method", advanced=True,
+)  # fmt: skip
+NORMALIZE = Parameter(
+    "Normalize", "switch", -1,
+    "Scale the vectors to length one before solving. By Method (-1) is on, except in Approximate First "
+    "Integral with the Published method.",
+    choices=("By Method", "Off", "On"), group="Method", advanced=True,
+)  # fmt: skip
