@@ -1,0 +1,89 @@
+"""Turns what ParaView's widgets send into a filter's own properties."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..algorithm import Filter
+from ..parameter import Parameter
+from ..parameters import BOUNDS
+
+# ParaView's box widget has no bounds of its own: it shifts and scales a reference box.
+BOX = (
+    Parameter(
+        "BoundsShift", "float", (0.0, 0.0, 0.0),
+        "Set by dragging the box. The box analysed is Bounds times Bounds Scale, plus this shift.",
+    ),
+    Parameter(
+        "BoundsScale", "float", (1.0, 1.0, 1.0),
+        "Set by dragging the box. The box analysed is Bounds times this scale, plus Bounds Shift.",
+    ),
+    Parameter(
+        "UseReferenceBounds", "bool", 1,
+        "When off, the unit cube stands in for Bounds, so that Bounds Shift is the box's lowest corner and "
+        "Bounds Scale its size.",
+    ),
+)  # fmt: skip
+
+
+def has_box(cls: type[Filter]) -> bool:
+    return any(parameter.name == BOUNDS.name for parameter in cls.PARAMETERS)
+
+
+def no_array(parameter: Parameter) -> str:
+    """The entry of an array drop-down that stands for the empty name."""
+    return "(none)" if parameter.name == "Mask" else "(automatic)"
+
+
+def is_list(parameter: Parameter) -> bool:
+    """Whether the panel edits the values in a table, from which they arrive a row at a time."""
+    return parameter.several and (not parameter.default or parameter.kind == "text")
+
+
+def adapt(cls: type[Filter], module: str) -> type:
+    """A subclass of `cls` with the methods that its panel calls."""
+    methods: dict[str, Any] = {"__module__": module, "__doc__": cls.__doc__}
+    for parameter in cls.PARAMETERS:
+        if parameter.kind in ("vectors", "scalars"):
+            methods.update(_array_methods(parameter))
+        elif is_list(parameter):
+            methods.update(_list_methods(parameter))
+    if has_box(cls):
+        methods.update(_box_methods())
+    return type(cls.__name__, (cls,), methods)
+
+
+def _array_methods(parameter: Parameter) -> dict[str, Any]:
+    def choose(self: Filter, index: int, port: int, connection: int, association: int, name: str) -> None:
+        getattr(self, f"Set{parameter.name}")("" if name in (None, no_array(parameter)) else name)
+
+    return {f"Choose{parameter.name}": choose}
+
+
+def _list_methods(parameter: Parameter) -> dict[str, Any]:
+    rows = f"_rows_of_{parameter.name}"
+
+    def clear(self: Filter) -> None:
+        setattr(self, rows, ())
+        getattr(self, f"Set{parameter.name}")(parameter.default)
+
+    def add(self: Filter, *row: Any) -> None:
+        setattr(self, rows, getattr(self, rows, ()) + row)
+        getattr(self, f"Set{parameter.name}")(getattr(self, rows))
+
+    return {f"Clear{parameter.name}": clear, f"Add{parameter.name}": add}
+
+
+def _box_methods() -> dict[str, Any]:
+    defaults = {parameter.name: parameter.default for parameter in (BOUNDS, *BOX)}
+
+    def setter(name: str) -> Any:
+        def place(self: Any, *values: float) -> None:
+            box = self._box = {**getattr(self, "_box", defaults), name: values if values[1:] else values[0]}
+            reference = box["Bounds"] if box["UseReferenceBounds"] else (0, 1) * 3
+            shift, scale = box["BoundsShift"], box["BoundsScale"]
+            self.SetBounds([shift[i // 2] + scale[i // 2] * end for i, end in enumerate(reference)])
+
+        return place
+
+    return {f"Place{name}": setter(name) for name in defaults}

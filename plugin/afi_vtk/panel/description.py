@@ -1,0 +1,173 @@
+"""A filter's panel, in ParaView's server manager XML."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from ..algorithm import Filter
+from ..parameter import Parameter
+from ..parameters import BOUNDS
+from .adapter import BOX, has_box, is_list, no_array
+
+CATEGORY = "Approximate First Integral"
+# How an image on the first port is drawn at first. ParaView's own choice is an empty outline.
+_IMAGE_STYLES = {"ApproximateFirstIntegral": "Volume"}
+
+
+def properties_xml(cls: type[Filter]) -> str:
+    """The children of the proxy's element: help, input, ports, properties and their groups."""
+    proxy = Element("SourceProxy")
+    text = inspect.cleandoc(cls.__doc__ or cls.LABEL)
+    summary = " ".join(text.split("\n\n")[0].split())
+    _add(proxy, "Documentation", short_help=summary, long_help=summary).text = text
+    if cls.INPUT_TYPES:
+        _add_input(proxy, cls)
+    for index, (name, _) in enumerate(cls.OUTPUTS):
+        _add(proxy, "OutputPort", name=name, index=index, id=f"port{index}")
+    groups: dict[str, list[Parameter]] = {}
+    for parameter in cls.PARAMETERS:
+        groups.setdefault(parameter.group, []).append(parameter)
+    for label, members in groups.items():
+        plain = [parameter for parameter in members if parameter.name != BOUNDS.name]
+        for parameter in plain:
+            _add_property(proxy, parameter)
+        if label and plain:
+            group = _add(proxy, "PropertyGroup", label=label)
+            for parameter in plain:
+                _add(group, "Property", name=parameter.name)
+        for parameter in set(members) - set(plain):
+            _add_box(proxy, parameter)
+    return _children(proxy)
+
+
+def hints_xml(cls: type[Filter]) -> str:
+    """The children of the proxy's Hints: the menu, and what the first Apply shows."""
+    hints = Element("Hints")
+    _add(hints, "ShowInMenu", category=CATEGORY)
+    # 2 hides the input only if it is an opaque surface, so the outline of the data stays in view.
+    _add(hints, "Visibility", replace_input=2 if has_box(cls) else 1)
+    for port, (_, kind) in enumerate(cls.OUTPUTS):
+        if port == 0 and kind == "vtkImageData" and cls.INPUT_TYPES:
+            style = _IMAGE_STYLES.get(cls.__name__, "Slice")
+            _add(hints, "RepresentationType", view="RenderView", type=style, port=port)
+        elif port > 0 and kind == "vtkTable":
+            _add(hints, "View", type="None", port=port)
+    return _children(hints)
+
+
+def _add_input(proxy: Element, cls: type[Filter]) -> None:
+    element = _add(proxy, "InputProperty", name="Input", command="SetInputConnection")
+    groups = _add(element, "ProxyGroupDomain", name="groups")
+    for name in ("sources", "filters"):
+        _add(groups, "Group", name=name)
+    types = _add(element, "DataTypeDomain", name="input_type", composite_data_supported=1)
+    for name in cls.INPUT_TYPES:
+        _add(types, "DataType", value=name)
+    # Optional, since the vector may come as three scalars. Asking for one component would make ParaView
+    # list arrays that do not exist, such as U_Magnitude.
+    _add(element, "InputArrayDomain", name="vectors", number_of_components=3, optional=1)
+    _add(element, "InputArrayDomain", name="scalars", optional=1)
+    _add(element, "Documentation").text = "The data to analyse."
+
+
+def _add_property(proxy: Element, parameter: Parameter) -> Element:
+    kind = {"float": "Double", "int": "Int", "bool": "Int", "switch": "Int"}.get(parameter.kind, "String")
+    values = parameter.default if parameter.several else (parameter.default,)
+    element = _add(
+        proxy,
+        f"{kind}VectorProperty",
+        name=parameter.name,
+        command=f"Set{parameter.name}",
+        panel_visibility="advanced" if parameter.advanced else "default",
+    )
+    if parameter.kind in ("vectors", "scalars"):
+        values = (0, 0, 0, 0, no_array(parameter))
+        _set(element, command=f"Choose{parameter.name}", element_types="0 0 0 0 2")
+    elif is_list(parameter):
+        _set(element, command=f"Add{parameter.name}", clean_command=f"Clear{parameter.name}")
+        _set(element, repeat_command=1, number_of_elements_per_command=len(values) or 1)
+        values = values if any(values) else ()
+    _set(element, number_of_elements=len(values))
+    if kind == "String" and values:
+        _set(element, default_values=";".join(map(str, values)), default_values_delimiter=";")
+    elif values:
+        _set(element, default_values=" ".join(str(v if kind == "Double" else int(v)) for v in values))
+    _add_domain(element, parameter)
+    _add(element, "Documentation").text = parameter.help
+    _add_hints(element, parameter)
+    return element
+
+
+def _add_domain(element: Element, parameter: Parameter) -> None:
+    """What decides the widget: a drop-down, a check box, a file chooser or, with two limits, a slider."""
+    if parameter.kind in ("vectors", "scalars"):
+        domain = _add(element, "ArrayListDomain", name="array_list", none_string=no_array(parameter))
+        _set(domain, input_domain_name=parameter.kind)
+        _require_input(domain)
+    elif parameter.kind == "choice":
+        domain = _add(element, "StringListDomain", name="list")
+        for choice in parameter.choices:
+            _add(domain, "String", value=choice)
+    elif parameter.kind == "switch":
+        domain = _add(element, "EnumerationDomain", name="enum")
+        for value, choice in enumerate(parameter.choices, -1):
+            _add(domain, "Entry", value=value, text=choice)
+    elif parameter.kind == "folder":
+        _add(element, "FileListDomain", name="files")
+    elif parameter.kind == "bool" and not parameter.several:
+        _add(element, "BooleanDomain", name="bool")
+    elif parameter.name == BOUNDS.name:
+        _require_input(_add(element, "BoundsDomain", name="bounds"))
+    elif parameter.kind != "text":
+        real = parameter.kind == "float"
+        domain = _add(element, "DoubleRangeDomain" if real else "IntRangeDomain", name="range")
+        for name, limit in zip(("min", "max"), (0, 1) if parameter.kind == "bool" else parameter.limits):
+            if math.isfinite(limit):
+                _set(domain, **{name: limit if real else int(limit)})
+
+
+def _add_hints(element: Element, parameter: Parameter) -> None:
+    hints = _add(element, "Hints")
+    if parameter.kind == "folder":
+        _add(hints, "UseDirectoryName")
+    if parameter.shown_when:
+        name, value = parameter.shown_when
+        decorator = _add(hints, "PropertyWidgetDecorator", type="GenericDecorator", mode="visibility")
+        _set(decorator, property=name, value=value)
+
+
+def _add_box(proxy: Element, bounds: Parameter) -> None:
+    """`Bounds`, as the reference box of a widget in the 3D view."""
+    for parameter in (bounds, *BOX):
+        element = _add_property(proxy, parameter)
+        _set(element, command=f"Place{parameter.name}")
+        if parameter is bounds:
+            # A script's value that equals the default counts as unset, and gives way to the input's bounds.
+            del element.attrib["default_values"]
+    group = _add(proxy, "PropertyGroup", label="Bounds", panel_widget="InteractiveBox")
+    functions = ("ReferenceBounds", "Position", "Scale", "UseReferenceBounds")
+    for function, parameter in zip(functions, (bounds, *BOX)):
+        _add(group, "Property", function=function, name=parameter.name)
+    _add(group, "Property", function="Input", name="Input")
+    _add_hints(group, bounds)
+
+
+def _require_input(domain: Element) -> None:
+    _add(_add(domain, "RequiredProperties"), "Property", name="Input", function="Input")
+
+
+def _add(parent: Element, tag: str, **attributes: Any) -> Element:
+    element = SubElement(parent, tag)
+    _set(element, **attributes)
+    return element
+
+
+def _set(element: Element, **attributes: Any) -> None:
+    element.attrib.update({name: str(value) for name, value in attributes.items()})
+
+
+def _children(element: Element) -> str:
+    return "\n".join(tostring(child, encoding="unicode") for child in element)
