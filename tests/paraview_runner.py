@@ -1,6 +1,6 @@
 """Runs scripts in the real ParaView, with the plugin loaded.
 
-    result = run_script('report(points=AnalyticFlow().GetDataInformation()...)', tmp_path)
+    result = run_script('report(points=servermanager.Fetch(AnalyticFlow()).GetNumberOfPoints())', tmp_path)
     result.values["points"], result.output
 
 A script starts with `paraview.simple` imported, `SAMPLE_DATA` set, and `report(**values)` to hand back
@@ -27,8 +27,9 @@ from paraview.simple import *
 from paraview import servermanager
 SAMPLE_DATA = {sample_data!r}
 def report(**values):
+    text = json.dumps(values, default=lambda v: v.tolist() if hasattr(v, "tolist") else list(v))
     with open({values!r}, "a") as file:
-        print(json.dumps(values, default=lambda v: v.tolist() if hasattr(v, "tolist") else list(v)), file=file)
+        print(text, file=file)
 """
 
 

@@ -145,8 +145,8 @@ def _add_box(proxy: Element, bounds: Parameter) -> None:
         element = _add_property(proxy, parameter)
         _set(element, command=f"Place{parameter.name}")
         if parameter is bounds:
-            # A script's value that equals the default counts as unset, and gives way to the input's bounds.
-            del element.attrib["default_values"]
+            # Not a usable box: a value that equals the default gives way to the bounds of the input.
+            _set(element, default_values="0 0 0 0 0 0")
     group = _add(proxy, "PropertyGroup", label="Bounds", panel_widget="InteractiveBox")
     functions = ("ReferenceBounds", "Position", "Scale", "UseReferenceBounds")
     for function, parameter in zip(functions, (bounds, *BOX)):
