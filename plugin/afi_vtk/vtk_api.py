@@ -2,17 +2,47 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import Any
 
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
-from vtkmodules.vtkCommonCore import VTK_ID_TYPE, vtkOutputWindow, vtkPoints, vtkStringArray
-from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkDataObject, vtkImageData, vtkPolyData, vtkTable
+from vtkmodules.vtkCommonCore import (
+    VTK_BIT,
+    VTK_ID_TYPE,
+    vtkCharArray,
+    vtkOutputWindow,
+    vtkPoints,
+    vtkStringArray,
+    vtkStringOutputWindow,
+    vtkUnsignedCharArray,
+)
+from vtkmodules.vtkCommonDataModel import (
+    vtkCellArray,
+    vtkCellTypes,
+    vtkDataObject,
+    vtkDataSetAttributes,
+    vtkImageData,
+    vtkMultiBlockDataSet,
+    vtkPolyData,
+    vtkRectilinearGrid,
+    vtkStructuredGrid,
+    vtkTable,
+    vtkUnstructuredGrid,
+)
 from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm, vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkCommonMisc import vtkErrorCode
-from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D
+from vtkmodules.vtkFiltersCore import vtkAppendDataSets, vtkAppendFilter, vtkFlyingEdges3D, vtkProbeFilter
 from vtkmodules.vtkIOGeometry import vtkSTLWriter
 from vtkmodules.vtkIOXML import vtkXMLDataObjectWriter
-from vtkmodules.vtkParallelCore import vtkMultiProcessController
+from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
 
 Data = Any  # a VTK object
+
+
+def new_reader(module: str, name: str) -> Data:
+    """A reader, imported on demand because builds of VTK differ in what they hold; None if it is absent."""
+    try:
+        return getattr(import_module(f"vtkmodules.{module}"), name)()
+    except (ImportError, AttributeError):
+        return None
