@@ -1,0 +1,100 @@
+"""The Poincare Section filter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+
+from afi_core.errors import AfiError
+from afi_core.field import norm
+from afi_core.grid import Array
+from afi_core.memory import require_memory
+from afi_core.poincare import poincare_section
+
+from .. import parameters as p
+from ..algorithm import Filter, Settings
+from ..outputs import add_arrays, cell_array, set_points
+from ..parameter import Parameter
+from ..source import open_source
+from ..tracing import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, local_plane, spline_of
+from ..vtk_api import Data
+
+
+class PoincareSection(Filter):
+    """The points where streamlines pierce a plane. Tori draw closed curves, and chaos a cloud.
+
+    Seeds cover the plane's cut through the region, and their streamlines run through the whole input,
+    wrapping on periodic axes. Point arrays: `SeedId`, `Arclength`, and `Direction` (1 along the normal,
+    -1 against it). Field array: `Seeds`.
+    """
+
+    LABEL = "Poincare Section"
+    OUTPUTS = (("Crossings", "vtkPolyData"),)
+    PARAMETERS = (
+        *p.SOURCE, PLANE_ORIGIN, PLANE_NORMAL,
+        Parameter(
+            "SeedCount", "int", (20, 20), "Seeds along the plane's two sides.",
+            limits=(1, inf), group="Plane",
+        ),
+        Parameter(
+            "Arclength", "float", 0.0,
+            "How far each streamline is followed. 0 takes 100 diagonals of the region.",
+            limits=(0, inf), group="Streamlines",
+        ),
+        Parameter(
+            "Transient", "float", 0.0, "Crossings before this arclength are dropped.",
+            limits=(0, inf), group="Streamlines",
+        ),
+        TOLERANCE,
+    )  # fmt: skip
+
+    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+        region = open_source(data, settings)
+        limits = np.reshape(region.bounds, (3, 2))
+        arclength = settings["Arclength"] or 100 * float(norm(np.ptp(limits, axis=1)))
+        if settings["Transient"] >= arclength:
+            raise AfiError(
+                f"Transient drops the whole Arclength of {arclength:g}. Make it shorter than that."
+            )
+        plane, sides = local_plane(region, settings)
+        seeds = plane.to_outer(_seed_grid(sides, settings["SeedCount"]))
+        spline = spline_of(self, data, settings)
+        inside = (abs(seeds - limits.mean(axis=1)) <= 0.500001 * np.ptp(limits, axis=1)).all(axis=1)
+        seeds = seeds[inside & (norm(spline(seeds)) > 0)]
+        if not len(seeds):
+            raise AfiError("No seed lies in moving fluid. Move the plane or raise SeedCount.")
+        normal = plane.rotation[:, 2]
+        normal = normal * np.sign(region.frame.rotation @ normal @ settings["PlaneNormal"])
+        section = poincare_section(
+            spline, seeds, plane.origin, normal, arclength, settings["Transient"], settings["Tolerance"],
+            self.progress,
+        )  # fmt: skip
+
+        ended = int((section.reached < 0.999 * arclength).sum())
+        if ended:
+            self.warn(
+                f"{ended} of {len(seeds)} streamlines left the data or came to rest before Arclength. "
+                "If the data are periodic, set Periodic."
+            )
+        if not len(section.points):
+            self.warn(
+                "No streamline returns to the plane. Put the plane across the flow, or raise Arclength."
+            )
+        output = outputs[0]
+        set_points(output, region.frame.to_outer(section.points))
+        output.SetVerts(cell_array(np.arange(len(section.points))[:, None]))
+        add_arrays(
+            output.GetPointData(),
+            {"SeedId": section.seed, "Arclength": section.arclength, "Direction": section.direction},
+        )
+        output.GetPointData().SetActiveScalars("SeedId")
+        add_arrays(output.GetFieldData(), {"Seeds": region.frame.to_outer(seeds)})
+
+
+def _seed_grid(sides: Array, counts: tuple[int, int]) -> Array:
+    """The centres of a rectangle's cells, (n, 3). Its edges are often walls or symmetry lines."""
+    require_memory(2000.0 * counts[0] * counts[1], f"{counts[0]}×{counts[1]} seeds", "Lower SeedCount.")
+    u, v = ((np.arange(count) + 0.5) * side / count for side, count in zip(sides, counts))
+    return np.stack(np.meshgrid(u, v, [0.0]), axis=-1).reshape(-1, 3)

@@ -1,0 +1,64 @@
+"""The Vortex Criteria filter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from afi_core.criteria import lambda2, q_criterion
+from afi_core.derivatives import gradient
+from afi_core.field import resample
+from afi_core.grid import Frame, Grid
+from afi_core.memory import require_memory
+
+from .. import parameters as p
+from ..algorithm import Filter, Settings
+from ..outputs import fill_image
+from ..parameter import Parameter
+from ..source import open_source, source_of
+from ..vtk_api import Data
+
+_SAME = "Same As Field"
+
+
+class VortexCriteria(Filter):
+    """Q and λ₂ of the chosen field, whose level surfaces the Invariance Error Filter can then score.
+
+    The output is an image with the point arrays `Q`, `Lambda2` and `AnalysedField`.
+    """
+
+    LABEL = "Vortex Criteria"
+    OUTPUTS = (("Criteria", "vtkImageData"),)
+    PARAMETERS = (
+        *p.SOURCE, p.RESOLUTION,
+        Parameter(
+            "ScoredField", "choice", _SAME,
+            "The field passed on as AnalysedField. With Momentum Barrier, the velocity's Q surfaces are "
+            "scored against the same field as momentum barriers are.",
+            choices=(_SAME, *p.FIELDS), group="Input",
+        ),
+    )  # fmt: skip
+
+    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
+        source = source_of(self, data, settings)
+        return source.frame, source.image_grid(settings["Resolution"])
+
+    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+        frame, grid = self.image_geometry(data, settings)
+        source = scored = source_of(self, data, settings)
+        if settings["ScoredField"] not in (_SAME, settings["Field"]):
+            scored = open_source(data, {**settings, "Field": settings["ScoredField"]})
+        field = source.field()
+        require_memory(400.0 * field.grid.size, "The velocity gradient", "Analyse a smaller box.")
+        self.progress(0.3)
+        # On the data's own nodes: resampling first would put kinks into what is differentiated.
+        slopes = gradient(field)
+        self.progress(0.6)
+        arrays = {
+            "Q": resample(field.grid, q_criterion(slopes), grid),
+            "Lambda2": resample(field.grid, lambda2(slopes), grid),
+            "AnalysedField": scored.field().on(grid).vectors,
+        }
+        self.warn(*source.notes, *scored.notes)
+        fill_image(outputs[0], frame, grid, arrays)
+        outputs[0].GetPointData().SetActiveScalars("Q")
+        outputs[0].GetPointData().SetActiveVectors("AnalysedField")
