@@ -133,6 +133,11 @@ def _add_hints(element: Element, parameter: Parameter) -> None:
     hints = _add(element, "Hints")
     if parameter.kind == "folder":
         _add(hints, "UseDirectoryName")
+    if is_list(parameter):
+        _add(hints, "ShowLabel")  # only tables of text honour this, so the others get a heading
+        headings = _add(hints, "ShowComponentLabels")
+        for column, label in enumerate("xyz" if parameter.default else [parameter.name]):
+            _add(headings, "ComponentLabel", component=column, label=label)
     if parameter.shown_when:
         name, value = parameter.shown_when
         decorator = _add(hints, "PropertyWidgetDecorator", type="GenericDecorator", mode="visibility")
@@ -153,6 +158,8 @@ def _add_box(proxy: Element, bounds: Parameter) -> None:
         _add(group, "Property", function=function, name=parameter.name)
     _add(group, "Property", function="Input", name="Input")
     _add_hints(group, bounds)
+    # A group is shown at its first property, which would be Input, unless a later group claims that.
+    _add(_add(proxy, "PropertyGroup", panel_visibility="never"), "Property", name="Input")
 
 
 def _require_input(domain: Element) -> None:
