@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .errors import AfiError
-from .grid import Array, Grid
+from .grid import Array, Grid, Numbers
 
 _SNAP = 1e-6  # of a cell: nearer than this to a node counts as on it
 
@@ -36,6 +36,23 @@ class Field:
     def on(self, grid: Grid) -> Field:
         """The field interpolated to another grid."""
         return Field(grid, resample(self.grid, self.vectors, grid))
+
+    def within(self, bounds: Numbers, periodic: Numbers = (0, 0, 0)) -> Field:
+        """The nodes that cover `bounds`, unwrapped across seams. An axis flagged `periodic` stays whole."""
+        axes, vectors = list(self.grid.axes), self.vectors
+        for a, (low, high) in enumerate(np.reshape(bounds, (3, 2))):
+            if periodic[a]:
+                continue
+            nodes, period = axes[a], self.grid.periods[a]
+            index = np.arange(len(nodes) - self.grid.repeats[a])
+            if period:
+                turns = np.arange((low - nodes[0]) // period - 1, (high - nodes[0]) // period + 2)
+                nodes, index = (nodes[index] + period * turns[:, None]).ravel(), np.tile(index, len(turns))
+            slack = _SNAP * self.grid.spacing[a]
+            first = min(max(np.searchsorted(nodes, low + slack) - 1, 0), len(nodes) - 2)
+            kept = slice(first, max(np.searchsorted(nodes, high - slack) + 1, first + 2))
+            axes[a], vectors = nodes[kept], vectors.take(index[kept], a)
+        return Field(Grid(tuple(axes), tuple(np.where(periodic, self.grid.periods, 0.0))), vectors)
 
     def at(self, points: Array) -> Array:
         """The field interpolated to points (..., 3)."""

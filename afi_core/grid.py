@@ -27,6 +27,19 @@ class Frame:
     def to_local(self, points: Array) -> Array:
         return (points - self.origin) @ self.rotation
 
+    def placed(self, outer: Frame) -> Frame:
+        """This frame, given within `outer`, as seen from outside `outer`."""
+        return Frame(outer.to_outer(self.origin), outer.rotation @ self.rotation)
+
+    @property
+    def inverse(self) -> Frame:
+        return Frame(-self.origin @ self.rotation, self.rotation.T)
+
+    @property
+    def aligned(self) -> bool:
+        """Whether the local axes are the outer ones."""
+        return bool(abs(self.rotation - np.eye(3)).max() < 1e-12)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:

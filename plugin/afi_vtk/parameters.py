@@ -85,3 +85,41 @@ NORMALIZE = Parameter(
     "Integral with the Published method.",
     choices=("By Method", "Off", "On"), group="Method", advanced=True,
 )  # fmt: skip
+NUMBER_OF_ISOVALUES = Parameter(
+    "NumberOfIsovalues", "int", 20, "How many even levels to try, between the least and the greatest value.",
+    limits=(1, 200), group="Surfaces",
+)  # fmt: skip
+MAX_ANGLE = Parameter(
+    "MaxAngle", "float", 5.0,
+    "Drop surfaces whose mean angle to the field is over this many degrees. A streamsurface has 0.",
+    limits=(0, 90), group="Surfaces",
+)  # fmt: skip
+BOUNDARY_MARGIN = Parameter(
+    "BoundaryMargin", "float", 0.0,
+    "Drop surfaces that come within this fraction of the box's side of a face that is not periodic. "
+    "The Published method rings there. 0 keeps them.",
+    limits=(0, 0.49), group="Surfaces", advanced=True,
+)  # fmt: skip
+ALL, OUTERMOST, MOST_INVARIANT = ("All", "Outermost", "Most Invariant")
+MEMBERS = Parameter(
+    "Members", "choice", ALL,
+    "Which surfaces of each nested family to show: all that pass, the outermost, or the one of least angle.",
+    choices=(ALL, OUTERMOST, MOST_INVARIANT), group="Surfaces",
+)  # fmt: skip
+EVIDENCE = Parameter(
+    "Evidence", "switch", -1,
+    "Trace streamlines of the field to give each surface Drift and Retention. By Method (-1) does so for "
+    "the Automatic method.",
+    choices=("By Method", "Off", "On"), group="Evidence", advanced=True,
+)  # fmt: skip
+ROBUST = Parameter(
+    "Robust", "bool", 0,
+    "Solve again at a higher order, and set Robust to 1 on surfaces that are still there with the same "
+    "topology. This takes two to four times as long.",
+    group="Evidence", advanced=True,
+)  # fmt: skip
+
+
+def switch(value: int, by_method: bool | None) -> bool | None:
+    """A "switch" property as a flag."""
+    return by_method if value < 0 else bool(value)

@@ -1,0 +1,117 @@
+"""The barriers in one box: steps 2 to 7 of the paper's Algorithm 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .boxes import Box
+from .evidence import streamline_evidence
+from .families import families, members
+from .field import Field
+from .grid import Array, Grid
+from .level_sets import Contour
+from .methods import solve_box
+from .problem import DEFAULT_ORDER
+from .progress import Progress
+from .robustness import HIGHER, finer_grid, robust
+from .solution import Solution
+from .surface import Surface
+from .surfaces_of import margin_corners, patch_level_sets
+
+
+@dataclass(frozen=True)
+class Solving:
+    """What a box's solution depends on, besides its data."""
+
+    method: str
+    order: int
+    normalize: bool
+    resolution: tuple[int, ...]  # zeros choose
+
+    def grid(self, box: Box, field: Field) -> Grid:
+        """The data's own density, but no less than the paper's five points a wave, nor over twice that."""
+        least = 5 * (self.order or DEFAULT_ORDER) + 5
+        chosen = np.clip(field.grid.shape, least, 2 * least)
+        return box.grid(np.where(self.resolution, self.resolution, chosen))
+
+    def solve(self, box: Box, field: Field, start: Solution | None, progress: Progress) -> Solution:
+        grid = self.grid(box, field)
+        return solve_box(field, grid, box.own, self.method, self.order, self.normalize, start, progress)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Which surfaces are barriers. The paper's n_iso, p_b, d_max and p_f come first."""
+
+    isovalues: int
+    margin: float
+    deficiency: float
+    family_fraction: float
+    max_angle: float
+    members: str
+    evidence: bool
+    robust: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier:
+    """A family of nested surfaces: the outermost, those to show, and measures with a value for each of those."""
+
+    outermost: Surface
+    shown: Sequence[Surface]
+    measures: Mapping[str, Array]
+
+
+def barriers_in(
+    box: Box,
+    field: Field,
+    solution: Solution,
+    solving: Solving,
+    rules: Rules,
+    contour: Contour,
+    progress: Progress,
+) -> list[Barrier]:
+    """The families of closed, nearly convex level surfaces of `solution` that stay clear of the box's faces."""
+    grid = solving.grid(box, field)
+    found = list(_families(field, grid, solution, rules, contour, progress))
+    shown = [members(family, rules.members) for family in found]
+    surfaces = [surface for family in shown for surface in family]
+    measures = {}
+    if rules.evidence:
+        measures["Drift"], measures["Retention"] = streamline_evidence(surfaces, field).T
+    if rules.robust and surfaces:
+        order = solution.order + HIGHER
+        finer = replace(solving, order=order, resolution=finer_grid(grid, order).shape)
+        measures["Robust"] = robust(surfaces, finer.solve(box, field, None, progress), field, grid, contour)
+    ends = np.cumsum([len(family) for family in shown])
+    return [
+        Barrier(family[0], own, {name: values[end - len(own) : end] for name, values in measures.items()})
+        for family, own, end in zip(found, shown, ends)
+    ]
+
+
+def _families(
+    field: Field, grid: Grid, solution: Solution, rules: Rules, contour: Contour, progress: Progress
+) -> Iterator[list[Surface]]:
+    periods = np.array(field.grid.periods)
+    needed = int(rules.family_fraction * rules.isovalues + 1e-9) + 1
+    for patch in solution.patches:
+        level_sets = patch_level_sets(patch, field, contour, grid, margin_corners(grid, rules.margin))
+        whole = patch.support is None
+        passed: list[Surface] = []
+        for level in level_sets.levels(rules.isovalues):
+            progress(0.0)
+            passed += [
+                surface
+                for surface in level_sets(level)
+                if surface.closed and surface.angle <= rules.max_angle
+                and surface.convexity_deficiency <= rules.deficiency
+            ]  # fmt: skip
+            # One vortex has one family, whose outermost member is settled once there are enough.
+            if not whole and rules.members == "Outermost" and len(passed) >= needed:
+                if len(families(passed, periods)[0]) >= needed:
+                    break
+        yield from (family for family in families(passed, periods) if len(family) >= needed)

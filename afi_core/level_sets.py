@@ -1,0 +1,239 @@
+"""A level set, split into connected surfaces, joined across periodic seams, and scored."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Callable
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from .field import Field, dot, norm
+from .grid import Array, Frame, Grid
+from .invariance import crossing, degrees
+from .surface import Surface, area_vectors, triangle_means
+
+# Marching cubes, which the caller supplies: values (nx, ny, nz) in Fortran order and a level, to points
+# (n, 3) in units of grid indices and triangles (t, 3) that share them.
+Contour = Callable[[Array, float], tuple[Array, Array]]
+
+LEAST_POINTS = 30  # a surface with fewer is an artefact of the grid; the paper's figure
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSets:
+    """The level sets of `values` on `grid`, which `frame` places within `vectors`, the field they are scored by.
+
+    Parts where the field has no data are cut away. With `clear_of` = (low, high), surfaces that are not
+    wholly between those corners are left out before they cost anything more. With `absolute` they are
+    the level sets of |values|, found as those of ± the level: |values| has a crease at zero, across which
+    marching cubes errs by degrees. `span` is the range of useful levels, if not that of the values.
+    """
+
+    grid: Grid
+    values: Array
+    vectors: Field
+    contour: Contour
+    frame: Frame = field(default_factory=Frame)
+    clear_of: Array = None
+    absolute: bool = False
+    span: tuple[float, float] | None = None
+
+    def __call__(self, level: float) -> list[Surface]:
+        """The connected surfaces of one level."""
+        if not self.absolute:
+            return self._surfaces(level, level)
+        return self._surfaces(level, level) + self._surfaces(-level, level) if level > 0 else []
+
+    def levels(self, count: int) -> Array:
+        """`count` even levels strictly between the least and the greatest value; none if that is constant."""
+        values = abs(self.values) if self.absolute else self.values
+        low, high = self.span or (np.nanmin(values), np.nanmax(values))
+        return np.linspace(low, high, count + 2)[1:-1] if high - low > 1e-12 * abs(high) else np.zeros(0)
+
+    def _surfaces(self, level: float, named: float) -> list[Surface]:
+        low, high, cube, axes = self._prepared
+        if not low < level < high:
+            return []
+        index, triangles = self.contour(cube, (level - low) / (high - low))
+        if not len(triangles):
+            return []
+        last = np.array(cube.shape) - 1
+        local = np.stack([_coordinates(index[:, a], axes[a]) for a in range(3)], axis=1)
+        points = self.frame.to_outer(local)
+        seams = _seams(index, last, self.grid.periodic)
+        rim = ((index == 0) | (index == last))[:, ~self.grid.periodic].any(axis=1)
+        vectors = self.vectors.at(points) if self.clear_of is None else None
+        if vectors is not None:
+            triangles = _cut(triangles, np.isnan(vectors[:, 0]), rim)
+        count, pieces = _components(triangles, len(points))
+        shifts, owners, wraps = _unwrap(count, pieces, seams)
+        labels = owners[pieces]
+        wanted = np.bincount(labels, minlength=count) >= LEAST_POINTS
+        if self.clear_of is not None:
+            wanted[labels[((points < self.clear_of[0]) | (points > self.clear_of[1])).any(axis=1)]] = False
+        periods = np.diag(self.grid.periods) @ self.frame.rotation.T
+        if len(seams[0]):
+            points = points + (shifts @ periods)[pieces]
+            joined = (shifts[pieces[seams[0]]] + seams[2] == shifts[pieces[seams[1]]]).all(axis=1)
+            triangles = _welded(len(points), seams[0][joined], seams[1][joined])[triangles]
+            doubled = np.bincount(labels[np.unique(seams[0][~joined])], minlength=count)
+        else:
+            doubled = np.zeros(count, int)
+        surfaces = []
+        for label, used, own in _split(triangles, labels, wanted):
+            own_vectors = self.vectors.at(points[used]) if vectors is None else vectors[used]
+            if np.isnan(own_vectors[:, 0]).any():
+                continue
+            turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods
+            geometry = (
+                points[used],
+                own,
+                own_vectors,
+                named,
+                turns,
+                bool(rim[used].any()),
+                int(doubled[label]),
+            )
+            surfaces.append(self._scored(*geometry))
+        return [surface for surface in surfaces if surface.area > 0]
+
+    @cached_property
+    def _prepared(self) -> tuple[float, float, Array, list[Array]]:
+        """The range of the values; those from 0 to 1, with each period closed by its first plane; their axes."""
+        low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
+        cube = np.nan_to_num((self.values - low) / (high - low or 1.0)).astype(np.float32)
+        axes = list(self.grid.axes)
+        for a in np.flatnonzero(self.grid.periodic):
+            distinct = np.arange(len(axes[a]) - self.grid.repeats[a])
+            cube = cube.take(np.append(distinct, 0), a)
+            axes[a] = np.append(axes[a][distinct], axes[a][0] + self.grid.periods[a])
+        return low, high, np.asfortranarray(cube), axes
+
+    def _scored(
+        self,
+        points: Array,
+        triangles: Array,
+        vectors: Array,
+        level: float,
+        wraps: Array,
+        cut: bool,
+        doubled: int,
+    ) -> Surface:
+        centred = points - points.mean(axis=0)
+        areas = area_vectors(centred, triangles)
+        sizes = norm(areas)
+        area = float(sizes.sum())
+        angle = float(
+            degrees(min(sizes @ crossing(areas, triangle_means(vectors, triangles)) / (area or 1), 1))
+        )
+        # The divergence theorem, with a position vector that does not grow along a tube that goes round.
+        if len(wraps):
+            along = np.linalg.qr(wraps.T)[0]
+            centred = centred - centred @ along @ along.T
+        volume = float(dot(areas, triangle_means(centred, triangles)).sum()) / max(3 - len(wraps), 1)
+        if volume < 0:
+            triangles = triangles[:, ::-1]
+        closed = not cut and len(wraps) < 2 and volume != 0
+        volume = abs(volume) if closed else np.nan
+        surface = Surface(points, triangles, vectors, level, area, angle, volume, wraps, doubled)
+        return surface.wrapped(self.vectors.grid.bounds, np.array(self.vectors.grid.periods))
+
+
+def _coordinates(index: Array, axis: Array) -> Array:
+    steps = np.diff(axis)
+    if np.ptp(steps) < 1e-9 * steps[0]:
+        return axis[0] + index.astype(float) * steps.mean()
+    return np.interp(index, np.arange(len(axis)), axis)
+
+
+def _cut(triangles: Array, missing: Array, rim: Array) -> Array:
+    """The triangles without a `missing` corner. The corners of the others are marked in `rim`."""
+    if not missing.any():
+        return triangles
+    lost = missing[triangles].any(axis=1)
+    rim[triangles[lost]] = True
+    return triangles[~lost]
+
+
+def _components(triangles: Array, count: int) -> tuple[int, Array]:
+    links = (triangles[:, :2].ravel(), triangles[:, 1:].ravel())
+    return connected_components(coo_matrix((np.ones(len(links[0])), links), (count, count)), directed=False)
+
+
+def _seams(index: Array, last: Array, periodic: Array) -> tuple[Array, Array, Array]:
+    """Points at the end of a period, their twins at its start, and the periods (k, 3) between the two."""
+    ends, starts, steps = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros((0, 3), int)]
+    for a in np.flatnonzero(periodic):
+        # Both planes hold the same values, so their points have the same other coordinates, bit for bit.
+        sides = [np.flatnonzero(index[:, a] == place) for place in (last[a], 0)]
+        keys = [index[side, (a + 1) % 3] + 1j * index[side, (a + 2) % 3] for side in sides]
+        order = np.argsort(keys[1])
+        if len(order):
+            found = order[np.minimum(np.searchsorted(keys[1][order], keys[0]), len(order) - 1)]
+            matched = keys[1][found] == keys[0]
+            ends.append(sides[0][matched])
+            starts.append(sides[1][found[matched]])
+            steps.append(np.tile(np.eye(3, dtype=int)[a], (matched.sum(), 1)))
+    return np.concatenate(ends), np.concatenate(starts), np.concatenate(steps)
+
+
+def _unwrap(
+    count: int, pieces: Array, seams: tuple[Array, ...]
+) -> tuple[Array, Array, dict[int, list[Array]]]:
+    """The periods to move each piece by, the surface it belongs to, and the ways each surface goes round."""
+    ends, starts, steps = seams
+    neighbours = defaultdict(list)
+    for end, start, *step in sorted(
+        set(map(tuple, np.column_stack([pieces[ends], pieces[starts], steps]).tolist()))
+    ):
+        neighbours[end].append((start, np.array(step)))
+        neighbours[start].append((end, -np.array(step)))
+    shifts, owners, seen = np.zeros((count, 3), int), np.arange(count), set()
+    wraps: dict[int, list[Array]] = {}
+    for root in neighbours:
+        if root in seen:
+            continue
+        seen.add(root)
+        queue, wraps[root] = [root], []
+        for piece in queue:
+            for other, step in neighbours[piece]:
+                if other not in seen:
+                    seen.add(other)
+                    queue.append(other)
+                    shifts[other], owners[other] = shifts[piece] + step, root
+                turn = shifts[piece] + step - shifts[other]
+                if turn.any() and np.linalg.matrix_rank([*wraps[root], turn]) > len(wraps[root]):
+                    wraps[root].append(turn)
+    return shifts, owners, wraps
+
+
+def _welded(count: int, ends: Array, starts: Array) -> Array:
+    """The point that stands for each point, once twins are one. At an edge of the box twins form chains."""
+    target = np.arange(count)
+    target[ends] = starts
+    return target[target[target]]
+
+
+def _split(triangles: Array, labels: Array, wanted: Array) -> list[tuple[int, Array, Array]]:
+    """For each wanted label: it, the points that its triangles use, and those triangles renumbered."""
+    own = labels[triangles[:, 0]]
+    chosen = np.flatnonzero(wanted[own])
+    chosen = chosen[np.argsort(own[chosen], kind="stable")]
+    used = np.zeros(len(labels), bool)
+    used[triangles[chosen]] = True
+    points = np.flatnonzero(used)
+    points = points[np.argsort(labels[points], kind="stable")]
+    found, first_points = np.unique(labels[points], return_index=True)
+    rank = np.zeros(len(labels), np.int32)
+    rank[points] = np.arange(len(points))
+    groups = np.split(rank[triangles[chosen]], np.searchsorted(own[chosen], found[1:]))
+    return [
+        (label, group_points, group - np.int32(first))
+        for label, first, group_points, group in zip(
+            found, first_points, np.split(points, first_points[1:]), groups
+        )
+    ]

@@ -1,0 +1,177 @@
+"""An approximate first integral that can be evaluated anywhere, saved and loaded."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .basis import Basis
+from .errors import AfiError
+from .field import dot, interpolate, norm
+from .grid import Array, Frame, Grid
+from .storage import load_arrays, save_arrays
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """One Fourier series, over the box of its basis in its own `frame`.
+
+    Without `support` it is H itself. With it, it is one vortex: the series runs from 0 on the vortex's
+    edge to 1 on its core, and counts where it is positive and `support` (flags on `grid`) is set.
+    """
+
+    basis: Basis
+    coefficients: Array
+    frame: Frame = field(default_factory=Frame)
+    periodic: Array = field(default_factory=lambda: np.zeros(3, bool))
+    support: Array = None
+
+    def grid(self, shape: Array) -> Grid:
+        """An even grid over the box, in the patch's frame."""
+        bounds = np.stack([self.basis.lower, self.basis.lower + self.basis.lengths], axis=1)
+        return Grid.uniform(bounds, shape, self.periodic, endpoint=False)
+
+    def local(self, grid: Grid) -> Grid:
+        """`grid` in the patch's frame, which must be aligned with it."""
+        return Grid(tuple(axis - offset for axis, offset in zip(grid.axes, self.frame.origin)), grid.periods)
+
+    def covers(self, points: Array) -> Array:
+        """Whether the vortex may reach `points` (n, 3) of the patch's frame."""
+        return interpolate(self.grid(self.support.shape), self.support.astype(np.float32), points) > 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """H, with what the solver found.
+
+    `eigenvalues` are the smallest of C*C / m, ascending. `notes` are warnings for the user. `periods`
+    (3, 3) holds the domain's period vectors as rows, zero where there is none.
+    """
+
+    method: str
+    order: int
+    normalized: bool
+    patches: tuple[Patch, ...]
+    eigenvalues: Array
+    converged: bool
+    periods: Array
+    notes: tuple[str, ...] = ()
+
+    def __call__(self, points: Array) -> Array:
+        """H at `points` (..., 3)."""
+        points = np.asarray(points, float)
+        if points.shape[-1:] != (3,):
+            raise AfiError(f"The points have shape {points.shape}. Give them as (..., 3).")
+        return self._at(points.reshape(-1, 3))[0].reshape(points.shape[:-1])
+
+    def sample(self, grid: Grid) -> tuple[Array, Array]:
+        """H (nx, ny, nz) and its exact gradient (nx, ny, nz, 3) on any grid."""
+        if self._is_global and self.patches[0].frame.aligned:
+            patch = self.patches[0]
+            return self.values(grid), patch.basis.gradient(patch.coefficients, patch.local(grid))
+        values, gradient = self._at(grid.points().reshape(-1, 3))
+        return values.reshape(grid.shape), gradient.reshape(*grid.shape, 3)
+
+    def values(self, grid: Grid) -> Array:
+        """H alone, (nx, ny, nz)."""
+        if self._is_global and self.patches[0].frame.aligned:
+            patch = self.patches[0]
+            return patch.basis.values(patch.coefficients, patch.local(grid))
+        return self(grid.points())
+
+    def placed(self, frame: Frame) -> Solution:
+        """The solution, given within `frame`, as seen from outside it."""
+        patches = tuple(replace(patch, frame=patch.frame.placed(frame)) for patch in self.patches)
+        return replace(self, patches=patches, periods=self.periods @ frame.rotation.T)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an .npz file, whole or not at all."""
+        save_arrays(path, "solution", FORMAT, self.to_arrays())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Solution:
+        """Read a file that `save` wrote."""
+        arrays = load_arrays(path, "solution", FORMAT)
+        try:
+            return cls.from_arrays(arrays)
+        except (KeyError, ValueError, IndexError) as error:
+            raise AfiError(f"{os.fspath(path)} is incomplete. Save the solution again.") from error
+
+    def to_arrays(self) -> dict[str, Array]:
+        """The solution as a few flat arrays, however many patches it has."""
+        patches = self.patches
+        supports = [np.zeros((0, 0, 0), bool) if p.support is None else p.support for p in patches]
+        boxes = [
+            np.concatenate(
+                [p.basis.lower, p.basis.lengths, p.basis.orders, p.frame.origin, p.frame.rotation.ravel(),
+                 p.periodic, support.shape, [p.basis.constant]]
+            )
+            for p, support in zip(patches, supports)
+        ]  # fmt: skip
+        return {
+            "text": np.array([self.method, *self.notes]),
+            "settings": np.array([self.order, self.normalized, self.converged, *self.periods.ravel()], float),
+            "eigenvalues": np.asarray(self.eigenvalues, float),
+            "boxes": np.ravel(boxes).astype(float),
+            "coefficients": np.concatenate([np.zeros(0), *(p.coefficients for p in patches)]),
+            "supports": np.packbits(np.concatenate([np.zeros(0, bool), *(s.ravel() for s in supports)])),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Solution:
+        patches = []
+        coefficients, flags = arrays["coefficients"], np.unpackbits(arrays["supports"]).astype(bool)
+        for box in arrays["boxes"].reshape(-1, 28):
+            basis, shape = Basis(box[:3], box[3:6], box[6:9], bool(box[27])), box[24:27].astype(int)
+            own, coefficients = coefficients[: basis.size].reshape(basis.size), coefficients[basis.size :]
+            support, flags = flags[: shape.prod()].reshape(shape), flags[shape.prod() :]
+            frame = Frame(box[9:12], box[12:21].reshape(3, 3))
+            patches.append(Patch(basis, own, frame, box[21:24] > 0, support if support.size else None))
+        method, *notes = map(str, arrays["text"])
+        order, normalized, converged, *periods = arrays["settings"]
+        return cls(
+            method, int(order), bool(normalized), tuple(patches), arrays["eigenvalues"], bool(converged),
+            np.reshape(periods, (3, 3)), tuple(notes),
+        )  # fmt: skip
+
+    @property
+    def _is_global(self) -> bool:
+        return len(self.patches) == 1 and self.patches[0].support is None
+
+    def _at(self, points: Array) -> tuple[Array, Array]:
+        if self._is_global:
+            patch = self.patches[0]
+            values, gradient = patch.basis.at(patch.coefficients, patch.frame.to_local(points))
+            return values, gradient @ patch.frame.rotation.T
+        values, gradient = np.zeros(len(points)), np.zeros((len(points), 3))
+        for patch in self.patches:
+            for index, local in self._covered(patch, points):
+                own, slope = patch.basis.at(patch.coefficients, local)
+                higher = own > values[index]
+                values[index[higher]] = own[higher]
+                gradient[index[higher]] = slope[higher] @ patch.frame.rotation.T
+        return values, gradient
+
+    def _covered(self, patch: Patch, points: Array) -> Iterator[tuple[Array, Array]]:
+        """The points that a patch covers, or whose periodic images it does, and those in its frame."""
+        half = patch.basis.lengths / 2
+        offsets = points - patch.frame.to_outer(patch.basis.lower + half)
+        choices = []
+        for period in self.periods[norm(self.periods) > 0]:
+            length2 = dot(period, period)
+            offsets -= np.outer(np.round(offsets @ period / length2), period)
+            reach = int(abs(period @ patch.frame.rotation) @ half / length2 + 0.5 - 1e-9)
+            choices.append(np.outer(np.arange(-reach, reach + 1), period))
+        offsets = offsets @ patch.frame.rotation
+        for shifts in itertools.product(*choices):
+            moved = offsets + sum(shifts, np.zeros(3)) @ patch.frame.rotation
+            index = np.flatnonzero((abs(moved) <= half * (1 + 1e-9)).all(axis=1))
+            local = moved[index] + patch.basis.lower + half
+            covered = patch.covers(local)
+            yield index[covered], local[covered]

@@ -1,0 +1,168 @@
+"""One connected level surface, and its geometry."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import ConvexHull, cKDTree
+
+from .field import dot, norm, unit
+from .grid import Array
+from .invariance import crossing, degrees
+
+_HULL_POINTS = 6000  # more than these change a hull's volume by under 1 %, and cost more than all else
+
+
+def area_vectors(points: Array, triangles: Array) -> Array:
+    """Each triangle's normal times its area, (t, 3)."""
+    first = points.take(triangles[:, 0], axis=0)
+    return (
+        np.cross(points.take(triangles[:, 1], axis=0) - first, points.take(triangles[:, 2], axis=0) - first)
+        / 2
+    )
+
+
+def triangle_means(values: Array, triangles: Array) -> Array:
+    """The mean of point values (n, ...) over each triangle's corners."""
+    return sum(values.take(triangles[:, corner], axis=0) for corner in range(3)) / 3
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """`points` (n, 3) and outward `triangles` (t, 3) of the level `level`, with the field's `vectors` (n, 3).
+
+    `angle` is E_A in degrees: the arcsine of the area-weighted mean of |n·v| / |v| over the triangles.
+    A surface that crosses a periodic seam is laid out in one piece. If it goes right round, as a tube may,
+    this is one period of it, `wraps` (k, 3) holds the translations that continue it, and `doubled` points
+    appear twice. `volume` is NaN unless it is closed; a tube that goes round is closed.
+    """
+
+    points: Array
+    triangles: Array
+    vectors: Array
+    level: float
+    area: float
+    angle: float
+    volume: float
+    wraps: Array
+    doubled: int = 0
+
+    @property
+    def closed(self) -> bool:
+        return bool(np.isfinite(self.volume))
+
+    @cached_property
+    def box(self) -> Array:
+        """The lowest and the highest corner, (2, 3)."""
+        columns = np.ascontiguousarray(self.points.T)
+        return np.stack([columns.min(axis=1), columns.max(axis=1)])
+
+    @property
+    def centre(self) -> Array:
+        """Of the bounding box."""
+        return self.box.mean(axis=0)
+
+    @property
+    def diagonal(self) -> float:
+        """Of the bounding box."""
+        return float(norm(self.box[1] - self.box[0]))
+
+    @cached_property
+    def normals(self) -> Array:
+        """Outward unit normals at the points, (n, 3)."""
+        areas, corners = area_vectors(self.points, self.triangles), self.triangles.ravel()
+        return unit(
+            np.stack([np.bincount(corners, np.repeat(a, 3), len(self.points)) for a in areas.T], axis=1)
+        )
+
+    @cached_property
+    def point_angles(self) -> Array:
+        """The angle between the field and the surface at each point, in degrees."""
+        return degrees(crossing(self.normals, self.vectors))
+
+    @cached_property
+    def convexity_deficiency(self) -> float:
+        """The volume between the surface and its convex hull, over the volume inside; NaN unless closed."""
+        if not self.closed:
+            return np.nan
+        try:
+            points = self.points[:: len(self.points) // _HULL_POINTS + 1]
+            hull = ConvexHull((points - self.centre) / self.diagonal).volume * self.diagonal**3
+        except RuntimeError:  # Qhull finds it flat
+            return np.inf
+        return max(hull / self.volume - 1, 0.0)
+
+    @cached_property
+    def topology(self) -> tuple[bool, int, int]:
+        """Whether it is closed, how many ways it goes round, and its Euler characteristic."""
+        if self.closed:
+            edges = 3 * len(self.triangles) // 2
+        else:
+            ends = np.sort(self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).astype(np.int64), axis=1)
+            edges = len(np.unique(ends[:, 0] * len(self.points) + ends[:, 1]))
+        points = len(self.points) - (self.doubled if self.closed else 0)
+        return self.closed, len(self.wraps), points - edges + len(self.triangles)
+
+    def wrapped(self, bounds: Array, periods: Array) -> Surface:
+        """The periodic image whose centre lies within `bounds` (x0, x1, y0, y1, z0, z1)."""
+        offset = self.centre - np.reshape(bounds, (3, 2)).mean(axis=1)
+        shift = nearest_image(offset, periods) - offset
+        return replace(self, points=self.points + shift) if (abs(shift) > periods / 2).any() else self
+
+    def distance(self, points: Array, periods: Array) -> Array:
+        """From the surface, or its nearest periodic image, to `points` (n, 3).
+
+        `periods` (3,) is 0 on an axis that is not periodic.
+        """
+        along, aside = self._from_nearest_vertex(points, periods)
+        return np.hypot(along, aside)
+
+    def signed_distance(self, points: Array, periods: Array) -> Array:
+        """`distance`, negative inside. What lies beyond the rim of an open surface is outside."""
+        along, aside = self._from_nearest_vertex(points, periods)
+        inside = (along < 0) & (self.closed | (aside <= abs(along)))
+        return np.where(inside, -1, 1) * np.hypot(along, aside)
+
+    def _from_nearest_vertex(self, points: Array, periods: Array) -> tuple[Array, Array]:
+        """How far points are along that vertex's normal, and how far aside of the facets round it."""
+        offsets = nearest_image(points - self.centre, periods)
+        gaps, along = np.full(len(offsets), np.inf), np.zeros(len(offsets))
+        half = (self.box[1] - self.box[0]) / 2
+        # Another image can be the nearest only where the surface fills most of the period.
+        crowded = (periods > 0) & (half > 0.4 * periods)
+        for shift in itertools.product(*([0, -p, p] if flag else [0] for p, flag in zip(periods, crowded))):
+            moved = offsets + shift
+            index = np.flatnonzero(norm(np.maximum(abs(moved) - half, 0)) < gaps)
+            gap, vertex = self._tree.query(moved[index])
+            better = gap < gaps[index]
+            index, vertex = index[better], vertex[better]
+            gaps[index] = gap[better]
+            along[index] = dot(moved[index] + self.centre - self.points[vertex], self.normals[vertex])
+        facet = (self.area / len(self.points)) ** 0.5
+        return along, np.maximum(np.sqrt(np.maximum(gaps**2 - along**2, 0)) - facet, 0)
+
+    def interior_points(self, count: int, periods: Array) -> Array:
+        """Up to `count` points spread evenly through the inside, the same on every call."""
+        offsets = self.points - self.centre
+        # The principal axes give a tighter box than the coordinate axes. A tube keeps its one period.
+        axes = np.eye(3) if len(self.wraps) else np.linalg.eigh(np.cov(offsets.T))[1]
+        low, high = (offsets @ axes).min(axis=0), (offsets @ axes).max(axis=0)
+        high = np.where(self.wraps.any(axis=0), np.minimum(high, low + periods), high)
+        share = self.volume / np.prod(high - low) if self.closed else 0.2
+        trials = int(min(1.3 * count / max(share, 1e-9), 40 * count))
+        # An additive recurrence fills the cube more evenly than random numbers do.
+        cube = (0.5 + np.outer(np.arange(1, trials + 1), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
+        points = (low + cube * (high - low)) @ axes.T + self.centre
+        return points[self.signed_distance(points, periods) < 0][:count]
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.points - self.centre, leafsize=32, balanced_tree=False, compact_nodes=False)
+
+
+def nearest_image(offsets: Array, periods: Array) -> Array:
+    """`offsets` (..., 3), moved by whole periods to be as short as they can."""
+    return offsets - periods * np.round(offsets / np.where(periods > 0, periods, np.inf))

@@ -1,0 +1,82 @@
+"""The Approximate First Integral filter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from afi_core.field import Field
+from afi_core.grid import Frame, Grid
+from afi_core.invariance import crossing, degrees, mean_error
+from afi_core.methods import solve
+from afi_core.progress import part
+from afi_core.solution import Solution
+
+from .. import parameters as p
+from ..algorithm import Filter, Settings
+from ..embedding import embed
+from ..outputs import add_arrays, fill_image
+from ..source import source_of
+from ..vtk_api import Data
+
+
+class ApproximateFirstIntegral(Filter):
+    """Find a function H whose level sets are nearly streamsurfaces of the field.
+
+    The output is an image with the point arrays `H`, `H_abs` (|H|), `InvarianceAngle` (degrees between the
+    field and the level set; 90 where either is undefined), `AnalysedField` and `vtkValidPointMask`. Its
+    field data hold `Eigenvalues` (the smallest of C*C / m), `MeanError` (the paper's E_m) and `Converged`.
+    Follow it with the Invariance Error Filter to see the surfaces.
+    """
+
+    LABEL = "Approximate First Integral"
+    OUTPUTS = (("First Integral", "vtkImageData"),)
+    PARAMETERS = (*p.SOURCE, p.RESOLUTION, p.METHOD, p.ORDER, p.NORMALIZE)
+
+    solution: Solution | None = None  # of the last execution, in world coordinates
+
+    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
+        source = source_of(self, data, settings)
+        return source.frame, source.image_grid(settings["Resolution"])
+
+    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+        self.solution = None
+        source = source_of(self, data, settings)
+        frame, grid = self.image_geometry(data, settings)
+        field = source.field().on(grid)
+        self.progress(0.05)
+        solution = self._solve(field, settings)
+        self.warn(*source.notes, *solution.notes)
+        self.solution = solution.placed(frame)
+        _fill(outputs[0], frame, field, solution)
+        embed(outputs[0], self.solution)
+
+    def _solve(self, field: Field, settings: Settings) -> Solution:
+        normalize = p.switch(settings["Normalize"], None)
+        return solve(field, settings["Method"], settings["Order"], normalize, part(self.progress, 0.05, 0.95))
+
+
+def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:
+    values, gradient = solution.sample(field.grid)
+    if np.iscomplexobj(values):
+        gradient = (np.exp(-1j * np.angle(values))[..., None] * gradient).real  # of |H|
+    values[~field.valid] = 0.0
+    vectors = field.vectors if field.valid.all() else np.nan_to_num(field.vectors)
+    sines = crossing(gradient, vectors)
+    arrays = {
+        "H": values.real,
+        "H_abs": abs(values),
+        "InvarianceAngle": degrees(sines),
+        "AnalysedField": vectors,
+        "vtkValidPointMask": field.valid,
+    }
+    fill_image(image, frame, field.grid, arrays)
+    image.GetPointData().SetActiveScalars("H_abs")
+    image.GetPointData().SetActiveVectors("AnalysedField")
+    summary = {
+        "Eigenvalues": solution.eigenvalues,
+        "MeanError": [mean_error(gradient, vectors)],
+        "Converged": [int(solution.converged)],
+    }
+    add_arrays(image.GetFieldData(), summary)

@@ -1,0 +1,240 @@
+"""The Barrier Extraction filter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from afi_core.barriers import Barrier, Rules, Solving
+from afi_core.box_cache import BoxCache
+from afi_core.boxes import Box, cover
+from afi_core.errors import AfiError
+from afi_core.families import distinct
+from afi_core.grid import Array, Frame, Grid
+from afi_core.problem import checked_order, require_motion, require_workspace
+from afi_core.progress import part
+from afi_core.solution import Solution
+from afi_core.survey import Report, Survey, reports_from_arrays, reports_to_arrays
+from afi_core.tracking import Tracker
+
+from .. import parameters as p
+from ..algorithm import Filter, Settings
+from ..meshes import contour, fill_surfaces
+from ..outputs import add_arrays, fill_image
+from ..parameter import Parameter
+from ..ranks import current_ranks
+from ..source import Source, source_of
+from ..vtk_api import Data
+
+_IMAGE_POINTS = 256**3  # the most in the image of |H|, which one rank holds
+
+_BOXES = (
+    Parameter(
+        "BoxSize", "float", (0.0, 0.0, 0.0),
+        "The sides of a box, which set the scale of the barriers. Zeros choose 64 cells of the data.",
+        limits=(0, inf), group="Boxes",
+    ),
+    Parameter(
+        "BoxOverlap", "float", (0.5, 0.5, 0.5),
+        "The share of a side that neighbouring boxes have in common, rounded so that the boxes fit the domain.",
+        limits=(0, 0.9), group="Boxes", advanced=True,
+    ),
+    Parameter(
+        "BoxScales", "float", (),
+        "Run several box sizes together: BoxSize times each of these. A barrier's Scale says which found it.",
+        limits=(0.01, 100), group="Boxes", advanced=True,
+    ),
+    replace(p.RESOLUTION, help="Grid points along x, y and z in each box. Zeros choose them.", group="Boxes"),
+    Parameter(
+        "CacheFolder", "folder", "",
+        "A folder for the solutions of finished boxes, so that a run that was stopped goes on from there.",
+        group="Boxes", advanced=True,
+    ),
+)  # fmt: skip
+_SURFACES = (
+    replace(
+        p.MAX_ANGLE, default=-1.0, limits=(-1, 90),
+        help=p.MAX_ANGLE.help + " A negative value means 5 for the Automatic method and no limit for Published.",
+    ),
+    replace(p.MEMBERS, default=p.OUTERMOST),
+    replace(p.NUMBER_OF_ISOVALUES, default=40, advanced=True),
+    replace(p.BOUNDARY_MARGIN, default=0.02),
+    Parameter(
+        "MaxConvexityDeficiency", "float", 0.2,
+        "Drop surfaces whose convex hull is larger than they are by more than this fraction of their volume.",
+        limits=(0, inf), group="Surfaces", advanced=True,
+    ),
+    Parameter(
+        "MinFamilyFraction", "float", 0.1,
+        "Keep only families with more members than this fraction of NumberOfIsovalues.",
+        limits=(0, 1), group="Surfaces", advanced=True,
+    ),
+)  # fmt: skip
+
+
+class BarrierExtraction(Filter):
+    """Extract the closed, nearly convex transport barriers of a whole flow, box by box.
+
+    Port 0 has the barriers, with the arrays of the Invariance Error Filter and the cell arrays `BoxId`,
+    `Scale` and `TrackId`. Port 1 is an image of `H_abs`, from 0 to 1, blended over the boxes. Port 2 is a
+    table with a row a box: its bounds, `d1` and `d2` (eigenvalues of C*C / m), `Converged`, `Barriers`,
+    `Seconds` and `Status`.
+    """
+
+    LABEL = "Barrier Extraction"
+    OUTPUTS = (("Barriers", "vtkPolyData"), ("First Integral", "vtkImageData"), ("Boxes", "vtkTable"))
+    PARAMETERS = (
+        *(replace(item, default=p.MOMENTUM_BARRIER) if item is p.FIELD else item for item in p.SOURCE),
+        *_BOXES, p.METHOD, p.ORDER, p.NORMALIZE, *_SURFACES, p.EVIDENCE, p.ROBUST,
+    )  # fmt: skip
+    DISTRIBUTED = True
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._solutions = BoxCache()
+        self._starts: dict[bytes, Solution] = {}
+        self._tracker = Tracker()
+
+    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
+        source = source_of(self, data, settings)
+        cells = np.diff(source.bounds)[::2] / source.spacing
+        coarsening = (cells.prod() / _IMAGE_POINTS) ** (1 / 3)
+        return source.frame, source.image_grid(
+            np.ceil(cells / coarsening) + 1 if coarsening > 1 else (0, 0, 0)
+        )
+
+    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+        ranks, source = current_ranks(), source_of(self, data, settings)
+        frame, canvas = self.image_geometry(data, settings)
+        solving, rules = _solving(settings), _rules(settings)
+        sizes = (settings["BoxSize"], settings["BoxOverlap"], settings["BoxScales"] or (1.0,))
+        boxes = cover(source.bounds, source.periods, source.spacing, *sizes)
+        mine = [boxes[i] for i in np.array_split(np.arange(len(boxes)), ranks.size)[ranks.rank]]
+        limits = np.array([box.limits for box in mine or boxes[:1]])
+        field = source.field(
+            np.stack([limits[..., 0].min(axis=0), limits[..., 1].max(axis=0)], axis=1).ravel()
+        )
+        if ranks.size == 1:
+            require_motion(field)
+        self._solutions = BoxCache(settings["CacheFolder"], self._solutions)
+        survey = Survey(field, canvas, solving, rules, contour, self._solutions)
+        reports = survey.run(mine, self._starts, part(self.progress, 0.02, 0.95))
+        if ranks.size > 1:
+            lit = np.flatnonzero(survey.image)
+            messages = ranks.gather(
+                {**reports_to_arrays(reports), "lit": lit, "light": survey.image.ravel()[lit]}
+            )
+            if ranks.rank:
+                return
+            reports = [report for message in messages for report in reports_from_arrays(message)]
+            for message in messages:
+                np.maximum.at(survey.image.ravel(), message["lit"], message["light"])
+        self.warn(*source.notes, *_problems(reports), *filter(None, [self._solutions.problem]))
+        kept = self._fill_barriers(outputs[0], source, boxes, reports, rules)
+        fill_image(outputs[1], frame, canvas, {"H_abs": survey.image})
+        outputs[1].GetPointData().SetActiveScalars("H_abs")
+        _fill_table(outputs[2], frame, boxes, reports, kept)
+
+    def _fill_barriers(
+        self, polydata: Data, source: Source, boxes: Sequence[Box], reports: Sequence[Report], rules: Rules
+    ) -> Array:
+        """Show each structure once, the largest first, and return the index of the box that each came from."""
+        found = [(index, barrier) for index, report in enumerate(reports) for barrier in report.barriers]
+        periods = np.asarray(source.periods, float)
+        chosen = [found[i] for i in distinct([barrier.outermost for _, barrier in found], periods)]
+        homes = np.array([index for index, _ in chosen], np.int32)
+        barriers: list[Barrier] = [barrier for _, barrier in chosen]
+        if not barriers:
+            self.warn(
+                "No closed vortex passes as a barrier. Try another BoxSize, or raise MaxAngle or MaxConvexityDeficiency."
+            )
+        of_family = {
+            "FamilyId": np.arange(len(barriers), dtype=np.int32),
+            "BoxId": homes,
+            "Scale": np.array([boxes[index].scale for index in homes], float),
+            "TrackId": self._tracker.ids([barrier.outermost for barrier in barriers], periods),
+        }
+        labels = {
+            name: np.repeat(values, [len(b.shown) for b in barriers]) for name, values in of_family.items()
+        }
+        for name in ("Drift", "Retention") * rules.evidence + ("Robust",) * rules.robust:
+            labels[name] = np.array([value for barrier in barriers for value in barrier.measures[name]])
+        shown = [s.wrapped(source.bounds, periods) for barrier in barriers for s in barrier.shown]
+        fill_surfaces(polydata, source.frame, shown, labels)
+        return homes
+
+
+def _solving(settings: Settings) -> Solving:
+    """Also refuses at once what every box would refuse."""
+    order, resolution = settings["Order"], np.array(settings["Resolution"])
+    order_used = checked_order(order, np.where(resolution, resolution - 1, 1000))
+    require_workspace(order_used, int(np.where(resolution, resolution, 5 * order_used + 5).prod(dtype=float)))
+    return Solving(
+        settings["Method"], order, bool(p.switch(settings["Normalize"], True)), settings["Resolution"]
+    )
+
+
+def _rules(settings: Settings) -> Rules:
+    automatic = settings["Method"] == p.AUTOMATIC
+    usual_angle = p.MAX_ANGLE.default if automatic else 90.0
+    return Rules(
+        settings["NumberOfIsovalues"],
+        settings["BoundaryMargin"],
+        settings["MaxConvexityDeficiency"],
+        settings["MinFamilyFraction"],
+        usual_angle if settings["MaxAngle"] < 0 else settings["MaxAngle"],
+        settings["Members"],
+        bool(p.switch(settings["Evidence"], automatic)),
+        bool(settings["Robust"]),
+    )
+
+
+def _problems(reports: Sequence[Report]) -> list[str]:
+    """Warnings about boxes that gave nothing; a refusal if that is all of them."""
+    tried = [report for report in reports if report.status != "no fluid"]
+    failed = [
+        report.status.removeprefix("failed: ") for report in tried if report.status.startswith("failed")
+    ]
+    unconverged = sum(not report.converged for report in tried) - len(failed)
+    if not tried:
+        raise AfiError("No box holds moving fluid. Choose another array, Field or Bounds.")
+    if len(failed) == len(tried):
+        raise AfiError(failed[0])
+    notes = []
+    if failed:
+        notes.append(
+            f"{len(failed)} of {len(reports)} boxes failed; the table lists them. The first: {failed[0]}"
+        )
+    if unconverged:
+        notes.append(
+            f"{unconverged} of {len(reports)} boxes did not converge and give no barriers; the table lists them. "
+            "Lower Order, or free memory for the direct solver."
+        )
+    return notes
+
+
+def _fill_table(
+    table: Data, frame: Frame, boxes: Sequence[Box], reports: Sequence[Report], homes: Array
+) -> None:
+    limits = np.array([box.limits for box in boxes])
+    middles, halves = frame.to_outer(limits.mean(axis=2)), np.ptp(limits, axis=2) / 2 @ abs(frame.rotation.T)
+    columns = {
+        "BoxId": np.arange(len(boxes), dtype=np.int32),
+        "d1": [report.d1 for report in reports],
+        "d2": [report.d2 for report in reports],
+        "Converged": [report.converged for report in reports],
+        "Barriers": np.bincount(homes, minlength=len(boxes)),
+        "Scale": [float(box.scale) for box in boxes],
+        **{
+            f"{axis}{end}": middles[:, a] + sign * halves[:, a]
+            for a, axis in enumerate("XYZ")
+            for end, sign in (("Min", -1), ("Max", 1))
+        },
+        "Seconds": [report.seconds for report in reports],
+        "Status": [report.status for report in reports],
+    }
+    add_arrays(table.GetRowData(), columns)
