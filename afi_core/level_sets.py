@@ -23,6 +23,12 @@ Contour = Callable[[Array, float], tuple[Array, Array]]
 LEAST_POINTS = 30  # a surface with fewer is an artefact of the grid; the paper's figure
 
 
+def even_levels(values: Array, count: int) -> Array:
+    """`count` even levels strictly between the least and the greatest value; none if it is constant."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    return np.linspace(low, high, count + 2)[1:-1] if high - low > 1e-12 * abs(high) else np.zeros(0)
+
+
 @dataclass(frozen=True, eq=False)
 class LevelSets:
     """The level sets of `values` on `grid`, which `frame` places within `vectors`, the field they are scored by.
@@ -49,10 +55,8 @@ class LevelSets:
         return self._surfaces(level, level) + self._surfaces(-level, level) if level > 0 else []
 
     def levels(self, count: int) -> Array:
-        """`count` even levels strictly between the least and the greatest value; none if that is constant."""
-        values = abs(self.values) if self.absolute else self.values
-        low, high = self.span or (np.nanmin(values), np.nanmax(values))
-        return np.linspace(low, high, count + 2)[1:-1] if high - low > 1e-12 * abs(high) else np.zeros(0)
+        """`count` even levels."""
+        return even_levels(self.span or (abs(self.values) if self.absolute else self.values), count)
 
     def _surfaces(self, level: float, named: float) -> list[Surface]:
         low, high, cube, axes = self._prepared

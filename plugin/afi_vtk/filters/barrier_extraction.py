@@ -133,7 +133,7 @@ class BarrierExtraction(Filter):
             reports = [report for message in messages for report in reports_from_arrays(message)]
             for message in messages:
                 np.maximum.at(survey.image.ravel(), message["lit"], message["light"])
-        self.warn(*source.notes, *_problems(reports), *filter(None, [self._solutions.problem]))
+        self.warn(*_problems(reports), *filter(None, [self._solutions.problem]))
         kept = self._fill_barriers(outputs[0], source, boxes, reports, rules)
         fill_image(outputs[1], frame, canvas, {"H_abs": survey.image})
         outputs[1].GetPointData().SetActiveScalars("H_abs")

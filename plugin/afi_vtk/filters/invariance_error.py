@@ -95,8 +95,6 @@ class InvarianceErrorFilter(Filter):
             new = [surface for surface in surfaces if surface not in scored.robust]
             scored.robust.update(zip(new, robust(new, higher, vectors, vectors.grid, contour)))
             labels["Robust"] = np.array([scored.robust[surface] for surface in surfaces], np.uint8)
-        if not any(settings["Periodic"]) and solution is None:
-            self.warn(*source.notes)
         if not surfaces:
             self.warn(_why_empty(scored, settings["MaxAngle"]))
         fill_surfaces(outputs[0], source.frame, surfaces, labels)
