@@ -1,0 +1,57 @@
+# Each target sets up the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+# The oldest stack that we support.
+PYTHON_OLDEST ?= python3.9
+OLDEST = "numpy==1.21.*" "scipy==1.7.*" "vtk==9.1.*"
+
+.PHONY: demo paraview test test-slow test-oldest lint bench docs
+
+demo: $(VENV)/.installed
+	$(BIN)/afi demo
+
+paraview: $(VENV)/.installed
+	$(BIN)/afi launch
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -m slow
+
+test-oldest: .venv-oldest/.installed
+	.venv-oldest/bin/python -m pytest --ignore-glob="*paraview*"
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: $(VENV)/.installed
+	$(BIN)/python benchmarks/speed.py
+	@if command -v pvpython >/dev/null; then PYTHONPATH=.:plugin pvpython benchmarks/speed.py; \
+	else echo "pvpython is not installed, so ParaView was not timed."; fi
+
+docs: $(VENV)/.installed
+	$(BIN)/python docs/make_reference.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# Before 21.3, pip cannot install from pyproject.toml in place.
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet "pip>=21.3"
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv-oldest/.installed: pyproject.toml
+	$(PYTHON_OLDEST) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet "pip>=21.3"
+	.venv-oldest/bin/python -m pip install --quiet $(OLDEST) pytest --editable .
+	touch $@

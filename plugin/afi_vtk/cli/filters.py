@@ -1,0 +1,125 @@
+"""A command for each filter, and `afi surfaces`, which runs two in a row."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+import json
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import FILTERS, ApproximateFirstIntegral, InvarianceErrorFilter
+from ..algorithm import Filter
+from ..parameter import Parameter
+from ..reading import read
+from . import summary, writing
+from .flags import add_flags, dashed, settings_from
+from .running import run_filter
+
+SURFACES = (ApproximateFirstIntegral, InvarianceErrorFilter)
+
+
+def add_commands(commands: Any) -> None:
+    _add_command(
+        commands,
+        "surfaces",
+        SURFACES,
+        "From a file to stream surfaces: Approximate First Integral, then Invariance Error Filter.",
+    )
+    for cls in FILTERS:
+        _add_command(commands, dashed(cls.__name__), (cls,), inspect.cleandoc(cls.__doc__ or cls.LABEL))
+
+
+def _add_command(commands: Any, name: str, chain: Sequence[type[Filter]], description: str) -> None:
+    paragraphs = [" ".join(paragraph.split()) for paragraph in description.split("\n\n")]
+    parser = commands.add_parser(
+        name,
+        help=paragraphs[0].split(". ")[0].rstrip(".").replace("%", "%%"),
+        usage=f"%(prog)s{' INPUT' * bool(chain[0].INPUT_TYPES)} [-o FILE] [options]",
+        description=textwrap.fill(paragraphs[0], 78),
+        epilog=_examples(name, chain),
+    )
+    parser.set_defaults(run=_run, chain=chain, input=None, save_solution=None)
+    if chain[0].INPUT_TYPES:
+        parser.add_argument("input", type=Path, metavar="INPUT", help="A file that VTK reads, .npz or .csv.")
+        parser.add_argument("--time", type=float, metavar="T", help="The time to read, if there are several.")
+    for (cls, port), flag in _output_flags(chain).items():
+        label, kind = cls.OUTPUTS[port]
+        parser.add_argument(
+            *(["-o"] if flag == "output" else []),
+            f"--{flag}",
+            type=Path,
+            metavar="FILE",
+            help=f"Write the output {label}: {', '.join(writing.extensions(kind))}.",
+        )
+    if ApproximateFirstIntegral in chain:
+        parser.add_argument(
+            "--save-solution",
+            type=Path,
+            metavar="FILE",
+            help="Write the coefficients of H (.npz), which afi_core.Solution.load evaluates anywhere.",
+        )
+    parser.add_argument("--json", action="store_true", help="Print the summary as JSON.")
+    parser.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
+    add_flags(parser, {p.name: p for step in range(len(chain)) for p in _parameters(chain, step)}.values())
+
+
+def _parameters(chain: Sequence[type[Filter]], step: int) -> list[Parameter]:
+    """The properties that flags set. A later step leaves the input's to the first."""
+    first = {parameter.name for parameter in chain[0].PARAMETERS}
+    return [
+        parameter
+        for parameter in chain[step].PARAMETERS
+        if step == 0 or not (parameter.name in first or parameter.kind in ("vectors", "scalars"))
+    ]
+
+
+def _output_flags(chain: Sequence[type[Filter]]) -> dict[tuple[type[Filter], int], str]:
+    flags = {(chain[-1], 0): "output"}
+    for cls in chain:
+        for port, (label, _) in enumerate(cls.OUTPUTS):
+            flags.setdefault((cls, port), f"save-{dashed(label)}")
+    return flags
+
+
+def _examples(name: str, chain: Sequence[type[Filter]]) -> str:
+    start = f"afi {name}{' flow.vti' * bool(chain[0].INPUT_TYPES)}"
+    lines = [f"{start} -o result{writing.extensions(chain[-1].OUTPUTS[0][1])[0]}", f"{start} --json"]
+    if {"Vectors", "Bounds"} <= {parameter.name for parameter in chain[0].PARAMETERS}:
+        lines.append(f"{start} --vectors U --bounds 0 1 -0.5 0.5 0 2")
+    return "examples:\n  " + "\n  ".join(lines)
+
+
+def _run(options: argparse.Namespace) -> None:
+    chain = options.chain
+    steps = [cls(**settings_from(options, _parameters(chain, step))) for step, cls in enumerate(chain)]
+    named = {
+        output: getattr(options, flag.replace("-", "_")) for output, flag in _output_flags(chain).items()
+    }
+    paths = {output: path for output, path in named.items() if path}
+    targets = [(path, writing.extensions(cls.OUTPUTS[port][1])) for (cls, port), path in paths.items()]
+    if options.save_solution:
+        targets.append((options.save_solution, [".npz"]))
+    writing.check_targets(targets, options.input)
+
+    data = read(options.input, time=options.time) if options.input else None
+    results = {}
+    for step in steps:
+        outputs = run_filter(step, data, options.quiet)
+        results.update({(type(step), port): output for port, output in enumerate(outputs)})
+        data = outputs[0]
+
+    writers = {path: writing.writer(results[output], path) for output, path in paths.items()}
+    if options.save_solution:
+        writers[options.save_solution] = steps[0].solution.save
+    writing.write_all(writers)
+
+    described = {cls.OUTPUTS[port][0]: summary.describe(output) for (cls, port), output in results.items()}
+    files = [str(path) for path in writers]
+    if options.json:
+        warnings = [text for step in steps for text in step.warnings]
+        print(json.dumps({"outputs": described, "warnings": warnings, "files": files}, indent=1))
+    elif not options.quiet:
+        print(*map(summary.as_text, described, described.values()), *(f"Wrote {f}" for f in files), sep="\n")

@@ -1,0 +1,110 @@
+"""What a filter found, in plain values for JSON and CSV, and as text."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import vtk_api as vtk
+from ..vtk_api import Data
+
+Row = dict[str, Any]
+_SHOWN = 20  # rows of a table, and values of a field array, in the text
+
+
+def describe(data: Data) -> dict[str, Any]:
+    """The size of a data set, its field arrays, and a row for each surface or table row."""
+    found: dict[str, Any] = {}
+    if data.IsA("vtkTable"):
+        found["rows"] = rows(data)
+    elif data.IsA("vtkPolyData") and (_has_surfaces(data) or not data.GetNumberOfPoints()):
+        found["surfaces"] = rows(data)
+    elif data.IsA("vtkDataSet"):
+        points = data.GetPointData()
+        found["points"] = data.GetNumberOfPoints()
+        found["bounds"] = list(data.GetBounds())
+        found["arrays"] = [points.GetArrayName(index) for index in range(points.GetNumberOfArrays())]
+    found["values"] = {name: _plain(values) for name, values in _arrays(data.GetFieldData()).items()}
+    return found
+
+
+def rows(data: Data) -> list[Row]:
+    """The rows of a table; a row for each surface; or else one for each point."""
+    if data.IsA("vtkTable"):
+        arrays = _arrays(data.GetRowData())
+    elif not data.GetNumberOfPoints():
+        arrays = {}
+    elif _has_surfaces(data):
+        arrays = _surface_arrays(data)
+    else:
+        arrays = {"Point": vtk.vtk_to_numpy(data.GetPoints().GetData()), **_arrays(data.GetPointData())}
+    columns = {}
+    for name, values in arrays.items():
+        if values.ndim == 1:
+            columns[name] = _plain(values)
+        else:
+            suffixes = "XYZ" if values.shape[1] == 3 else range(values.shape[1])
+            columns.update({f"{name}{suffix}": _plain(column) for suffix, column in zip(suffixes, values.T)})
+    return [dict(zip(columns, row)) for row in zip(*columns.values())]
+
+
+def as_text(name: str, found: dict[str, Any]) -> str:
+    """The result of `describe`, for a terminal."""
+    lines = [f"{name}:"]
+    if "points" in found:
+        lines[0] += f" {found['points']:,} points with {', '.join(found['arrays'])}"
+    for noun in ("surface", "row"):
+        if (table := found.get(f"{noun}s")) is not None:
+            lines[0] += f" {len(table) or 'no'} {noun}{'s' * (len(table) != 1)}"
+            lines += _table(table)
+    for array, values in found["values"].items():
+        lines.append(f"  {array}: {' '.join(map(_text, values[:_SHOWN]))}{' ...' * (len(values) > _SHOWN)}")
+    return "\n".join(lines)
+
+
+def _has_surfaces(data: Data) -> bool:
+    return bool(data.GetCellData().HasArray("SurfaceId") and data.GetNumberOfPolys())
+
+
+def _surface_arrays(data: Data) -> dict[str, np.ndarray]:
+    """The cell arrays, which are constant on a surface, and the centre of its bounding box."""
+    arrays = _arrays(data.GetCellData())
+    _, first, surface = np.unique(arrays["SurfaceId"], return_index=True, return_inverse=True)
+    corners = np.diff(vtk.vtk_to_numpy(data.GetPolys().GetOffsetsArray()))
+    points = vtk.vtk_to_numpy(data.GetPoints().GetData())
+    points = points[vtk.vtk_to_numpy(data.GetPolys().GetConnectivityArray())]
+    points = points[np.argsort(np.repeat(surface, corners), kind="stable")]
+    starts = np.cumsum(np.r_[0, np.bincount(surface, corners)[:-1]]).astype(int)
+    centres = (np.minimum.reduceat(points, starts) + np.maximum.reduceat(points, starts)) / 2
+    return {**{name: values[first] for name, values in arrays.items()}, "Centre": centres}
+
+
+def _arrays(attributes: Data) -> dict[str, np.ndarray]:
+    arrays = {}
+    for index in range(attributes.GetNumberOfArrays()):
+        array = attributes.GetAbstractArray(index)
+        if array.IsA("vtkStringArray"):
+            arrays[array.GetName()] = np.array([array.GetValue(i) for i in range(array.GetNumberOfValues())])
+        elif array.IsNumeric() and not array.IsA("vtkBitArray"):
+            arrays[array.GetName()] = vtk.vtk_to_numpy(array)
+    return arrays
+
+
+def _plain(values: np.ndarray) -> list[Any]:
+    """JSON has no NaN, so it becomes None."""
+    return [None if isinstance(v, float) and not math.isfinite(v) else v for v in values.ravel().tolist()]
+
+
+def _table(table: list[Row]) -> list[str]:
+    if not table:
+        return []
+    cells = [list(table[0]), *([_text(value) for value in row.values()] for row in table[:_SHOWN])]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    lines = ["  " + "  ".join(map(str.rjust, row, widths)) for row in cells]
+    return lines + [f"  and {len(table) - _SHOWN} more; --json lists all"] * (len(table) > _SHOWN)
+
+
+def _text(value: Any) -> str:
+    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,129 @@
+"""Output files: checked before the work starts, and put in place only when all are complete."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import os
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Callable
+
+import numpy as np
+
+from afi_core.errors import AfiError
+
+from .. import vtk_api as vtk
+from ..vtk_api import Data
+from .summary import rows
+
+Writer = Callable[[Path], object]
+
+_EXTENSIONS = {
+    "vtkImageData": [".vti"],
+    "vtkPolyData": [".vtp", ".stl", ".csv"],
+    "vtkTable": [".csv"],
+    "vtkRectilinearGrid": [".vtr"],
+    "vtkStructuredGrid": [".vts"],
+    "vtkUnstructuredGrid": [".vtu"],
+}
+
+
+def extensions(kind: str) -> list[str]:
+    """The formats that can hold an output of the VTK class `kind`."""
+    return _EXTENSIONS.get(kind, [".vti", ".vtr", ".vts", ".vtu", ".vtp"])
+
+
+def check_targets(targets: Sequence[tuple[Path, Sequence[str]]], source: Path | None) -> None:
+    """Refuse a path that lacks one of its extensions, cannot be written, or would replace the input."""
+    inputs = _files_of(source) if source and source.is_file() else []
+    for index, (path, allowed) in enumerate(targets):
+        if path.exists() and any(path.samefile(file) for file in inputs):
+            raise AfiError(f"{path} is the input, or part of it. Choose another name for the output.")
+        if path.suffix.lower() not in allowed:
+            raise AfiError(f"{path} cannot hold this output. End its name in {' or '.join(allowed)}.")
+        if path.exists() and not path.is_file():
+            raise AfiError(f"{path} exists and is not a file. Choose another name.")
+        if path.resolve() in [other.resolve() for other, _ in targets[:index]]:
+            raise AfiError(f"{path} is named for two outputs. Give each its own file.")
+        folder = path.resolve().parent
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise AfiError(f"The folder {folder} is missing or read-only. Create it, or choose another.")
+
+
+def writer(data: Data, path: Path) -> Writer:
+    """What writes `data` in the format that `path` names."""
+    suffix = path.suffix.lower()
+    allowed = next((formats for kind, formats in _EXTENSIONS.items() if data.IsA(kind)), [])
+    if suffix not in allowed:
+        raise AfiError(
+            f"The result is a {data.GetClassName()}. End the name {path} in {' or '.join(allowed)}."
+        )
+    write = {".csv": _write_csv, ".stl": _write_stl}.get(suffix, _write_xml)
+    return lambda file: write(data, file)
+
+
+def write_all(writers: Mapping[Path, Writer]) -> None:
+    """Write each file beside its place, then rename them all. A failure leaves the old files as they were."""
+    with contextlib.ExitStack() as stack:
+        drafts = {}
+        for path, write in writers.items():
+            try:
+                folder = stack.enter_context(
+                    tempfile.TemporaryDirectory(prefix=".afi-", dir=path.resolve().parent)
+                )
+                drafts[path] = Path(folder, "draft" + path.suffix.lower())
+                write(drafts[path])
+            except OSError as error:
+                raise AfiError(
+                    f"{path} could not be written: {error.strerror or error}. Free some space or choose "
+                    "another folder."
+                ) from error
+        for path, draft in drafts.items():
+            draft.replace(path.resolve())
+
+
+def _files_of(source: Path) -> list[Path]:
+    """`source` and, if it is an XML index such as .pvti or .vtm, the pieces that it names."""
+    files = [source]
+    for file in files:
+        if re.fullmatch(r"\.(pvd|pvt.|vtmb?|vtp[cd]|vthb)", file.suffix.lower()):
+            names = re.findall(r'\b(?:Source|file)="([^"]+)"', file.read_text("utf-8", "replace"))
+            pieces = {(file.parent / name).resolve() for name in names} - set(files)
+            files += [piece for piece in pieces if piece.is_file()]
+    return files
+
+
+def _write_csv(data: Data, path: Path) -> None:
+    table = rows(data)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([table[0], *(row.values() for row in table)] if table else [])
+
+
+def _write_stl(data: Data, path: Path) -> None:
+    if not data.GetNumberOfPolys():
+        if data.GetNumberOfPoints():
+            raise AfiError("STL holds only surfaces, and this result has none. Write .vtp or .csv.")
+        path.write_text("solid empty\nendsolid empty\n")  # VTK refuses to write no triangles
+        return
+    stl = vtk.vtkSTLWriter()
+    # Binary STL has single precision, too little for a surface far from the origin.
+    if np.abs(data.GetBounds()).max() < 100 * data.GetLength():
+        stl.SetFileTypeToBinary()
+    _write_with(stl, data, path)
+
+
+def _write_xml(data: Data, path: Path) -> None:
+    xml = vtk.vtkXMLDataObjectWriter.NewWriter(data.GetDataObjectType())
+    _write_with(xml, data, path)
+
+
+def _write_with(algorithm: Data, data: Data, path: Path) -> None:
+    failures = []
+    algorithm.AddObserver("ErrorEvent", lambda *_: failures.append(True))
+    algorithm.SetFileName(str(path))
+    algorithm.SetInputData(data)
+    if not algorithm.Write() or algorithm.GetErrorCode() or failures:
+        raise OSError(vtk.vtkErrorCode.GetStringFromErrorCode(algorithm.GetErrorCode()))
