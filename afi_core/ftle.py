@@ -31,10 +31,11 @@ def flow_map(
 def stretching_time(velocity: Spline, points: Array) -> float:
     """A time in which ridges form: 10 / ‖∇v‖, with the root mean square over `points` (..., 3)."""
     points, h = points.reshape(-1, 3), velocity.cell / 4
-    squares = sum((velocity(points + d) - velocity(points)) ** 2 for d in h * np.eye(3)).sum(axis=1)
+    vectors = velocity(points)
+    squares = np.sum([(velocity(points + d) - vectors) ** 2 for d in h * np.eye(3)], axis=(0, 2))
     squares = squares[np.isfinite(squares)]
     # Below this, a difference is the spline's own rounding error.
-    if not len(squares) or squares.mean() <= 1e-11 * np.nanmean(velocity(points) ** 2):
+    if not len(squares) or squares.mean() <= 1e-11 * np.nanmean(vectors**2):
         raise AfiError(
             "The field is uniform or missing here, so nothing stretches. Move the plane or Bounds."
         )

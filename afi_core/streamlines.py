@@ -48,10 +48,11 @@ def follow(
     Time is the variable of integration in both cases, as the unit field is not smooth near such a point.
     """
     slope = velocity(seeds)
-    seed = np.flatnonzero(norm(slope) > (0.0 if by_length else -1.0))
-    points, slope, done = seeds[seed], slope[seed], np.zeros(len(seed))
+    seed: Array = np.flatnonzero(norm(slope) > (0.0 if by_length else -1.0))
+    points, slope = seeds[seed], slope[seed]
+    done: Array = np.zeros(len(seed))
     step = cell / np.maximum(norm(slope), 1e-100)
-    stalls = np.zeros(len(seed), int)
+    stalls: Array = np.zeros(len(seed), int)
     while len(seed):
         if not by_length:
             step = np.minimum(step, extent - done)

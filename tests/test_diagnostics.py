@@ -1,4 +1,4 @@
-"""Poincaré sections, FTLE and the vortex criteria against closed forms."""
+"""Poincaré sections, FTLE, the vortex criteria and the planar error against closed forms."""
 
 import numpy as np
 import pytest
@@ -11,9 +11,9 @@ from afi_core.field import Field
 from afi_core.grid import Frame, Grid
 from afi_core.spline import Spline
 from afi_core.streamlines import advance
-from afi_vtk import ActiveFTLE, AfiError, AnalyticFlow, PoincareSection, VortexCriteria
+from afi_vtk import ActiveFTLE, AfiError, AnalyticFlow, PlanarErrorFilter, PoincareSection, VortexCriteria
 from afi_vtk import vtk_api as vtk
-from afi_vtk.outputs import fill_image
+from afi_vtk.outputs import add_arrays, fill_image
 
 PERIODIC = (1, 1, 1)
 SWIRL = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 0]])
@@ -30,7 +30,8 @@ def linear(matrix, **options):
 
 
 def array(data, name):
-    return vtk.vtk_to_numpy(data.GetPointData().GetArray(name) or data.GetFieldData().GetArray(name))
+    holders = data.GetPointData(), data.GetCellData(), data.GetFieldData()
+    return next(vtk.vtk_to_numpy(holder.GetArray(name)) for holder in holders if holder.HasArray(name))
 
 
 def points(data):
@@ -137,6 +138,19 @@ def test_an_oblique_plane_in_a_turned_image_cuts_each_circle_twice():
     assert "left the data" in poincare.warnings[0]  # the circles through the corners
 
 
+def test_bounds_place_the_seeds_of_a_turned_image_along_the_worlds_axes():
+    frame = Frame(np.array([5.0, 0, 0]), Rotation.from_rotvec([0.3, -0.5, 0.8]).as_matrix())
+    box = dict(UseInputBounds=0, Bounds=(5.1, 5.4, -0.2, 0.2, -0.2, 0.2), PlaneOrigin=(5, 0, 0))
+    section = PoincareSection(SeedCount=(3, 3), Arclength=10, **box).apply(linear(SWIRL, frame=frame))
+    seeds = array(section, "Seeds")
+    assert abs(seeds - [5.25, 0, 0]).max(axis=0) == pytest.approx([0.1, 0.4 / 3, 0], abs=1e-9)
+    assert points(section)[:, 0].min() < 5  # the streamlines leave Bounds
+    heights = [frame.to_local(x)[:, 2] for x in (points(section), seeds[array(section, "SeedId")])]
+    assert heights[0] == pytest.approx(heights[1], abs=1e-4)
+    saddle = linear(np.diag([-0.5, -1.5, 2.0]), frame=frame)
+    assert array(ActiveFTLE(IntegrationTime=0.2, **box).apply(saddle), "FTLE") == pytest.approx(2, abs=1e-3)
+
+
 @pytest.mark.parametrize("matrix", [-np.eye(3), np.diag([-1.0, -2, 1]), SWIRL])
 def test_streamlines_that_never_cross_give_an_empty_section_and_a_warning(matrix):
     poincare = PoincareSection(SeedCount=(4, 4), Arclength=50, PlaneOrigin=(0, 0, 0.25))
@@ -232,3 +246,49 @@ def test_the_velocitys_criteria_can_travel_with_another_field():
     mixed = VortexCriteria(Periodic=PERIODIC, ScoredField="Momentum Barrier").apply(flow)
     assert np.array_equal(array(mixed, "Q"), array(plain, "Q"))
     assert array(mixed, "AnalysedField") == pytest.approx(-array(flow, "velocity"), abs=1e-3)
+
+
+def with_scalars(data, **functions):
+    add_arrays(data.GetPointData(), {name: function(*points(data).T) for name, function in functions.items()})
+    return data
+
+
+def test_the_planar_error_of_circles_is_nil_against_circles_and_two_over_pi_against_lines():
+    data = with_scalars(
+        linear(SWIRL, shape=(81, 81, 5)),
+        H=lambda x, y, z: -(x**2 + y**2),
+        rings=lambda x, y, z: np.cos(x**2 + y**2) + 5 * z,  # only the slope within the plane counts
+        stripes=lambda x, y, z: x,
+    )
+    for reference in ("rings", ""):
+        assert array(PlanarErrorFilter(Reference=reference).apply(data), "PlanarError").max() < 1e-3
+    curves = PlanarErrorFilter(Reference="stripes", MaxAngle=90, NumberOfIsovalues=6).apply(data)
+    radius = np.sqrt(-array(curves, "IsoValue"))
+    whole = radius < 1
+    assert len(np.unique(array(curves, "CurveId")[whole])) == 3
+    assert array(curves, "PlanarError")[whole] == pytest.approx(2 / np.pi, abs=1e-3)
+    assert array(curves, "Length")[whole] == pytest.approx(2 * np.pi * radius[whole], rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_planar_error_of_straight_lines_on_any_plane_is_the_sine_between_them(seed):
+    a, b, normal = np.random.default_rng(seed).normal(size=(3, 3))
+    data = with_scalars(linear(SWIRL), H=lambda *x: a @ x, known=lambda *x: b @ x)
+    first, second = (np.cross(normal, g) / np.linalg.norm(np.cross(normal, g)) for g in (a, b))
+    angle = np.degrees(np.arccos(abs(first @ second)))
+    settings = dict(Reference="known", PlaneNormal=normal, MinPoints=5)
+    curves = PlanarErrorFilter(MaxAngle=angle + 0.01, **settings).apply(data)
+    assert array(curves, "MeanAngle") == pytest.approx(angle) and curves.GetNumberOfCells() > 100
+    assert np.unique((points(curves) @ a).round(4)) == pytest.approx(
+        np.unique(array(curves, "IsoValue")), abs=1e-3
+    )
+    strict = PlanarErrorFilter(MaxAngle=angle - 0.01, **settings)
+    assert strict.apply(data).GetNumberOfCells() == 0
+    assert "No curve passes" in strict.warnings[0]
+
+
+@pytest.mark.parametrize("function", [lambda x, y, z: z, lambda x, y, z: x])
+def test_constant_scalars_and_short_curves_give_a_warning(function):
+    planar = PlanarErrorFilter()
+    assert planar.apply(with_scalars(linear(SWIRL), H=function)).GetNumberOfCells() == 0
+    assert "no level curve" in planar.warnings[0]

@@ -1,17 +1,19 @@
-"""What the filters that follow streamlines share: the plane, the tolerance and the interpolated field."""
+"""What the diagnostic filters share: a plane through the region, and a field to follow streamlines in."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from afi_core.grid import Array, Frame
-from afi_core.plane import plane_patch
+from afi_core.errors import AfiError
+from afi_core.grid import Array, Frame, Numbers
+from afi_core.memory import require_memory
+from afi_core.plane import FlatGrid, plane_patch
 from afi_core.spline import Spline
 
 from . import parameters as p
 from .algorithm import Filter, Settings, select
 from .parameter import Parameter
-from .source import Source, open_source
+from .source import Source, open_source, source_of
 from .vtk_api import Data
 
 PLANE_ORIGIN = Parameter("PlaneOrigin", "float", (0.0, 0.0, 0.0), "A point of the plane.", group="Plane")
@@ -28,19 +30,37 @@ def local_plane(region: Source, settings: Settings) -> tuple[Frame, Array]:
     return plane_patch(region.bounds, origin, np.array(settings["PlaneNormal"]) @ region.frame.rotation)
 
 
-def whole_source(data: Data, settings: Settings) -> Source:
-    """Bounds only place the seeds: streamlines run through all of the input."""
-    return open_source(data, {**settings, "UseInputBounds": 1})
+def plane_grid(
+    region: Source, settings: Settings, resolution: Numbers = (0, 0, 0), refinement: int = 1
+) -> tuple[Frame, FlatGrid]:
+    """Even points on `local_plane`, as many as `resolution` gives the two axes that lie most nearly in it.
+
+    A zero takes `refinement` points a cell of the data.
+    """
+    plane, sides = local_plane(region, settings)
+    across = int(np.argmax(abs(plane.rotation[:, 2])))
+    wanted = np.array(resolution, float)[[across - 2, across - 1]]
+    if (wanted == 1).any():
+        raise AfiError("Resolution is 1 along the plane. Give 2 or more, or 0 to choose.")
+    cells = sides * np.linalg.norm(plane.rotation[:, :2] / region.spacing[:, None], axis=0)
+    counts = np.where(wanted, wanted, np.rint(refinement * cells) + 1).clip(2)
+    require_memory(1200.0 * counts.prod(), "The plane's grid", "Lower Resolution, or analyse a smaller box.")
+    return plane, FlatGrid(tuple(np.linspace(0, side, int(count)) for side, count in zip(sides, counts)))
 
 
-def spline_of(owner: Filter, data: Data, settings: Settings) -> Spline:
-    """The chosen field over the whole input, kept until the input or its settings change."""
+def spline_of(owner: Filter, data: Data, settings: Settings) -> tuple[Frame, Spline]:
+    """The chosen field and its frame. Bounds only place the seeds, so this covers the whole input."""
 
-    def make() -> tuple[Spline, list[str]]:
-        source = whole_source(data, settings)
-        return Spline(source.field()), source.notes
+    def make() -> tuple[Frame, Spline, list[str]]:
+        whole = {**settings, "UseInputBounds": 1}
+        source = (
+            source_of(owner, data, settings)
+            if whole == settings
+            else open_source(data, whole, owner.progress)
+        )
+        return source.frame, Spline(source.field()), source.notes
 
     used = [item for item in p.SOURCE if item not in (p.USE_INPUT_BOUNDS, p.BOUNDS)]
-    spline, notes = owner.cached("spline", (data.GetMTime(), select(settings, used)), make)
+    frame, spline, notes = owner.cached("spline", (data.GetMTime(), select(settings, used)), make)
     owner.warn(*notes)
-    return spline
+    return frame, spline

@@ -32,7 +32,16 @@ from vtkmodules.vtkCommonDataModel import (
 )
 from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm, vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkCommonMisc import vtkErrorCode
-from vtkmodules.vtkFiltersCore import vtkAppendDataSets, vtkAppendFilter, vtkFlyingEdges3D, vtkProbeFilter
+from vtkmodules.vtkFiltersCore import (
+    vtkAppendDataSets,
+    vtkAppendFilter,
+    vtkCellDataToPointData,
+    vtkFlyingEdges2D,
+    vtkFlyingEdges3D,
+    vtkPointDataToCellData,
+    vtkProbeFilter,
+    vtkThreshold,
+)
 from vtkmodules.vtkIOGeometry import vtkSTLWriter
 from vtkmodules.vtkIOXML import vtkXMLDataObjectWriter
 from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
@@ -46,3 +55,11 @@ def new_reader(module: str, name: str) -> Data:
         return getattr(import_module(f"vtkmodules.{module}"), name)()
     except (ImportError, AttributeError):
         return None
+
+
+def cell_types(grid: Data) -> Data:
+    """The type of each cell of an unstructured grid, as a NumPy array."""
+    try:
+        return vtk_to_numpy(grid.GetCellTypes())
+    except TypeError:  # before VTK 9.6
+        return vtk_to_numpy(grid.GetCellTypesArray())

@@ -12,14 +12,13 @@ from afi_core.errors import AfiError
 from afi_core.ftle import flow_map, ftle, stretching_time
 from afi_core.grid import Frame, Grid
 from afi_core.memory import require_memory
-from afi_core.plane import FlatGrid
 
 from .. import parameters as p
 from ..algorithm import Filter, Settings
 from ..outputs import add_arrays, fill_image
 from ..parameter import Parameter
-from ..source import Source, open_source
-from ..tracing import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, local_plane, spline_of
+from ..source import source_of
+from ..tracing import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, plane_grid, spline_of
 from ..vtk_api import Data
 
 _ON_PLANE = ("Sampling", "Plane")
@@ -58,17 +57,19 @@ class ActiveFTLE(Filter):
     )  # fmt: skip
 
     def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
-        region = open_source(data, settings)
-        placed, grid = _samples(region, settings)
-        return Frame(region.frame.to_outer(placed.origin), region.frame.rotation @ placed.rotation), grid
+        region = source_of(self, data, settings)
+        if settings["Sampling"] == "Volume":
+            return region.frame, region.image_grid(settings["Resolution"])
+        plane, grid = plane_grid(region, settings, settings["Resolution"], refinement=2)
+        return plane.placed(region.frame), grid
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
-        placed, grid = _samples(open_source(data, settings), settings)
+        placed, grid = self.image_geometry(data, settings)
         # A layer of points all round gives central differences everywhere, and a plane its third direction.
         padded = Grid(tuple(np.r_[x[0] - h, x, x[-1] + h] for x, h in zip(grid.axes, grid.spacing)))
         require_memory(400.0 * padded.size, "The flow map", "Lower Resolution.")
-        spline = spline_of(self, data, settings)
-        points, inner = placed.to_outer(padded.points()), (slice(1, -1),) * 3
+        frame, spline = spline_of(self, data, settings)
+        points, inner = frame.to_local(placed.to_outer(padded.points())), (slice(1, -1),) * 3
         time = settings["IntegrationTime"] or stretching_time(spline, points[inner])
         values = ftle(
             flow_map(spline, points, time, settings["Tolerance"], self.progress), grid.spacing, time
@@ -88,21 +89,6 @@ class ActiveFTLE(Filter):
                 f"FTLE is NaN at {100 * lost:.2g} % of the fluid's points, whose streamlines leave the data "
                 f"within the time {time:.3g}. A shorter IntegrationTime keeps more."
             )
-        fill_image(outputs[0], *self.image_geometry(data, settings), {"FTLE": values})
+        fill_image(outputs[0], placed, grid, {"FTLE": values})
         outputs[0].GetPointData().SetActiveScalars("FTLE")
         add_arrays(outputs[0].GetFieldData(), {"IntegrationTime": [time]})
-
-
-def _samples(region: Source, settings: Settings) -> tuple[Frame, Grid]:
-    """The output's grid, and its frame within the region's."""
-    if settings["Sampling"] == "Volume":
-        return Frame(), region.image_grid(settings["Resolution"])
-    plane, sides = local_plane(region, settings)
-    normal_axis = int(np.argmax(abs(plane.rotation[:, 2])))
-    wanted = np.array(settings["Resolution"], float)[[normal_axis - 2, normal_axis - 1]]
-    if (wanted == 1).any():
-        raise AfiError("Resolution is 1 along the plane. Give 2 or more, or 0 to choose.")
-    spacing = 1 / np.linalg.norm(plane.rotation[:, :2] / region.spacing[:, None], axis=0)
-    counts = np.where(wanted, wanted, np.rint(2 * sides / spacing) + 1).clip(2)
-    require_memory(1200.0 * counts.prod(), "The flow map", "Lower Resolution.")
-    return plane, FlatGrid(tuple(np.linspace(0, side, int(count)) for side, count in zip(sides, counts)))

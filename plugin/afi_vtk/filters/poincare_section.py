@@ -17,7 +17,7 @@ from .. import parameters as p
 from ..algorithm import Filter, Settings
 from ..outputs import add_arrays, cell_array, set_points
 from ..parameter import Parameter
-from ..source import open_source
+from ..source import source_of
 from ..tracing import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, local_plane, spline_of
 from ..vtk_api import Data
 
@@ -51,7 +51,7 @@ class PoincareSection(Filter):
     )  # fmt: skip
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
-        region = open_source(data, settings)
+        region = source_of(self, data, settings)
         limits = np.reshape(region.bounds, (3, 2))
         arclength = settings["Arclength"] or 100 * float(norm(np.ptp(limits, axis=1)))
         if settings["Transient"] >= arclength:
@@ -60,13 +60,16 @@ class PoincareSection(Filter):
             )
         plane, sides = local_plane(region, settings)
         seeds = plane.to_outer(_seed_grid(sides, settings["SeedCount"]))
-        spline = spline_of(self, data, settings)
         inside = (abs(seeds - limits.mean(axis=1)) <= 0.500001 * np.ptp(limits, axis=1)).all(axis=1)
-        seeds = seeds[inside & (norm(spline(seeds)) > 0)]
+        frame, spline = spline_of(self, data, settings)
+        seeds = frame.to_local(region.frame.to_outer(seeds[inside]))
+        seeds = seeds[norm(spline(seeds)) > 0]
         if not len(seeds):
             raise AfiError("No seed lies in moving fluid. Move the plane or raise SeedCount.")
-        normal = plane.rotation[:, 2]
-        normal = normal * np.sign(region.frame.rotation @ normal @ settings["PlaneNormal"])
+        plane = plane.placed(region.frame).placed(frame.inverse)
+        normal = plane.rotation[:, 2] * np.sign(
+            frame.rotation @ plane.rotation[:, 2] @ settings["PlaneNormal"]
+        )
         section = poincare_section(
             spline, seeds, plane.origin, normal, arclength, settings["Transient"], settings["Tolerance"],
             self.progress,
@@ -83,14 +86,14 @@ class PoincareSection(Filter):
                 "No streamline returns to the plane. Put the plane across the flow, or raise Arclength."
             )
         output = outputs[0]
-        set_points(output, region.frame.to_outer(section.points))
+        set_points(output, frame.to_outer(section.points))
         output.SetVerts(cell_array(np.arange(len(section.points))[:, None]))
         add_arrays(
             output.GetPointData(),
             {"SeedId": section.seed, "Arclength": section.arclength, "Direction": section.direction},
         )
         output.GetPointData().SetActiveScalars("SeedId")
-        add_arrays(output.GetFieldData(), {"Seeds": region.frame.to_outer(seeds)})
+        add_arrays(output.GetFieldData(), {"Seeds": frame.to_outer(seeds)})
 
 
 def _seed_grid(sides: Array, counts: tuple[int, int]) -> Array:

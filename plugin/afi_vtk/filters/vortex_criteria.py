@@ -46,7 +46,7 @@ class VortexCriteria(Filter):
         frame, grid = self.image_geometry(data, settings)
         source = scored = source_of(self, data, settings)
         if settings["ScoredField"] not in (_SAME, settings["Field"]):
-            scored = open_source(data, {**settings, "Field": settings["ScoredField"]})
+            scored = open_source(data, {**settings, "Field": settings["ScoredField"]}, self.progress)
         field = source.field()
         require_memory(400.0 * field.grid.size, "The velocity gradient", "Analyse a smaller box.")
         self.progress(0.3)
@@ -58,7 +58,7 @@ class VortexCriteria(Filter):
             "Lambda2": resample(field.grid, lambda2(slopes), grid),
             "AnalysedField": scored.field().on(grid).vectors,
         }
-        self.warn(*source.notes, *scored.notes)
+        self.warn(*scored.notes)
         fill_image(outputs[0], frame, grid, arrays)
         outputs[0].GetPointData().SetActiveScalars("Q")
         outputs[0].GetPointData().SetActiveVectors("AnalysedField")

@@ -1,0 +1,69 @@
+"""The Convergence Study filter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from afi_core.errors import AfiError
+from afi_core.invariance import degrees, mean_error
+from afi_core.progress import part
+from afi_core.published import solve_published
+
+from .. import parameters as p
+from ..algorithm import Filter, Settings
+from ..outputs import add_arrays
+from ..parameter import Parameter
+from ..source import source_of
+from ..vtk_api import Data
+
+_EIGENVALUES = 5
+
+
+class ConvergenceStudy(Filter):
+    """How the published method converges with the order N, as a table for a line chart.
+
+    It has a row for each order, with the columns `Order`, `Modes`, `d1` to `d5` (the smallest eigenvalues of
+    C*C / m), `E_m` (the mean invariance error over the grid), `MeanAngle` (its arcsine) and `Converged`.
+    """
+
+    LABEL = "Convergence Study"
+    OUTPUTS = (("Study", "vtkTable"),)
+    PARAMETERS = (
+        *p.SOURCE, p.RESOLUTION,
+        Parameter(
+            "OrderRange", "int", (4, 10), "The first and the last order N.", limits=(1, p.ORDER.limits[1]),
+            group="Method",
+        ),
+        p.NORMALIZE,
+    )  # fmt: skip
+
+    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+        first, last = settings["OrderRange"]
+        if first > last:
+            raise AfiError(f"OrderRange runs from {first} down to {last}. Give the lower order first.")
+        source = source_of(self, data, settings)
+        field = source.field().on(source.image_grid(settings["Resolution"]))
+        normalize = p.switch(settings["Normalize"], None)
+        # The highest order goes first: if it must be refused, no time is lost on the others.
+        orders = np.arange(last, first - 1, -1)
+        done = np.append(0, np.cumsum(orders**4)) / (orders**4).sum()
+        rows = []
+        for order, start, end in zip(orders.tolist(), done, done[1:]):
+            progress = part(self.progress, start, end)
+            solution = solve_published(field, order, normalize, count=_EIGENVALUES, progress=progress)
+            error = mean_error(solution.sample(field.grid)[1], field.vectors)
+            rows.append(
+                {
+                    "Order": order,
+                    "Modes": solution.patches[0].basis.size,
+                    **{f"d{i}": value for i, value in enumerate(solution.eigenvalues, 1)},
+                    "E_m": error,
+                    "MeanAngle": degrees(error),
+                    "Converged": solution.converged,
+                }
+            )
+            if not solution.converged:
+                self.warn(f"Order {order} did not converge, so its eigenvalues are only upper bounds.")
+        add_arrays(outputs[0].GetRowData(), {name: [row[name] for row in rows[::-1]] for name in rows[0]})

@@ -1,0 +1,133 @@
+"""The Planar Error Filter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+
+from afi_core.derivatives import gradient
+from afi_core.errors import AfiError
+from afi_core.field import Field, interpolate
+from afi_core.grid import Array, Frame, Grid
+from afi_core.invariance import crossing, degrees
+from afi_core.level_curves import planar_sines, scored_curves
+from afi_core.level_sets import LEAST_POINTS, even_levels
+from afi_core.memory import require_memory
+
+from .. import parameters as p
+from .. import vtk_api as vtk
+from ..algorithm import Filter, Settings
+from ..outputs import add_arrays, cell_array, fill_image, set_points
+from ..parameter import Parameter
+from ..source import source_of
+from ..tracing import PLANE_NORMAL, PLANE_ORIGIN, plane_grid
+from ..vtk_api import Data
+
+
+class PlanarErrorFilter(Filter):
+    """Keep the level curves of H on a plane that follow those of a known first integral.
+
+    Each connected curve carries the cell arrays `CurveId`, `IsoValue`, `Length`, `PlanarError` (the paper's
+    E_l: the mean sine of the angle between the two families of curves) and `MeanAngle` (its arcsine).
+    """
+
+    LABEL = "Planar Error Filter"
+    OUTPUTS = (("Curves", "vtkPolyData"),)
+    PARAMETERS = (
+        Parameter(
+            "Scalars", "scalars", "", "The array whose level curves are scored. With none, H.", group="Input"
+        ),
+        Parameter(
+            "Reference", "scalars", "",
+            "The known first integral, made for example with the Calculator. With none, a curve is scored by "
+            "the angle between the vectors and the level surface, along the curve.",
+            group="Input",
+        ),
+        p.VECTORS, p.COMPONENTS, p.MASK, p.PERIODIC, PLANE_ORIGIN, PLANE_NORMAL,
+        Parameter(
+            "NumberOfIsovalues", "int", 20, "How many even levels to try, within the values on the plane.",
+            limits=p.NUMBER_OF_ISOVALUES.limits, group="Curves",
+        ),
+        Parameter(
+            "MaxAngle", "float", 5.0, "Drop curves whose mean angle is over this many degrees.",
+            limits=(0, 90), group="Curves",
+        ),
+        Parameter(
+            "MinPoints", "int", LEAST_POINTS, "Drop curves with fewer points. There is about one a cell.",
+            limits=(2, inf), group="Curves",
+        ),
+    )  # fmt: skip
+
+    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+        source, name = source_of(self, data, settings), settings["Scalars"] or "H"
+        plane, grid = plane_grid(source, settings)
+        field, scalars = source.field(), source.scalars(name)
+        values = interpolate(field.grid, scalars, plane.to_outer(grid.points()))
+        if np.isnan(values).all():
+            raise AfiError(f"The array {name!r} has no values on the plane. Move it into the fluid.")
+        points, segments, levels = _level_curves(
+            grid, values, even_levels(values, settings["NumberOfIsovalues"])
+        )
+        points = plane.to_outer(points)
+
+        # Both scalars are differentiated in one go, as the components of a field.
+        reference = source.scalars(settings["Reference"]) if settings["Reference"] else scalars
+        require_memory(200.0 * field.grid.size, "The gradients", "Extract a smaller part of the input.")
+        both = np.stack([scalars, reference, scalars], axis=-1)
+        both[np.isnan(scalars + reference)] = np.nan
+        slopes = interpolate(field.grid, gradient(Field(field.grid, both)), points)
+        if settings["Reference"]:
+            sines = planar_sines(slopes[:, 0], slopes[:, 1], plane.rotation[:, 2])
+        else:
+            sines = crossing(slopes[:, 0], field.at(points))
+        segments = segments[np.isfinite(slopes[:, 0, 0])[segments].all(axis=1)]
+        curves = scored_curves(points, segments, sines)
+
+        angles, long = degrees(curves.error), curves.point_count >= settings["MinPoints"]
+        kept = (long & (angles <= settings["MaxAngle"]))[curves.label]
+        if not long.any():
+            self.warn(
+                f"{name!r} has no level curve of MinPoints points on the plane. Lower it, or move the plane."
+            )
+        elif not kept.any():
+            self.warn(
+                f"No curve passes: the best has a mean angle of {angles[long].min():.2g}°. Raise MaxAngle."
+            )
+        segments, label = segments[kept], curves.label[kept]
+        used, renumbered = np.unique(segments, return_inverse=True)
+        set_points(outputs[0], source.frame.to_outer(points[used]))
+        outputs[0].SetLines(cell_array(renumbered.reshape(-1, 2)))
+        arrays = {
+            "CurveId": np.unique(label, return_inverse=True)[1],
+            "IsoValue": levels[segments[:, 0]],
+            "Length": curves.length[label],
+            "PlanarError": curves.error[label],
+            "MeanAngle": angles[label],
+        }
+        add_arrays(outputs[0].GetCellData(), arrays)
+        outputs[0].GetCellData().SetActiveScalars("MeanAngle")
+
+
+def _level_curves(grid: Grid, values: Array, levels: Array) -> tuple[Array, Array, Array]:
+    """Points (n, 3), segments (s, 2) and each point's level. Where values are missing, so are segments."""
+    image = vtk.vtkImageData()
+    fill_image(image, Frame(), grid, {"values": np.nan_to_num(values, nan=np.nanmin(values))})
+    image.GetPointData().SetActiveScalars("values")
+    contour = vtk.vtkFlyingEdges2D()
+    contour.SetInputData(image)
+    for index, level in enumerate(levels):
+        contour.SetValue(index, level)
+    contour.Update()
+    lines = contour.GetOutput()
+    if not lines.GetNumberOfLines():
+        return np.empty((0, 3)), np.empty((0, 2), int), np.empty(0)
+    points = vtk.vtk_to_numpy(lines.GetPoints().GetData()).astype(float)
+    segments = vtk.vtk_to_numpy(lines.GetLines().GetConnectivityArray()).reshape(-1, 2)
+    cell = np.minimum(points[segments].mean(axis=1)[:, :2] // grid.spacing[:2], np.array(grid.shape[:2]) - 2)
+    i, j = cell.astype(int).T
+    known = np.isfinite(values[i, j] + values[i + 1, j] + values[i, j + 1] + values[i + 1, j + 1])[:, 0]
+    # The points are in single precision, and must not fall just outside the data.
+    points = points.clip(0, grid.spans)
+    return points, segments[known], vtk.vtk_to_numpy(lines.GetPointData().GetScalars()).copy()
