@@ -1,36 +1,65 @@
-"""Derivatives of a field on its own tensor grid."""
+"""Derivatives of a field on its own tensor grid, built from operators along one axis at a time."""
 
 from __future__ import annotations
+
+from typing import Callable
 
 import numpy as np
 
 from .field import Field
 from .grid import Array, Grid
+from .stencils import Derivative, Smoother
+
+LineOperator = Callable[[Array], Array]
+Along = Callable[[int, LineOperator, Array], Array]
 
 
-def derivative(grid: Grid, values: Array, axis: int) -> Array:
-    """∂/∂x of `values` (nx, ny, nz, ...) along one axis."""
-    if not grid.periods[axis] or not np.isfinite(values).all():
-        return np.gradient(values, grid.axes[axis], axis=axis, edge_order=2)
-    count = grid.shape[axis] - int(grid.repeats[axis])
-    lines = np.moveaxis(values, axis, -1)[..., :count]
-    wavenumbers = 2j * np.pi / grid.periods[axis] * np.arange(count // 2 + 1)
-    result = np.fft.irfft(np.fft.rfft(lines) * wavenumbers, count)
-    return np.moveaxis(result[..., np.arange(grid.shape[axis]) % count], -1, axis)
+def along(axis: int, operator: LineOperator, values: Array) -> Array:
+    """`operator` on every line of `values` (nx, ny, nz, components) along `axis`.
+
+    The functions below accept a stand-in for this one, for values that are spread over processes.
+    """
+    result = np.empty(values.shape)
+    source, target = np.moveaxis(values, axis, 0), np.moveaxis(result, axis, 0)
+    count, rows, columns, components = source.shape
+    step = max(1, 2**15 // max(count * columns, 1))  # in pieces that stay in cache
+    for start in range(0, rows if values.size else 0, step):
+        piece = source[:, start : start + step]
+        target[:, start : start + step] = operator(piece.reshape(count, -1, components)).reshape(piece.shape)
+    return result
 
 
 def gradient(field: Field) -> Array:
-    """(nx, ny, nz, 3, 3), with [..., i, j] = ∂vᵢ/∂xⱼ."""
-    return np.stack([derivative(field.grid, field.vectors, axis) for axis in range(3)], axis=-1)
+    """(nx, ny, nz, 3, 3), with [..., i, j] = ∂vᵢ/∂xⱼ; NaN where there are no data, or too few."""
+    result = np.empty((*field.vectors.shape, 3))
+    for axis in range(3):
+        result[..., axis] = along(axis, Derivative(field.grid, axis, 1), field.vectors)
+    result[np.isnan(result[..., 0, :]).any(axis=-1)] = np.nan
+    return result
 
 
-def curl(field: Field) -> Field:
-    """∇ × v."""
-    g = gradient(field)
-    return Field(field.grid, g[..., [2, 0, 1], [1, 2, 0]] - g[..., [1, 2, 0], [2, 0, 1]])
+def curl(grid: Grid, vectors: Array, apply: Along = along) -> Array:
+    """∇ × v, for `vectors` (nx, ny, nz, 3)."""
+    result = np.zeros(vectors.shape)
+    for axis in range(3):
+        second, third = (axis + 1) % 3, (axis + 2) % 3
+        slopes = apply(axis, Derivative(grid, axis, 1), vectors[..., [second, third]])
+        result[..., third] += slopes[..., 0]
+        result[..., second] -= slopes[..., 1]
+    result[np.isnan(result[..., 0] + result[..., 1])] = np.nan
+    return result
 
 
-def laplacian(field: Field) -> Field:
-    """Δv."""
-    grid = field.grid
-    return Field(grid, sum(derivative(grid, derivative(grid, field.vectors, a), a) for a in range(3)))
+def laplacian(grid: Grid, vectors: Array, apply: Along = along) -> Array:
+    """Δv, for `vectors` (nx, ny, nz, 3)."""
+    result = apply(0, Derivative(grid, 0, 2), vectors)
+    for axis in (1, 2):
+        result += apply(axis, Derivative(grid, axis, 2), vectors)
+    return result
+
+
+def smooth(grid: Grid, vectors: Array, width: float, apply: Along = along) -> Array:
+    """`vectors` (nx, ny, nz, 3) under a Gaussian whose standard deviation is `width` cells."""
+    for axis in range(3):
+        vectors = apply(axis, Smoother(grid, axis, width), vectors)
+    return vectors

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import time
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Callable, ClassVar, TypeVar
 
 import numpy as np
@@ -13,12 +14,15 @@ from afi_core.errors import AfiError
 from afi_core.grid import Frame, Grid
 
 from . import vtk_api as vtk
+from .gathering import gather_whole
 from .parameter import Parameter
+from .ranks import ALONE, Ranks, current_ranks, running_on
 from .vtk_api import Data
 
 T = TypeVar("T")
 Settings = dict[str, Any]
 _PIPELINE = vtk.vtkStreamingDemandDrivenPipeline
+_NOWHERE = (0, -1, 0, -1, 0, -1)
 
 
 class Aborted(Exception):
@@ -30,12 +34,17 @@ class Filter(vtk.VTKPythonAlgorithmBase):
 
     Subclasses implement `compute`. Setters only store, because a state file restores properties in any
     order; values are checked on execution. A refusal leaves the outputs empty and its text in `error`.
+
+    Under MPI the input is gathered and `compute` runs on rank 0 alone, unless `DISTRIBUTED` is set: then it
+    runs on every rank with that rank's piece, and the piece's MTime changes on all ranks or on none.
     """
 
     LABEL: ClassVar[str]
     PARAMETERS: ClassVar[tuple[Parameter, ...]] = ()
     INPUT_TYPES: ClassVar[tuple[str, ...]] = ("vtkDataSet", "vtkCompositeDataSet", "vtkTable")
-    OUTPUTS: ClassVar[tuple[tuple[str, str], ...]]  # the name and the VTK class of each port
+    # The name and the VTK class of each port. vtkDataObject stands for the input's class.
+    OUTPUTS: ClassVar[tuple[tuple[str, str], ...]]
+    DISTRIBUTED: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -47,6 +56,8 @@ class Filter(vtk.VTKPythonAlgorithmBase):
         self._values: Settings = {parameter.name: parameter.default for parameter in self.PARAMETERS}
         self._cache: dict[str, tuple[Any, Any]] = {}
         self._shown: list[str] = []
+        self._later: list[Callable[[], Iterable[str]]] = []
+        self._input: tuple[int, Data] = (-1, None)
         self._raising = False
         self._reported = (0.0, 0.0)
         self.error = ""
@@ -57,14 +68,15 @@ class Filter(vtk.VTKPythonAlgorithmBase):
             getattr(self, f"Set{name}")(value)
 
     def apply(self, data: Data = None, port: int = 0) -> Data:
-        """Run on `data` and return a copy of one output. A refusal raises `AfiError`."""
+        """Run on `data`, on this rank alone, and return a copy of one output. A refusal raises `AfiError`."""
         if data is not None:
             self.SetInputDataObject(0, data)
         if self.INPUT_TYPES and not self.GetNumberOfInputConnections(0):
             raise AfiError(f"{self.LABEL} has no input. Pass a data set to apply().")
         self._raising = True
         try:
-            self.Update(port)
+            with running_on(ALONE):
+                self.Update(port)
         finally:
             self._raising = False
         if self.error:
@@ -104,6 +116,10 @@ class Filter(vtk.VTKPythonAlgorithmBase):
         """Tell the user. A warning that the previous execution gave is not shown again."""
         self.warnings += [text for text in dict.fromkeys(texts) if text not in self.warnings]
 
+    def warn_later(self, texts: Callable[[], Iterable[str]]) -> None:
+        """`warn` of what `texts` returns once this execution is over."""
+        self._later.append(texts)
+
     # The pipeline
 
     def SetInputArrayToProcess(self, *arguments: Any) -> None:
@@ -123,11 +139,22 @@ class Filter(vtk.VTKPythonAlgorithmBase):
         info.Set(vtk.vtkDataObject.DATA_TYPE_NAME(), self.OUTPUTS[port][1])
         return 1
 
+    def RequestDataObject(self, request: Data, inputs: Data, outputs: Data) -> int:
+        for port, (_, kind) in enumerate(self.OUTPUTS):
+            if kind == "vtkDataObject":
+                data, info = vtk.vtkDataObject.GetData(inputs[0], 0), outputs.GetInformationObject(port)
+                if data is not None and type(vtk.vtkDataObject.GetData(info)) is not type(data):
+                    info.Set(vtk.vtkDataObject.DATA_OBJECT(), data.NewInstance())
+        return 1
+
     def RequestInformation(self, request: Data, inputs: Data, outputs: Data) -> int:
+        geometry = (
+            self._foreseen_geometry() if any(kind == "vtkImageData" for _, kind in self.OUTPUTS) else {}
+        )
         for port, (_, kind) in enumerate(self.OUTPUTS):
             info = outputs.GetInformationObject(port)
             if kind == "vtkImageData":
-                _announce_image(info, self._foreseen_geometry())
+                _announce_image(info, geometry)
             elif kind != "vtkDataObject":
                 info.Remove(_PIPELINE.WHOLE_EXTENT())
                 info.Set(vtk.vtkAlgorithm.CAN_HANDLE_PIECE_REQUEST(), 1)
@@ -135,50 +162,89 @@ class Filter(vtk.VTKPythonAlgorithmBase):
 
     def RequestUpdateExtent(self, request: Data, inputs: Data, outputs: Data) -> int:
         if self.INPUT_TYPES:
-            # VTK would pass the output's extent upstream, and it is another grid's.
-            info = inputs[0].GetInformationObject(0)
-            if info.Has(_PIPELINE.WHOLE_EXTENT()):
-                info.Set(_PIPELINE.UPDATE_EXTENT(), info.Get(_PIPELINE.WHOLE_EXTENT()), 6)
+            _ask_for_all(inputs[0].GetInformationObject(0), current_ranks())
         return 1
 
     def RequestData(self, request: Data, inputs: Data, outputs: Data) -> int:
         results = [vtk.vtkDataObject.GetData(outputs, port) for port in range(len(self.OUTPUTS))]
         data = vtk.vtkDataObject.GetData(inputs[0], 0) if self.INPUT_TYPES else None
-        self.error, self.warnings, self._reported = "", [], (0.0, 0.0)
+        self.error, self.warnings, self._later, self._reported = "", [], [], (0.0, 0.0)
         _empty(results)
+        speaks = current_ranks().rank == 0
         try:
-            self.compute(data, self._settings(), results)
+            if speaks or self.INPUT_TYPES:
+                self._run(data, lambda own: self.compute(own, self._settings(), results))
         except AfiError as error:
             self.error = str(error)
-        except (Aborted, KeyboardInterrupt):
-            self.error = "Stopped before the end. Apply again to get a result."
-        except MemoryError:
-            self.error = "The memory ran out. Lower Order or Resolution, or analyse a smaller box."
-        except Exception:
-            self.error = f"An internal error, which is a bug; please report it.\n{traceback.format_exc()}"
-        if self.error:
             _empty(results)
-        for port, result in enumerate(results):
-            if self.OUTPUTS[port][1] == "vtkImageData" and result.GetNumberOfPoints():
-                # A mesh that moves in time can give another grid than the one foreseen.
-                outputs.GetInformationObject(port).Set(_PIPELINE.WHOLE_EXTENT(), result.GetExtent(), 6)
-        self._show_messages()
+        self.warn(*(text for texts in self._later for text in texts()))
+        self._later = []
+        extents = [result.GetExtent() if result.IsA("vtkImageData") else _NOWHERE for result in results]
+        messages = self._ranks().gather_all({"warnings": np.array(self.warnings, str), "extents": extents})
+        self.warnings = list(
+            dict.fromkeys(text for message in messages for text in message["warnings"].tolist())
+        )
+        for port, (result, extent) in enumerate(zip(results, messages[0]["extents"].tolist())):
+            _settle_extent(outputs.GetInformationObject(port), result, extent, self.OUTPUTS[port][1])
+        if speaks:
+            self._show_messages()
         return 1
 
     def _settings(self) -> Settings:
         return {p.name: p.check(self._values[p.name]) for p in self.PARAMETERS}
 
-    def _foreseen_geometry(self) -> tuple[Frame, Grid] | None:
+    def _ranks(self) -> Ranks:
+        """VTK runs a source on rank 0 only, so a source must not wait for the others."""
+        return current_ranks() if self.INPUT_TYPES else ALONE
+
+    def _run(self, data: Data, work: Callable[[Data], T]) -> T | None:
+        """Call `work` with the input on the ranks that compute. Any failure becomes one refusal on all."""
+        ranks = self._ranks()
+        with ranks.together(), _as_refusal():
+            if ranks.size > 1:
+                data = self._agreed_input(data, ranks)
+            if self.DISTRIBUTED or not ranks.rank:
+                with running_on(ranks if self.DISTRIBUTED else ALONE):
+                    return work(data)
+        return None
+
+    def _agreed_input(self, data: Data, ranks: Ranks) -> Data:
+        """A stand-in for the input, renewed on all ranks if it changed on any, so that their caches agree."""
+        if any(m["changed"] for m in ranks.gather_all({"changed": data.GetMTime() != self._input[0]})):
+            self._input = (-1, None)
+            with ranks.together():
+                if self.DISTRIBUTED:
+                    stand_in = data.NewInstance()
+                    stand_in.ShallowCopy(data)
+                else:
+                    stand_in = gather_whole(data, ranks)
+            self._input = (data.GetMTime(), stand_in)
+        self._input[1].GetInformation().CopyEntry(data.GetInformation(), vtk.vtkDataObject.DATA_TIME_STEP())
+        return self._input[1]
+
+    def _foreseen_geometry(self) -> dict[str, Any]:
+        """Where rank 0 expects its image; nothing if it cannot tell."""
         try:
-            return self.image_geometry(self._current_input(), self._settings())
-        except Exception:  # executing meets the same problem, and reports it
-            return None
+            found = self._run(self._current_input(), lambda own: self.image_geometry(own, self._settings()))
+        except AfiError:  # executing meets the same problem, and reports it
+            found = None
+        self._later, geometry = [], {}
+        if found:
+            frame, grid = found
+            geometry = {
+                "extent": [end for count in grid.shape for end in (0, count - 1)],
+                "origin": frame.to_outer(grid.lower),
+                "spacing": grid.spacing,
+                "direction": frame.rotation.ravel(),
+            }
+        return self._ranks().gather_all(geometry)[0]
 
     def _current_input(self) -> Data:
         """The input, brought up to date early: the grid that suits a mesh depends on its points."""
         if not self.INPUT_TYPES:
             return None
         connection = self.GetInputConnection(0, 0)
+        _ask_for_all(self.GetInputInformation(0, 0), current_ranks())
         connection.GetProducer().Update(connection.GetIndex())
         return self.GetInputDataObject(0, 0)
 
@@ -228,12 +294,51 @@ def _empty(outputs: Sequence[Data]) -> None:
         output.Initialize()
 
 
-def _announce_image(info: Data, geometry: tuple[Frame, Grid] | None) -> None:
-    if geometry is None:
-        info.Set(_PIPELINE.WHOLE_EXTENT(), (0, -1, 0, -1, 0, -1), 6)
-        return
-    frame, grid = geometry
-    info.Set(_PIPELINE.WHOLE_EXTENT(), [end for count in grid.shape for end in (0, count - 1)], 6)
-    info.Set(vtk.vtkDataObject.ORIGIN(), frame.to_outer(grid.lower).tolist(), 3)
-    info.Set(vtk.vtkDataObject.SPACING(), grid.spacing.tolist(), 3)
-    info.Set(vtk.vtkDataObject.DIRECTION(), frame.rotation.ravel().tolist(), 9)
+@contextmanager
+def _as_refusal() -> Iterator[None]:
+    try:
+        yield
+    except AfiError:
+        raise
+    except (Aborted, KeyboardInterrupt):
+        raise AfiError("Stopped before the end. Apply again to get a result.") from None
+    except MemoryError:
+        raise AfiError("The memory ran out. Lower Order or Resolution, or analyse a smaller box.") from None
+    except Exception:
+        raise AfiError(
+            f"An internal error, which is a bug; please report it.\n{traceback.format_exc()}"
+        ) from None
+
+
+def _ask_for_all(info: Data, ranks: Ranks) -> None:
+    """Have the ranks request the whole input between them, whatever was requested of the output."""
+    if info.Has(_PIPELINE.WHOLE_EXTENT()):
+        info.Set(_PIPELINE.UPDATE_EXTENT(), info.Get(_PIPELINE.WHOLE_EXTENT()), 6)
+    info.Set(_PIPELINE.UPDATE_PIECE_NUMBER(), ranks.rank)
+    info.Set(_PIPELINE.UPDATE_NUMBER_OF_PIECES(), ranks.size)
+    info.Set(_PIPELINE.UPDATE_NUMBER_OF_GHOST_LEVELS(), 0)
+
+
+def _announce_image(info: Data, geometry: dict[str, Any]) -> None:
+    info.Set(_PIPELINE.WHOLE_EXTENT(), geometry["extent"].tolist() if geometry else _NOWHERE, 6)
+    if geometry:
+        info.Set(vtk.vtkDataObject.ORIGIN(), geometry["origin"].tolist(), 3)
+        info.Set(vtk.vtkDataObject.SPACING(), geometry["spacing"].tolist(), 3)
+        info.Set(vtk.vtkDataObject.DIRECTION(), geometry["direction"].tolist(), 9)
+
+
+def _settle_extent(info: Data, result: Data, extent: list[int], kind: str) -> None:
+    """Tell VTK that an output is complete, where `extent` is rank 0's."""
+    if (
+        kind == "vtkImageData"
+        and extent[1] >= extent[0]
+        and tuple(extent) != info.Get(_PIPELINE.WHOLE_EXTENT())
+    ):
+        # A mesh that moves in time can give another grid than the one foreseen.
+        info.Set(_PIPELINE.WHOLE_EXTENT(), extent, 6)
+        info.Set(_PIPELINE.UPDATE_EXTENT(), extent, 6)
+    if info.Has(_PIPELINE.WHOLE_EXTENT()):
+        # Else VTK would run the filter again for an empty output: under MPI, on some ranks only.
+        result.GetInformation().Set(
+            vtk.vtkDataObject.ALL_PIECES_EXTENT(), info.Get(_PIPELINE.WHOLE_EXTENT()), 6
+        )

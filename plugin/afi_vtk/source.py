@@ -1,104 +1,165 @@
-"""A data set as a field on a grid."""
+"""Whatever VTK can hold, as a vector field on a grid: the one way in for all filters."""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import ndimage
+import weakref
+from collections.abc import Sequence
 
-from afi_core.derivatives import curl, laplacian
+import numpy as np
+
 from afi_core.errors import AfiError
 from afi_core.field import Field
-from afi_core.grid import Array, Frame, Grid, Numbers
+from afi_core.grid import Array, Grid, Numbers
 from afi_core.memory import require_memory
+from afi_core.progress import Progress, silent
 
-from . import parameters as p
-from . import vtk_api as vtk
 from .algorithm import Filter, Settings, select
+from .gathering import gather_blocks
+from .inputs.blocks import as_data_set, has_volume, leaves
+from .inputs.domains import Domain, LatticeDomain, MeshDomain, TurnedDomain
+from .inputs.lattice import scattered_lattice, tiled_lattice
+from .inputs.on_lattice import LatticeField
+from .inputs.on_mesh import MeshField
+from .inputs.recipe import Recipe, no_flow
+from .inputs.region import corners, hull, is_turned
+from .inputs.selection import Selection, select_arrays
+from .parameters import SOURCE
+from .ranks import ALONE, Ranks, current_ranks
 from .vtk_api import Data
+
+__all__ = ["Source", "open_source", "source_of"]
 
 
 class Source:
-    """The region of a data set that is to be analysed. Grids, bounds and vectors are local to `frame`."""
+    """The region of an input that is to be analysed. Grids, bounds and vectors are local to `frame`.
 
-    def __init__(self, data: Data, settings: Settings) -> None:
-        self._data, self._settings = data, settings
-        self.notes: list[str] = []
-        if data.IsA("vtkImageData"):
-            rotation = np.reshape(data.GetDirectionMatrix().GetData(), (3, 3))
-            axes = [h * np.arange(n) for h, n in zip(data.GetSpacing(), data.GetDimensions())]
-            self.frame = Frame(np.array(data.GetPoint(0)), rotation)
-        elif data.IsA("vtkRectilinearGrid"):
-            axes = [vtk.vtk_to_numpy(getattr(data, f"Get{a}Coordinates")()).astype(float) for a in "XYZ"]
-            self.frame = Frame(np.array([axis[0] for axis in axes]))
-            axes = [axis - axis[0] for axis in axes]
-        else:
-            raise AfiError("Only images and rectilinear grids are read. Apply Resample To Image.")
-        self._shape = Grid(tuple(axes)).shape
-        points = data.GetPointData()
-        arrays = [points.GetArray(i) for i in range(points.GetNumberOfArrays())]
-        names = [a.GetName() for a in arrays if a and a.GetNumberOfComponents() == 3]
-        if not names:
-            raise AfiError("The input has no vectors. Choose Vectors.")
-        active = points.GetVectors().GetName() if points.GetVectors() else names[0]
-        self._vectors = self._read(settings["Vectors"] or active) @ self.frame.rotation
-        for name in ("vtkValidPointMask", settings["Mask"]):
-            if name and points.HasArray(name):
-                self._vectors[self._read(name) == 0] = np.nan
-        periods = []
-        for a, axis in enumerate(axes):
-            first, last = self._vectors.take(0, a), self._vectors.take(-1, a)
-            repeats = np.nanmax(abs(first - last)) <= 1e-5 * np.nanmax(abs(first))
-            periods.append(settings["Periodic"][a] * (axis[-1] + (0 if repeats else axis[1])))
-        self._grid = Grid(tuple(axes), tuple(periods))
-        self._whole = settings["UseInputBounds"]
-        self.spacing = self._grid.spacing
-        self.bounds = self._grid.bounds
-        if not self._whole:
-            self.bounds = np.array(settings["Bounds"]) - np.repeat(self.frame.origin, 2)
-        self.periods = np.where(np.isclose(np.diff(self.bounds)[::2], periods), periods, 0.0)
-        self._field: Field | None = None
+    `bounds` (6,) is the region, which may cross a periodic seam. `periods` (3,) is 0 on an axis unless the
+    region spans its whole period. `spacing` (3,) is typical of the data. `notes` are warnings for the user.
+    On distributed input every rank must call `field`, `scalars` and `nearest` together.
+    """
 
-    def _read(self, name: str) -> Array:
-        array = self._data.GetPointData().GetArray(name)
-        if array is None:
-            raise AfiError(f"The input has no array {name!r}. Choose another.")
-        values = vtk.vtk_to_numpy(array).astype(float)
-        return values.reshape(*self._shape[::-1], *values.shape[1:]).swapaxes(0, 2)
+    def __init__(self, domain: Domain, selection: Selection, ranks: Ranks) -> None:
+        self._domain, self._selection, self._ranks = domain, selection, ranks
+        self.frame, self.spacing = domain.frame, domain.spacing
+        self.bounds, self.periods = domain.region.box.ravel(), domain.region.periods
+        self.on_cells = selection.on_cells
+        self._made: Array = None
+        self._last: tuple[Array, Field] | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        return list(
+            dict.fromkeys([*self._selection.notes, *self._domain.region.notes, *self._domain.notes()])
+        )
 
     def image_grid(self, resolution: Numbers = (0, 0, 0)) -> Grid:
-        """An even grid over the region; zeros choose."""
-        if self._whole and not any(resolution) and self._data.IsA("vtkImageData"):
-            return self._grid
-        chosen = np.maximum(np.rint(np.diff(self.bounds)[::2] / self.spacing) + 1, 32)
-        shape = np.where(resolution, resolution, chosen)
-        require_memory(200.0 * shape.prod(), "The grid", "Lower Resolution.")
-        return Grid.uniform(self.bounds, shape, self.periods > 0)
+        """An even grid over the region, with both end points; zeros choose. An image used whole keeps its own."""
+        if 1 in resolution:
+            raise AfiError("Resolution is 1 along an axis. Give 2 points or more, or 0 to have them chosen.")
+        suggested = self._domain.even_axes()
+        shape = [int(count) or len(axis) for count, axis in zip(resolution, suggested)]
+        what = f"A grid of {shape[0]}×{shape[1]}×{shape[2]} points"
+        require_memory(
+            160.0 * shape[0] * shape[1] * shape[2], what, "Lower Resolution, or analyse a smaller box."
+        )
+        axes = [
+            axis if count == len(axis) else np.linspace(low, high, count)
+            for count, axis, (low, high) in zip(shape, suggested, self._domain.region.box)
+        ]
+        return Grid(tuple(axes), tuple(self.periods))
 
     def field(self, bounds: Numbers | None = None) -> Field:
-        """The chosen field, on a grid that covers `bounds`."""
-        if self._field is None:
-            field, kind = Field(self._grid, self._vectors), self._settings["Field"]
-            if self._settings["Smoothing"]:
-                widths = (self._settings["Smoothing"],) * 3 + (0,)
-                field = Field(self._grid, ndimage.gaussian_filter(field.vectors, widths))
-            if kind in (p.VORTICITY, p.VORTICITY_BARRIER):
-                field = curl(field)
-            if kind in (p.MOMENTUM_BARRIER, p.VORTICITY_BARRIER):
-                field = laplacian(field)
-            self._field = field
-        return self._field
+        """The chosen field on a grid that covers `bounds`, by default the region; NaN where there are no data.
+
+        The grid is the data's own if that is a tensor grid, and else a fine even one. It is periodic on
+        an axis whose whole period the bounds span; on any other its coordinates run on across a seam.
+        """
+        box = np.reshape(np.array(self.bounds if bounds is None else bounds, float), (3, 2))
+        with self._ranks.together():
+            known = self._last is not None and np.array_equal(self._last[0], box)
+            requests = self._ranks.gather_all({"box": box, "known": known})
+            if self._last is None or not all(request["known"] for request in requests):
+                self._last = None
+                self._make([request["box"] for request in requests])
+                field = self._domain.field(box)
+                if np.array_equal(box, self._domain.region.box) and not field.valid.any():
+                    raise no_flow()
+                self._last = (box, field)
+        return self._last[1]
 
     def scalars(self, name: str) -> Array:
-        """A scalar array on the grid of `field()`."""
-        return self._read(name)
+        """A scalar array (nx, ny, nz) on the grid of `field()`, NaN where it is missing."""
+        with self._ranks.together():
+            self._make([])
+            return self._domain.scalars(name)
+
+    def nearest(self, points: Array) -> Array:
+        """The chosen field at the input's own points or cell centres nearest to `points` (n, 3)."""
+        with self._ranks.together():
+            self._make([])
+            return self._domain.nearest(points)
+
+    def _make(self, boxes: Sequence[Array]) -> None:
+        known = self._domain.region.box if self._made is None else self._made
+        box = hull(np.concatenate([corners(box) for box in (known, *boxes)]))
+        if self._made is None or not np.array_equal(box, self._made):
+            self._made = None
+            self._domain.make(box)
+            self._made = box
 
 
-def open_source(data: Data, settings: Settings) -> Source:
-    """`settings` holds checked values of `parameters.SOURCE`; a missing one means its default."""
-    return Source(data, {item.name: settings.get(item.name, item.default) for item in p.SOURCE})
+def open_source(data: Data, settings: Settings, progress: Progress = silent) -> Source:
+    """`settings` holds checked values of `parameters.SOURCE`; a missing one means its default.
+
+    On distributed input every rank must call it, with its own piece. Long work calls `progress`, to be stopped.
+    """
+    settings = {item.name: settings.get(item.name, item.default) for item in SOURCE}
+    recipe, periodic = Recipe(settings["Field"], settings["Smoothing"]), settings["Periodic"]
+    bounds = None if settings["UseInputBounds"] else settings["Bounds"]
+    ranks = current_ranks()
+    with ranks.together():
+        blocks, is_mesh = _blocks(data, ranks)
+        # Readers of finite-volume meshes add point arrays, interpolated too roughly to be differentiated.
+        prefer_cells = is_mesh and recipe.order > 0
+        selection = select_arrays(
+            blocks, ranks, settings["Vectors"], settings["Components"], settings["Mask"], prefer_cells
+        )
+        lattice, holders = tiled_lattice(blocks, ranks, selection.on_cells), ranks
+        if lattice is None:
+            blocks, holders = gather_blocks(blocks, ranks), ALONE
+            lattice = scattered_lattice(blocks, selection.on_cells)
+        domain: Domain
+        if lattice is not None:
+            on_lattice = LatticeField(lattice, selection, recipe, periodic, holders)
+            turned = bounds is not None and is_turned(lattice.frame)
+            domain = TurnedDomain(on_lattice, bounds) if turned else LatticeDomain(on_lattice, bounds)
+        elif has_volume(blocks[0]):
+            domain = MeshDomain(MeshField(blocks, selection, recipe, periodic, ranks, progress), bounds)
+        else:
+            raise AfiError(
+                "The input has no 3D cells, and its points do not form a grid along x, y and z. In place of a 2D "
+                "slice or a surface, give the volume; give scattered points cells with Delaunay 3D."
+            )
+    return Source(domain, selection, ranks)
 
 
 def source_of(owner: Filter, data: Data, settings: Settings) -> Source:
-    """The source of a filter's input, kept until the input or its settings change."""
-    key = (data.GetMTime(), select(settings, [item for item in p.SOURCE if item.name in settings]))
-    return owner.cached("source", key, lambda: open_source(data, settings))
+    """The source of a filter's input, kept until the input or its settings change. Its notes become warnings."""
+    report = weakref.WeakMethod(owner.progress)  # the filter holds the source, and should not be held by it
+    key = (data.GetMTime(), select(settings, [item for item in SOURCE if item.name in settings]))
+    source = owner.cached(
+        "source", key, lambda: open_source(data, settings, lambda done: (report() or silent)(done))
+    )
+    owner.warn_later(lambda: source.notes)
+    return source
+
+
+def _blocks(data: Data, ranks: Ranks) -> tuple[list[Data], bool]:
+    """This rank's volumes, or if nobody has any, its points; and whether any is an unstructured mesh."""
+    blocks = leaves(data)
+    volumes = [block for block in blocks if block.IsA("vtkDataSet") and has_volume(block)]
+    own = [len(blocks), len(volumes), sum(block.IsA("vtkUnstructuredGrid") for block in volumes)]
+    any_block, any_volume, any_mesh = np.any([m["counts"] for m in ranks.gather_all({"counts": own})], axis=0)
+    if not any_block:
+        raise AfiError("The input is empty. Check the filter or reader above, and its time step.")
+    return (volumes if any_volume else [as_data_set(block) for block in blocks]), bool(any_mesh)

@@ -1,7 +1,20 @@
+"""The parts of a data object, and their geometry as arrays."""
+
 from __future__ import annotations
 
+import re
+
+import numpy as np
+from scipy import sparse
+
+from afi_core.errors import AfiError
+from afi_core.grid import Array
+
 from .. import vtk_api as vtk
+from ..outputs import add_arrays, set_points
 from ..vtk_api import Data
+
+_COORDINATE = r"(?:points?|pos(?:ition)?|coord(?:inate)?s?)"
 
 
 def leaves(data: Data) -> list[Data]:
@@ -17,3 +30,184 @@ def leaves(data: Data) -> list[Data]:
         found += leaves(iterator.GetCurrentDataObject())
         iterator.GoToNextItem()
     return found
+
+
+def arrays_in(attributes: Data) -> list[Data]:
+    """The arrays of some point, cell or row data that have a name."""
+    arrays = map(attributes.GetAbstractArray, range(attributes.GetNumberOfArrays()))
+    return [array for array in arrays if array.GetName()]
+
+
+def numbers(array: Data) -> Array:
+    """A VTK array's values, without a copy where possible."""
+    if not array.IsA("vtkDataArray"):
+        raise AfiError(
+            f"{array.GetName()!r} holds text{_first_text(array)}. Correct that entry, or choose numbers."
+        )
+    if array.GetDataType() == vtk.VTK_BIT:
+        bits, array = array, vtk.vtkUnsignedCharArray()
+        array.DeepCopy(bits)
+    return vtk.vtk_to_numpy(array)
+
+
+def _first_text(array: Data) -> str:
+    for row in range(array.GetNumberOfValues()):
+        text = array.GetVariantValue(row).ToString()
+        try:
+            float(text)
+        except ValueError:
+            return f" ({text!r} in data row {row + 1})"
+    return ""
+
+
+def bare(name: str) -> str:
+    """An array's name in lower case, without its unit or any space round it."""
+    return re.sub(r"\s*(\(.*\)|\[.*\]|/.*)\s*$", "", name).strip().lower()
+
+
+def as_data_set(block: Data) -> Data:
+    """A table as a cloud of points; a data set as it is."""
+    if not block.IsA("vtkTable"):
+        return block
+    columns = arrays_in(block.GetRowData())
+
+    def named(pattern: str) -> list[Data]:
+        return [column for column in columns if re.fullmatch(pattern, bare(column.GetName()))]
+
+    found = [
+        named(rf"{letter}([-_ ]?{_COORDINATE})?|{_COORDINATE}[-_: ]?[{letter}{index}]")[:1]
+        for index, letter in enumerate("xyz")
+    ]
+    used = [column for column in named(_COORDINATE) if column.GetNumberOfComponents() == 3][:1]
+    if all(found):
+        used = [column for (column,) in found]
+    if not used:
+        cause = "is 2D: it has no column z" if found[0] and found[1] else "has no columns x, y and z"
+        names = ", ".join(column.GetName() for column in columns)
+        raise AfiError(f"The table {cause}, only: {names}. Give its coordinates the names x, y and z.")
+    cloud = vtk.vtkPolyData()
+    set_points(cloud, np.column_stack([numbers(column) for column in used]))
+    for column in columns:
+        if column not in used:
+            cloud.GetPointData().AddArray(column)
+    if block.GetRowData().GetVectors():
+        cloud.GetPointData().SetActiveVectors(block.GetRowData().GetVectors().GetName())
+    return cloud
+
+
+def is_structured(block: Data) -> bool:
+    return any(map(block.IsA, ("vtkImageData", "vtkRectilinearGrid", "vtkStructuredGrid")))
+
+
+def node_counts(block: Data) -> Array:
+    """A structured block's number of points along each axis."""
+    return np.diff(block.GetExtent())[::2] + 1
+
+
+def has_volume(block: Data) -> bool:
+    """Whether a data set has 3D cells."""
+    if is_structured(block):
+        return bool(node_counts(block).min() > 1)
+    if block.IsA("vtkUnstructuredGrid") and block.GetNumberOfCells():
+        return bool(solid_cells(block).any())
+    return not block.IsA("vtkPolyData") and block.GetNumberOfCells() > 0
+
+
+def solid_cells(grid: Data) -> Array:
+    """Which cells of an unstructured grid are 3D."""
+    _, examples, kind = np.unique(vtk.cell_types(grid), return_index=True, return_inverse=True)
+    return np.array([grid.GetCell(int(cell)).GetCellDimension() == 3 for cell in examples])[kind]
+
+
+def structured_axes(block: Data) -> tuple[Array, Array, list[Array]]:
+    """Origin, direction matrix and coordinates along the axes, of an image or a rectilinear grid."""
+    if block.IsA("vtkRectilinearGrid"):
+        axes = [numbers(getattr(block, f"Get{letter}Coordinates")()).astype(float) for letter in "XYZ"]
+        return np.zeros(3), np.eye(3), axes
+    extent = np.reshape(block.GetExtent(), (3, 2))
+    axes = [step * np.arange(low, high + 1) for step, (low, high) in zip(block.GetSpacing(), extent)]
+    matrix = block.GetDirectionMatrix()
+    direction = np.array([[matrix.GetElement(i, j) for j in range(3)] for i in range(3)])
+    return np.array(block.GetOrigin()), direction, axes
+
+
+def points_of(block: Data) -> Array:
+    """A data set's points, (n, 3)."""
+    if block.IsA("vtkPointSet"):
+        points = numbers(block.GetPoints().GetData()).astype(float)
+    else:
+        origin, direction, axes = structured_axes(block)
+        z, y, x = np.meshgrid(*axes[::-1], indexing="ij", copy=False)
+        points = origin + np.stack([x, y, z], axis=-1).reshape(-1, 3) @ direction.T
+    if not np.isfinite(points).all():
+        raise AfiError("Some of the input's coordinates are missing or infinite. Remove those points.")
+    return points
+
+
+def coordinate_error(block: Data) -> float:
+    """How far rounding may have moved a data set's points."""
+    array = None
+    if block.IsA("vtkPointSet"):
+        array = block.GetPoints().GetData()
+    elif block.IsA("vtkRectilinearGrid"):
+        array = block.GetXCoordinates()
+    single = array is not None and array.GetDataTypeSize() == 4
+    return float(np.finfo(np.float32 if single else float).eps) * max(map(abs, block.GetBounds()))
+
+
+def _skeleton(block: Data) -> Data:
+    """The points and cells alone, without arrays or blanking."""
+    copy = vtk.vtkImageData() if block.IsA("vtkImageData") else block.NewInstance()
+    copy.CopyStructure(block)
+    copy.GetPointData().Initialize()
+    copy.GetCellData().Initialize()
+    return copy
+
+
+def move(block: Data, values: Array, to_cells: bool) -> Array:
+    """Values at points averaged to the cells, or the other way round."""
+    skeleton = _skeleton(block)
+    add_arrays(skeleton.GetPointData() if to_cells else skeleton.GetCellData(), {"a": values.astype(float)})
+    mover = vtk.vtkPointDataToCellData() if to_cells else vtk.vtkCellDataToPointData()
+    mover.SetInputData(skeleton)
+    mover.Update()
+    output = mover.GetOutput()
+    return numbers((output.GetCellData() if to_cells else output.GetPointData()).GetArray("a")).copy()
+
+
+def as_unstructured(blocks: list[Data]) -> Data:
+    """One unstructured grid of all the blocks' points and cells, in order and without arrays."""
+    append = vtk.vtkAppendFilter()
+    append.SetOutputPointsPrecision(vtk.vtkAlgorithm.DOUBLE_PRECISION)
+    for block in blocks:
+        if block.IsA("vtkPointSet"):
+            skeleton = _skeleton(block)
+        else:  # its cells would become voxels, which cannot be rotated
+            skeleton = vtk.vtkStructuredGrid()
+            skeleton.SetExtent(block.GetExtent())
+        set_points(skeleton, points_of(block))
+        append.AddInputData(skeleton)
+    append.Update()
+    return append.GetOutput()
+
+
+def incidence(grid: Data) -> sparse.csr_matrix:
+    """Which points each cell of an unstructured grid has, (cells, points)."""
+    cells = grid.GetCells()
+    starts, corners = (
+        numbers(a).astype(np.int64) for a in (cells.GetOffsetsArray(), cells.GetConnectivityArray())
+    )
+    if len(corners) and not 0 <= corners.min() <= corners.max() < grid.GetNumberOfPoints():
+        raise AfiError("The mesh is damaged: its cells name points that do not exist. Export it again.")
+    shape = (grid.GetNumberOfCells(), grid.GetNumberOfPoints())
+    return sparse.csr_matrix((np.ones(len(corners), bool), corners, starts), shape)
+
+
+def cell_ranges(cells: sparse.csr_matrix, values: Array) -> tuple[Array, Array]:
+    """The least and the greatest of `values` (points, 3) in each of the `cells`, none of them empty."""
+    corners = [column[cells.indices] for column in values.T]
+    low, high = (
+        np.column_stack([extreme.reduceat(column, cells.indptr[:-1]) for column in corners])
+        for extreme in (np.minimum, np.maximum)
+    )
+    return low, high

@@ -1,0 +1,70 @@
+"""The Barrier Field filter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import vtk_api as vtk
+from ..algorithm import Filter, Settings
+from ..inputs.blocks import as_data_set, leaves, move, points_of
+from ..inputs.on_lattice import rotate
+from ..outputs import add_arrays
+from ..parameters import COMPONENTS, FIELD, MASK, MOMENTUM_BARRIER, PERIODIC, SMOOTHING, VECTORS
+from ..source import source_of
+from ..vtk_api import Data
+
+_NAME = "BarrierField"
+
+
+class BarrierField(Filter):
+    """The input with the array `BarrierField` added: the vorticity, Δv or Δω, derived on the input's own grid.
+
+    The array lies where the vectors do, on points or on cells, and is NaN where there is no fluid.
+    """
+
+    LABEL = "Barrier Field"
+    OUTPUTS = (("Field", "vtkDataObject"),)
+    PARAMETERS = (VECTORS, COMPONENTS, MASK, replace(FIELD, default=MOMENTUM_BARRIER), SMOOTHING, PERIODIC)
+    DISTRIBUTED = True
+
+    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+        source = source_of(self, data, settings)
+        _copy_structure(data, outputs[0])
+        blocks = leaves(outputs[0])
+        places = [_places(block, source.on_cells) for block in blocks]
+        values = source.nearest(source.frame.to_local(np.concatenate([np.empty((0, 3)), *places])))
+        values = rotate(values, source.frame.rotation.T)
+        for block, part in zip(blocks, np.split(values, np.cumsum([len(points) for points in places]))):
+            if block.IsA("vtkTable"):
+                attributes = block.GetRowData()
+            else:
+                block.GetPointData().SetActiveVectors(None)
+                attributes = block.GetCellData() if source.on_cells else block.GetPointData()
+            add_arrays(attributes, {_NAME: part})
+            attributes.SetActiveVectors(_NAME)
+
+
+def _places(block: Data, on_cells: bool) -> Data:
+    block = as_data_set(block)
+    if on_cells and not block.GetNumberOfCells():
+        return np.empty((0, 3))
+    return move(block, points_of(block), to_cells=True) if on_cells else points_of(block)
+
+
+def _copy_structure(data: Data, copy: Data) -> None:
+    """A shallow copy that shares no block with `data`, so that arrays can be added."""
+    if not data.IsA("vtkCompositeDataSet"):
+        copy.ShallowCopy(data)
+        return
+    copy.CopyStructure(data)
+    copy.GetFieldData().ShallowCopy(data.GetFieldData())
+    iterator = data.NewIterator()
+    iterator.InitTraversal()
+    while not iterator.IsDoneWithTraversal():
+        block = iterator.GetCurrentDataObject().NewInstance()
+        block.ShallowCopy(iterator.GetCurrentDataObject())
+        copy.SetDataSet(iterator, block)
+        iterator.GoToNextItem()

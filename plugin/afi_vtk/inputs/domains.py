@@ -1,0 +1,192 @@
+"""The three ways from a region of the data to a tensor grid."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from afi_core.field import Field, interpolate
+from afi_core.grid import Array, Frame, Grid, Numbers
+from afi_core.memory import require_memory
+from afi_core.stencils import is_even
+
+from .even import MAX_POINTS, MIN_POINTS, EvenGrid
+from .on_lattice import LatticeField, rotate
+from .on_mesh import MeshField
+from .region import Region, corners, covering, find_region, hull, inside
+
+_FEW = 4  # nodes along an axis: with fewer, a box shows the interpolation rather than the flow
+
+
+class Domain:
+    """What `Source` needs. Boxes are (3, 2), and local to `frame`."""
+
+    frame: Frame
+    region: Region
+    spacing: Array
+
+    def notes(self) -> list[str]:
+        raise NotImplementedError
+
+    def even_axes(self) -> list[Array]:
+        """The axes of an even grid that suits the region."""
+        raise NotImplementedError
+
+    def make(self, box: Array) -> None:
+        """Compute the field in `box`, which holds the region. The methods below then read from it."""
+        raise NotImplementedError
+
+    def field(self, box: Array) -> Field:
+        raise NotImplementedError
+
+    def scalars(self, name: str) -> Array:
+        raise NotImplementedError
+
+    def nearest(self, points: Array) -> Array:
+        raise NotImplementedError
+
+
+class LatticeDomain(Domain):
+    """Data on a tensor grid keep their nodes."""
+
+    def __init__(self, data: LatticeField, bounds: Numbers | None) -> None:
+        self._data, self._whole, grid = data, bounds is None, data.grid
+        self.frame = data.frame
+        self.region = find_region(
+            bounds, self.frame.origin, grid.bounds.reshape(3, 2), grid.periods, grid.spacing
+        )
+        self._counts = [
+            int(inside(nodes, period, *ends).sum())
+            for nodes, period, ends in zip(grid.axes, grid.periods, self.region.box)
+        ]
+        # On a stretched axis, the mean step where the region is.
+        self.spacing = np.where(
+            list(map(is_even, grid.axes)), grid.spacing, covering(grid, self.region.box)[1].spacing
+        )
+
+    def notes(self) -> list[str]:
+        low, high = self.region.box.T
+        grid = self._data.grid
+        spanned = high - low >= grid.spans - grid.spacing
+        few = [] if self._whole else _few_nodes(self._counts)
+        return [*self._data.seam_notes(spanned, (low < 0) | (high >= grid.spans)), *few, *self._data.notes]
+
+    def even_axes(self) -> list[Array]:
+        axes = []
+        for nodes, (low, high), step in zip(self._data.grid.axes, self.region.box, self.spacing):
+            if self._whole and is_even(nodes):
+                axes.append(nodes)
+                continue
+            # Whole multiples keep the data's nodes, if the box starts and ends on some.
+            count = max(round((high - low) / step), 1)
+            axes.append(np.linspace(low, high, count * -(-(MIN_POINTS - 1) // count) + 1))
+        return axes
+
+    def make(self, box: Array) -> None:
+        self._data.make(box, self.region.box)
+
+    def field(self, box: Array) -> Field:
+        return self._data.field(box)
+
+    def scalars(self, name: str) -> Array:
+        return self._data.scalars(name, self.region.box)
+
+    def nearest(self, points: Array) -> Array:
+        return self._data.nearest(points)
+
+
+class _SampledDomain(Domain):
+    """Data that have no nodes along the region's axes are sampled on an even grid."""
+
+    _even: EvenGrid
+
+    def even_axes(self) -> list[Array]:
+        return list(self._even.covering(self.region.box)[1].axes)
+
+    def field(self, box: Array) -> Field:
+        window, grid = self._even.covering(box)
+        require_memory(160.0 * grid.size, f"The field on {grid.size:,} points", "Analyse a smaller box.")
+        return Field(grid, self._sample(window, grid, None))
+
+    def scalars(self, name: str) -> Array:
+        return self._sample(*self._even.covering(self.region.box), name)[..., 0]
+
+    def _sample(self, window: Array, grid: Grid, name: str | None) -> Array:
+        raise NotImplementedError
+
+    def _padded(self, box: Array) -> Array:
+        return self._even.box_of(self._even.covering(box)[0])
+
+
+class MeshDomain(_SampledDomain):
+    """A mesh is sampled twice in each of its smaller cells, as far as the limit on points allows."""
+
+    def __init__(self, data: MeshField, bounds: Numbers | None) -> None:
+        self._data, self.frame = data, data.frame
+        typical = np.median(data.cell_sizes(data.box), axis=0)
+        self.region = find_region(bounds, self.frame.origin, data.box, data.periods, typical)
+        small, self._typical = np.quantile(data.cell_sizes(self.region.box), [0.25, 0.5], axis=0)
+        small = np.maximum(small, 1e-6 * self._typical.max())
+        self._even = EvenGrid.over(self.region, small / 2)
+        self.spacing = np.maximum(small, self._even.steps)
+
+    def notes(self) -> list[str]:
+        notes = _few_nodes(np.diff(self.region.box)[:, 0] / self._typical + 2)
+        if (self._even.steps / self._typical).prod() > 8:
+            notes.append(
+                f"The mesh is much finer than the {MAX_POINTS / 1e6:g} million points on which it is sampled. "
+                "Analyse a smaller box to see its detail."
+            )
+        return notes + self._data.notes
+
+    def make(self, box: Array) -> None:
+        self._data.make(hull(np.concatenate([corners(box), corners(self._padded(box))])), self.region.box)
+
+    def nearest(self, points: Array) -> Array:
+        return self._data.nearest(points)
+
+    def _sample(self, window: Array, grid: Grid, name: str | None) -> Array:
+        return self._data.sample(self._even, window, name)
+
+
+class TurnedDomain(_SampledDomain):
+    """Bounds lie along the world's axes, so a rotated image is sampled along those."""
+
+    def __init__(self, data: LatticeField, bounds: Numbers) -> None:
+        self._data, self._rotation, grid = data, data.frame.rotation, data.grid
+        self.frame = Frame(data.frame.origin)
+        self.spacing = 1 / np.linalg.norm(self._rotation / grid.spacing, axis=1)
+        reach = hull(corners(grid.bounds.reshape(3, 2)) @ self._rotation.T)
+        reach[abs(self._rotation) @ grid.periodic > 1e-9] = -np.inf, np.inf
+        self.region = find_region(bounds, self.frame.origin, reach, np.zeros(3), self.spacing)
+        self._even = EvenGrid.over(self.region, self.spacing, max(MAX_POINTS, 8.0 * grid.size))
+
+    def notes(self) -> list[str]:
+        grid = self._data.grid
+        low, high = self._in_image(self.region.box).T
+        notes = self._data.seam_notes(np.zeros(3), (low < 0) | (high >= grid.spans))
+        if (((low < -grid.spacing) | (high > grid.spans + grid.spacing)) & ~grid.periodic).any():
+            notes.append("Bounds lies partly outside the rotated image. That part has no data.")
+        return notes + _few_nodes(np.diff(self.region.box)[:, 0] / self.spacing + 2) + self._data.notes
+
+    def make(self, box: Array) -> None:
+        self._data.make(self._in_image(self._padded(box)), self._in_image(self.region.box))
+
+    def _sample(self, window: Array, grid: Grid, name: str | None) -> Array:
+        box = self._in_image(self._even.box_of(window))
+        points = rotate(grid.points(), self._rotation)
+        if name is not None:
+            return interpolate(covering(self._data.grid, box)[1], self._data.scalars(name, box), points)[
+                ..., None
+            ]
+        return rotate(self._data.field(box).at(points), self._rotation.T)
+
+    def _in_image(self, box: Array) -> Array:
+        return hull(corners(box) @ self._rotation)
+
+
+def _few_nodes(counts: Numbers) -> list[str]:
+    return [
+        f"Bounds is only a cell or two of the data long in {letter}. Enlarge it."
+        for letter, count in zip("xyz", counts)
+        if count < _FEW
+    ]

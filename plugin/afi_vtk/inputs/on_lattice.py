@@ -1,0 +1,237 @@
+"""The field of data on a tensor grid, made on the data's own nodes. Each rank works on one slab."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from afi_core.derivatives import curl, laplacian, smooth
+from afi_core.errors import AfiError
+from afi_core.field import Field, norm
+from afi_core.grid import Array, Grid, Numbers
+from afi_core.memory import require_memory
+from afi_core.seams import Seam, inspect_seam
+from afi_core.stencils import REACH, smoothing_reach
+
+from ..ranks import Ranks
+from .blocks import coordinate_error
+from .lattice import Lattice, Patch
+from .recipe import Recipe, no_flow
+from .region import covering, inside, is_turned
+from .selection import Selection
+from .shares import Share, Slabs, fetch
+
+_STILL_REACH = 2  # nodes on either side decide whether a zero lies in a region of zeros
+_SEAM_LINES = 32  # squared: the lines along an axis that are looked at for its seam
+_NOISE_GAIN = {1: 0.25, 2: 1.0, 3: 1.5}  # what a derivative of this order makes of round-off, at a step of 1
+
+
+class LatticeField:
+    """All methods are collective."""
+
+    def __init__(
+        self, lattice: Lattice, selection: Selection, recipe: Recipe, periodic: Numbers, ranks: Ranks
+    ) -> None:
+        self._lattice, self._selection, self._recipe, self._ranks = lattice, selection, recipe, ranks
+        self.frame = lattice.frame
+        self.notes: list[str] = []
+        if lattice.holes:
+            self.notes.append(
+                f"{lattice.holes:,} points of the grid are not in the input. They are taken as solid."
+            )
+        self._seams = [self._seam(axis) for axis in range(3)]
+        self.grid = Grid(lattice.axes, tuple(seam.period * flag for seam, flag in zip(self._seams, periodic)))
+        self._made: list[Share] = []
+
+    def seam_notes(self, spanned: Numbers, reached: Numbers) -> list[str]:
+        """Where the data contradict Periodic, on the axes whose ends the region has `spanned` or `reached`."""
+        notes = []
+        for letter, seam, flag, spans, reaches in zip(
+            "xyz", self._seams, self.grid.periodic, spanned, reached
+        ):
+            if not flag and spans and seam.evident:
+                notes.append(
+                    f"The data repeat along {letter}. If they are periodic, set Periodic for that axis."
+                )
+            elif flag and reaches and (not seam.joins or (seam.jumps and not self._recipe.order)):
+                notes.append(
+                    f"The data are not periodic along {letter}: the two ends do not join, so results near them "
+                    "are wrong. Clear Periodic for that axis."
+                )
+        return notes
+
+    def make(self, box: Array, region: Array) -> None:
+        """Compute the field in `box`, and refuse it if there is nothing to analyse in `region`."""
+        self._made = []
+        window = self._window(box)
+        axes = tuple(nodes[indices] for nodes, indices in zip(self.grid.axes, window))
+        grid = Grid(axes, tuple(period * seam.joins for period, seam in zip(self.grid.periods, self._seams)))
+        slabs = Slabs(self._ranks, grid.shape)
+        own = [indices[nodes] for indices, nodes in zip(window, slabs.nodes)]
+        size = np.prod([float(len(indices)) for indices in own])
+        work = 130.0 if self._recipe.order or self._recipe.smoothing else 60.0
+        require_memory(
+            work * size, f"The field on {grid.size:,} points", "Analyse a smaller box, or use more ranks."
+        )
+        vectors = self._without_still_regions(own, window[0])
+        chosen = np.ix_(*(
+            inside(nodes, period, *ends)[indices]
+            for nodes, period, ends, indices in zip(self.grid.axes, self.grid.periods, region, own)
+        ))  # fmt: skip
+        fastest = self._combined(np.fmax.reduce(norm(vectors)[chosen], axis=None, initial=0.0)).max()
+        if not fastest:
+            raise no_flow()
+        if self._recipe.order or self._recipe.smoothing:
+            vectors = self._derived(grid, vectors, slabs)
+        if self._recipe.order:
+            ratios = (norm(vectors) / self._round_off(own, fastest))[chosen]
+            self.notes += self._recipe.judge(
+                *self._combined([np.isfinite(ratios).sum(), np.nansum(ratios)]).sum(axis=0)
+            )
+        self._made = [Share.of(slabs.start + [indices[0] for indices in window], vectors)]
+
+    def field(self, box: Array) -> Field:
+        """The nodes that cover `box`, which lies in the one that was made."""
+        indices, grid = covering(self.grid, box)
+        if self._ranks.size > 1:
+            require_memory(72.0 * grid.size, f"The field on {grid.size:,} points", "Use more ranks.")
+        return Field(grid, fetch(self._ranks, self._made, indices, 3))
+
+    def scalars(self, name: str, box: Array) -> Array:
+        """A scalar array on the grid of `field(box)`."""
+        shares = [
+            self._share(patch, [self._selection.scalars(patch.block, name)])
+            for patch in self._lattice.patches
+        ]
+        shares = [share for share in shares if share]
+        if not self._combined(len(shares)).any():
+            raise AfiError(f"The input has no array {name!r}. Choose one that it has.")
+        return fetch(self._ranks, shares, covering(self.grid, box)[0], 1)[..., 0]
+
+    def nearest(self, points: Array) -> Array:
+        """The field at the nodes nearest to `points` (n, 3)."""
+        places = [
+            np.searchsorted((nodes[1:] + nodes[:-1]) / 2, x) for nodes, x in zip(self.grid.axes, points.T)
+        ]
+        wanted = [np.arange(i.min(), i.max() + 1) if len(i) else i for i in places]
+        values = fetch(self._ranks, self._made, wanted, 3)
+        return values[tuple(i - nodes[:1] for i, nodes in zip(places, wanted))]
+
+    @cached_property
+    def _given(self) -> list[Share]:
+        shares = [
+            self._share(patch, self._selection.columns(patch.block) or [None])
+            for patch in self._lattice.patches
+        ]
+        return [share for share in shares if share]
+
+    def _share(self, patch: Patch, columns: Sequence[Array]) -> Share | None:
+        if columns[0] is None:
+            return None
+        missing = self._selection.missing(patch.block)
+        arranged = [patch.arrange(column) for column in columns]
+        gaps = patch.arrange(missing) != 0 if missing.any() else None
+        turn = self.frame.rotation if len(columns) == 3 and is_turned(self.frame) else None
+        return Share(patch.start, patch.shape, partial(_read, arranged, gaps, turn))
+
+    def _combined(self, numbers: Any) -> Array:
+        """Every rank's numbers, one row a rank."""
+        return np.array([message["n"] for message in self._ranks.gather_all({"n": np.array(numbers, float)})])
+
+    def _seam(self, axis: int) -> Seam:
+        axes = self._lattice.axes
+        wanted = [np.unique(np.linspace(0, len(nodes) - 1, _SEAM_LINES).astype(int)) for nodes in axes]
+        wanted[axis] = np.arange(len(axes[axis]))
+        lines = np.moveaxis(fetch(self._ranks, self._given, wanted, 3), axis, 0)
+        return inspect_seam(axes[axis], lines.reshape(len(lines), -1, 3))
+
+    def _window(self, box: Array) -> list[Array]:
+        """The nodes on which the field in `box` depends. A periodic axis is taken whole."""
+        recipe = self._recipe
+        halo = _STILL_REACH + REACH * (recipe.curl + recipe.laplacian) + smoothing_reach(recipe.smoothing)
+        return [
+            np.arange(count)
+            if flag
+            else np.arange(max(indices[0] - halo, 0), min(indices[-1] + 1 + halo, count))
+            for indices, count, flag in zip(covering(self.grid, box)[0], self.grid.shape, self.grid.periodic)
+        ]
+
+    def _without_still_regions(self, own: Sequence[Array], window: Array) -> Array:
+        rows = own[0]
+        if len(rows):
+            rows = window[(window >= rows[0] - _STILL_REACH) & (window <= rows[-1] + _STILL_REACH)]
+        vectors = fetch(self._ranks, self._given, [rows, *own[1:]], 3)
+        vectors[_still_regions(vectors)] = np.nan
+        first = int(np.searchsorted(rows, own[0][0])) if len(rows) else 0
+        return vectors[first : first + len(own[0])]
+
+    def _derived(self, grid: Grid, vectors: Array, slabs: Slabs) -> Array:
+        # A jump at a seam is taken out as a linear field, whose derivatives are known.
+        slopes = np.array(
+            [seam.jump / period if period else np.zeros(3) for seam, period in zip(self._seams, grid.periods)]
+        )
+        ramps = [
+            np.expand_dims(
+                np.outer(grid.axes[axis][slabs.nodes[axis]], slopes[axis]), [a for a in range(3) if a != axis]
+            )
+            for axis in np.flatnonzero(slopes.any(axis=1))
+        ]
+        for ramp in ramps:
+            vectors -= ramp
+        if self._recipe.smoothing:
+            vectors = smooth(grid, vectors, self._recipe.smoothing, slabs.along)
+        if self._recipe.curl:
+            vectors = curl(grid, vectors, slabs.along)
+            vectors += slopes[[1, 2, 0], [2, 0, 1]] - slopes[[2, 0, 1], [1, 2, 0]]
+        if self._recipe.laplacian:
+            vectors = laplacian(grid, vectors, slabs.along)
+        if not self._recipe.order:
+            for ramp in ramps:
+                vectors += ramp
+        return vectors
+
+    def _round_off(self, own: Sequence[Array], fastest: float) -> Array:
+        """The size of what the input's rounding alone leaves in the derived field, at each node."""
+        moved = self._combined(
+            max([coordinate_error(patch.block) for patch in self._lattice.patches], default=0.0)
+        ).max()
+        noise = fastest * (self._selection.precision + moved / self.grid.lengths.max())
+        # Smoothing takes out the shortest waves, which a derivative magnifies most.
+        order, width = self._recipe.order, max(1.0, 2 * self._recipe.smoothing)
+        steps = np.ix_(*(width * np.gradient(nodes)[indices] for nodes, indices in zip(self.grid.axes, own)))
+        return noise * _NOISE_GAIN[order] * sum(step**-order for step in steps)
+
+
+def _read(columns: Sequence[Array], gaps: Array, rotation: Array, index: Any) -> Array:
+    """Some nodes of a patch in double precision and local components, NaN in all where one is missing."""
+    parts = [column[index] for column in columns]
+    values = np.empty((*parts[0].shape, len(parts)))
+    for y in range(values.shape[1]):  # VTK's order is the transpose; a plane at a time stays in cache
+        for component, part in enumerate(parts):
+            values[:, y, :, component] = part[:, y]
+    with np.errstate(invalid="ignore", over="ignore"):
+        absent = ~np.isfinite(sum(np.moveaxis(values, -1, 0)))
+    values[absent if gaps is None else absent | gaps[index]] = np.nan
+    return values if rotation is None else rotate(values, rotation)
+
+
+def rotate(vectors: Array, matrix: Array) -> Array:
+    """`vectors @ matrix`, with a rounding that does not depend on how many vectors there are."""
+    return vectors[..., :1] * matrix[0] + vectors[..., 1:2] * matrix[1] + vectors[..., 2:] * matrix[2]
+
+
+def _still_regions(vectors: Array) -> Array:
+    """The zeros that fill a cell, and the zeros next to those. A point, a line or a plane of them is data."""
+    zero = (vectors[..., 0] == 0) & (vectors[..., 1] == 0) & (vectors[..., 2] == 0)
+    cells = zero[1:] & zero[:-1]
+    cells = cells[:, 1:] & cells[:, :-1]
+    cells = cells[:, :, 1:] & cells[:, :, :-1]
+    if not cells.any():
+        return np.zeros_like(zero)
+    near = np.pad(cells, 2)
+    for _ in range(3):  # each node looks at the four cells round it, along each axis in turn
+        near = np.moveaxis(near[:-3] | near[1:-2] | near[2:-1] | near[3:], 0, -1)
+    return zero & near

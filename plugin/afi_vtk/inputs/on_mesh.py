@@ -1,0 +1,279 @@
+"""The field of data on any other mesh: derived at the mesh's own nodes, then probed on an even grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from afi_core.errors import AfiError
+from afi_core.field import norm
+from afi_core.fits import fit_derivative
+from afi_core.grid import Array, Frame, Numbers
+from afi_core.memory import require_memory
+from afi_core.progress import Progress
+
+from .. import vtk_api as vtk
+from ..outputs import add_arrays, set_points
+from ..ranks import Ranks
+from ..vtk_api import Data
+from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, numbers, points_of, solid_cells
+from .even import EvenGrid
+from .lattice import flat_input
+from .recipe import Recipe, no_flow
+from .region import hull
+from .selection import Selection
+
+_FITS_AT_ONCE = 4096
+
+
+class MeshField:
+    """Every rank holds all `blocks`. Only `make` is collective: the ranks share the fits.
+
+    Nodes are the distinct places of the samples, in an order that does not depend on the blocks'.
+    """
+
+    def __init__(
+        self,
+        blocks: Sequence[Data],
+        selection: Selection,
+        recipe: Recipe,
+        periodic: Numbers,
+        ranks: Ranks,
+        progress: Progress,
+    ) -> None:
+        self._blocks = [block for block in blocks if selection.columns(block) is not None]
+        self._selection, self._recipe, self._ranks, self._progress = selection, recipe, ranks, progress
+        self.notes: list[str] = []
+        count = sum(block.GetNumberOfCells() + block.GetNumberOfPoints() for block in self._blocks)
+        require_memory(600.0 * count, "This mesh", "Extract a part of it first.")
+        self._grid = as_unstructured(self._blocks)
+        points = points_of(self._grid)
+        self.frame = Frame(points.min(axis=0))
+        self._points = points - self.frame.origin
+        self._solid = np.flatnonzero(solid_cells(self._grid))
+        self._cells = incidence(self._grid)[self._solid]
+        self._low, self._high = cell_ranges(self._cells, self._points)
+        self.box = hull(np.concatenate([self._low, self._high]))
+        self.periods = np.diff(self.box)[:, 0] * periodic
+        self._error = max(map(coordinate_error, self._blocks))
+        self._centres = self._cells.astype(float) @ self._points / np.diff(self._cells.indptr)[:, None]
+        spread = (
+            np.linalg.eigvalsh(np.cov(self._centres.T, bias=True)) if len(self._centres) > 1 else np.zeros(3)
+        )
+        if spread[0] <= 1e-12 * spread[2]:
+            raise flat_input()
+        self._values: Array = None
+
+    def cell_sizes(self, box: Array) -> Array:
+        """The sides (n, 3) of the boxes round the cells that `box` meets."""
+        sizes = (self._high - self._low)[self._meets(box)]
+        if not len(sizes):
+            raise AfiError(
+                "Bounds holds no cell of the mesh. Move the box into the fluid, or turn UseInputBounds on."
+            )
+        return sizes
+
+    def make(self, box: Array, region: Array) -> None:
+        """Compute the field in `box`, and refuse it if there is nothing to analyse in `region`."""
+        self._connect()
+        judged = self._nodes_for(region)
+        fastest = norm(self._given[judged]).max(initial=0.0)
+        if not fastest:
+            raise no_flow()
+        values = self._given
+        if self._recipe.order or self._recipe.smoothing:
+            touching = (
+                self._members @ self._members.T
+                if self._selection.on_cells
+                else self._members.T @ self._members
+            )
+            touching = touching.tocsr()
+            touching.sort_indices()
+            # A mean over the neighbours spreads a value with a variance of 2/3 of a cell squared.
+            passes = int(np.ceil(1.5 * self._recipe.smoothing**2))
+            if self._recipe.order:
+                wanted = self._nodes_for(box)
+                for _ in range(passes):
+                    wanted = touching @ wanted
+                values = self._fitted(touching, np.flatnonzero(wanted), judged, fastest)
+            for _ in range(passes):
+                share = 1.5 * self._recipe.smoothing**2 / passes
+                values = (1 - share) * values + share * _mean(touching, values)
+        self._values = values
+
+    def sample(self, even: EvenGrid, window: Array, name: str | None = None) -> Array:
+        """The field (nx, ny, nz, 3), or the scalars `name` (nx, ny, nz, 1), on a window of an even grid."""
+        values = self._values if name is None else self._scalars(name)
+        if self._selection.on_cells:
+            values = _mean(self._to_corners, values)
+        values = values[self._corner_of]
+        usable = self._kept & ~(self._cells @ np.isnan(values[:, 0]))
+        result = np.full((*(np.diff(window)[:, 0] + 1), values.shape[1]), np.nan)
+        box = even.box_of(window)
+        for shift in self._shifts(box):
+            chosen = usable & _overlap(self._low + shift, self._high + shift, box)
+            if chosen.any():
+                found = _probe(
+                    self._grid, self._solid[chosen], even.indices(self._points + shift), values, window
+                )
+                result = np.where(np.isnan(result), found, result)
+        return result
+
+    def nearest(self, points: Array) -> Array:
+        """The field at the nodes nearest to `points` (n, 3)."""
+        return self._values[cKDTree(self._nodes).query(points)[1]]
+
+    def _connect(self) -> None:
+        """Join the blocks where their points coincide, and find the cells that have data."""
+        selection, on_cells = self._selection, self._selection.on_cells
+        tolerance = 2 * self._error + 1e-12 * self.box.max()
+        corners, self._corner_of = _distinct(self._points, tolerance)
+        self._nodes, self._node_of = _distinct(self._centres, 0.0) if on_cells else (corners, self._corner_of)
+        vectors = self._samples([np.column_stack(selection.columns(block) or []) for block in self._blocks])
+        absent, zero = np.isnan(vectors[:, 0]), ~vectors.any(axis=1)
+        hidden = np.concatenate([selection.flagged(block, True) for block in self._blocks])[self._solid]
+        masked = np.concatenate([selection.flagged(block, False) for block in self._blocks])
+        cells = self._cells @ _one_each(self._corner_of, len(corners))
+        if on_cells:
+            zero &= ~hidden
+            still = zero & (cells @ (cells.T @ zero.astype(int) > 1))  # a lone zero cell is data
+            self._kept = ~(hidden | absent | still | self._cells @ masked)
+        else:
+            self._kept = ~(hidden | self._cells @ (masked | absent)) & (self._cells @ ~zero)
+        self._used = self._kept if on_cells else self._cells.T @ self._kept
+        self._given = self._at_nodes(vectors)
+        # One row for each cell that has data; for cell data, these are the nodes.
+        self._members = cells[self._kept]
+        if on_cells:
+            self._members = (_one_each(self._node_of[self._kept], len(self._nodes)).T @ self._members).tocsr()
+            around = self._members.T.tocsr().sorted_indices().tocoo()
+            distances = norm(corners[around.row] - self._nodes[around.col])
+            self._to_corners = sparse.csr_matrix(
+                (1 / (distances + tolerance), (around.row, around.col)), around.shape
+            )
+
+    def _samples(self, parts: Sequence[Array]) -> Array:
+        values = np.concatenate(parts).astype(float)
+        values[~np.isfinite(values).all(axis=1)] = np.nan
+        return values[self._solid] if self._selection.on_cells else values
+
+    def _at_nodes(self, samples: Array) -> Array:
+        values = np.full((len(self._nodes), samples.shape[1]), np.nan)
+        values[self._node_of[self._used]] = samples[self._used]
+        return values
+
+    def _scalars(self, name: str) -> Array:
+        parts = [self._selection.scalars(block, name) for block in self._blocks]
+        if any(part is None for part in parts):
+            raise AfiError(f"The input, or a block of it, has no array {name!r}. Choose one that it has.")
+        return self._at_nodes(self._samples([np.reshape(part, (-1, 1)) for part in parts]))
+
+    def _shifts(self, box: Array) -> list[Array]:
+        """The whole periods by which the mesh must be moved to cover `box`."""
+        turns = [
+            np.arange(np.floor((low - first) / period + 1e-9), np.ceil((high - first) / period - 1e-9))
+            if period
+            else [0]
+            for (low, high), first, period in zip(box, self.box[:, 0], self.periods)
+        ]
+        return [np.array(turn) * self.periods for turn in product(*turns)]
+
+    def _meets(self, box: Array) -> Array:
+        return np.any(
+            [_overlap(self._low + shift, self._high + shift, box) for shift in self._shifts(box)], axis=0
+        )
+
+    def _nodes_for(self, box: Array) -> Array:
+        """Which nodes the field in `box` is interpolated from."""
+        corners = np.zeros(self._members.shape[1], bool)
+        corners[self._corner_of[self._cells[self._kept & self._meets(box)].indices]] = True
+        return self._members @ corners if self._selection.on_cells else corners
+
+    def _fitted(self, touching: sparse.csr_matrix, nodes: Array, judged: Array, fastest: float) -> Array:
+        recipe, own = self._recipe, np.array_split(nodes, self._ranks.size)[self._ranks.rank]
+        parts = [np.empty((0, 5))]
+        for start in range(0, len(own), _FITS_AT_ONCE):
+            self._progress(0.0)
+            batch = own[start : start + _FITS_AT_ONCE]
+            parts.append(
+                np.column_stack(
+                    fit_derivative(self._nodes, touching, self._given, batch, recipe.curl, recipe.laplacian)
+                )
+            )
+        fits = np.full((len(self._nodes), 5), np.nan)
+        fits[nodes] = np.concatenate(
+            [m["fits"] for m in self._ranks.gather_all({"fits": np.concatenate(parts)})]
+        )
+        counted = fits[judged & ~np.isnan(fits[:, 0])]
+        sizes, gains, misfits = norm(counted[:, :3]), counted[:, 3], counted[:, 4]
+        noise = 0.5 * fastest * (self._selection.precision + self._error / self.box.max())
+        self.notes += recipe.judge(len(sizes), (sizes / (noise * gains)).sum())
+        doubtful = np.mean(gains * misfits > sizes)
+        if doubtful > 0.25:
+            self.notes.append(
+                f"The mesh is too coarse or the data too noisy for {recipe.kind}: at {doubtful:.0%} of the nodes "
+                "its estimated error exceeds it. Try Smoothing, or a finer mesh."
+            )
+        return fits[:, :3]
+
+
+def _overlap(low: Array, high: Array, box: Array) -> Array:
+    slack = 1e-6 * (high - low)
+    return ((high + slack >= box[:, 0]) & (low - slack <= box[:, 1])).all(axis=1)
+
+
+def _one_each(columns: Array, count: int) -> sparse.csr_matrix:
+    return sparse.csr_matrix(
+        (np.ones(len(columns), bool), columns, np.arange(len(columns) + 1)), (len(columns), count)
+    )
+
+
+def _distinct(points: Array, tolerance: float) -> tuple[Array, Array]:
+    """The distinct points in sorted order, and the index of each of `points` among them."""
+    order = np.lexsort(points.T)
+    new = np.append(True, np.diff(points[order], axis=0).any(axis=1))
+    places = np.empty(len(points), int)
+    distinct, places[order] = points[order[new]], np.cumsum(new) - 1
+    if not tolerance:
+        return distinct, places
+    first, second = cKDTree(distinct, balanced_tree=False).query_pairs(tolerance, output_type="ndarray").T
+    pairs = sparse.coo_matrix((np.ones(len(first), bool), (first, second)), (len(distinct),) * 2)
+    groups = connected_components(pairs, directed=False)[1]
+    return distinct[np.unique(groups, return_index=True)[1]], groups[places]
+
+
+def _mean(weights: sparse.csr_matrix, values: Array) -> Array:
+    """Each row's weighted mean of the `values` that are not NaN."""
+    known = ~np.isnan(values[:, :1])
+    total = weights @ known.astype(float)
+    return weights @ np.where(known, values, 0.0) / np.where(total > 0, total, np.nan)
+
+
+def _probe(grid: Data, cells: Array, points: Array, values: Array, window: Array) -> Array:
+    """Interpolate in some `cells` of `grid`, moved to `points`, at the whole numbers in `window`."""
+    mesh = vtk.vtkUnstructuredGrid()
+    mesh.CopyStructure(grid)
+    # A face that rounding has moved off a plane of the even grid would lose that plane.
+    set_points(mesh, np.where(abs(points - np.rint(points)) < 1e-4, np.rint(points), points))
+    add_arrays(mesh.GetPointData(), {"values": np.nan_to_num(values)})
+    add_arrays(mesh.GetCellData(), {"chosen": np.bincount(cells, minlength=mesh.GetNumberOfCells()) > 0})
+    chosen = vtk.vtkThreshold()
+    chosen.SetInputData(mesh)
+    chosen.SetInputArrayToProcess(0, 0, 0, vtk.vtkDataObject.FIELD_ASSOCIATION_CELLS, "chosen")
+    chosen.SetLowerThreshold(0.5)
+    chosen.Update()
+    image = vtk.vtkImageData()
+    image.SetExtent(window.ravel().tolist())
+    probe = vtk.vtkProbeFilter()
+    probe.SetInputData(image)
+    probe.SetSourceData(chosen.GetOutput())
+    probe.Update()
+    arrays = probe.GetOutput().GetPointData()
+    found = numbers(arrays.GetArray("values")).reshape(image.GetNumberOfPoints(), -1)
+    found = np.where(numbers(arrays.GetArray("vtkValidPointMask"))[:, None] != 0, found, np.nan)
+    return found.reshape(*image.GetDimensions()[::-1], -1).swapaxes(0, 2)

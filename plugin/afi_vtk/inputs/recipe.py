@@ -1,0 +1,55 @@
+"""What is to be made of the vectors, and whether the result is worth having."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from afi_core.errors import AfiError
+
+from ..parameters import MOMENTUM_BARRIER, VORTICITY, VORTICITY_BARRIER
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The values of Field and Smoothing."""
+
+    kind: str
+    smoothing: float
+
+    @property
+    def curl(self) -> bool:
+        return self.kind in (VORTICITY, VORTICITY_BARRIER)
+
+    @property
+    def laplacian(self) -> bool:
+        return self.kind in (MOMENTUM_BARRIER, VORTICITY_BARRIER)
+
+    @property
+    def order(self) -> int:
+        """Of the derivative."""
+        return self.curl + 2 * self.laplacian
+
+    def judge(self, count: float, total: float) -> list[str]:
+        """Refuse a derived field, or warn of it, given the `total` of its size over round-off at `count` nodes."""
+        if not count:
+            raise AfiError(
+                f"The data are too few cells thick for the derivatives in {self.kind}. "
+                "Use a finer grid, or set Field to Input Vectors."
+            )
+        if total <= count:
+            raise AfiError(
+                f"The {self.kind} field is zero here, up to the round-off of the input. Choose another Field; "
+                "if it should not vanish, save the data in double precision."
+            )
+        if total <= 5 * count:
+            return [
+                f"Much of the {self.kind} field is round-off. Save the data in double precision, or use Smoothing."
+            ]
+        return []
+
+
+def no_flow() -> AfiError:
+    return AfiError(
+        "The vectors are zero, NaN or masked everywhere in the region. "
+        "Check Vectors, Mask and the time step, or move Bounds into the fluid."
+    )

@@ -1,0 +1,90 @@
+"""An array on a grid, spread over the ranks in boxes. NaN stands for what nobody has."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Callable
+
+import numpy as np
+
+from afi_core.derivatives import LineOperator, along
+from afi_core.grid import Array, Numbers
+
+from ..ranks import Ranks
+
+Nodes = Sequence[Array]  # the indices wanted along each of the three axes
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """A box of `shape` nodes from `start` on. `read` takes an index into it, and gives (nx, ny, nz, components)."""
+
+    start: Array
+    shape: Numbers
+    read: Callable[[Any], Array]
+
+    @classmethod
+    def of(cls, start: Numbers, values: Array) -> Share:
+        return cls(np.asarray(start), values.shape[:3], values.__getitem__)
+
+
+def fetch(ranks: Ranks, shares: Sequence[Share], wanted: Nodes, components: int) -> Array:
+    """The values at the `wanted` nodes. Every rank offers its `shares` and asks for nodes of its own."""
+    requests = ranks.gather_all(dict(zip("xyz", wanted)))
+    answers = ranks.exchange([_answer(shares, [request[letter] for letter in "xyz"]) for request in requests])
+    parts = [
+        ([answer[f"{letter}{n}"] for letter in "xyz"], answer[f"v{n}"])
+        for answer in answers
+        for n in range(len(answer) // 4)
+    ]
+    shape = (*map(len, wanted), components)
+    if len(parts) == 1 and parts[0][1].shape == shape:
+        return parts[0][1]
+    result = np.full(shape, np.nan)
+    for places, values in parts:  # where shares overlap, a value wins over a gap
+        index = _index(places)
+        result[index] = np.where(np.isnan(result[index]), values, result[index])
+    return result
+
+
+class Slabs:
+    """A grid cut across x into one slab a rank."""
+
+    def __init__(self, ranks: Ranks, shape: Sequence[int]) -> None:
+        self._ranks, self._shape = ranks, shape
+        self.start, self.nodes = self._cut(0)
+
+    def along(self, axis: int, operator: LineOperator, values: Array) -> Array:
+        """`derivatives.along` for this rank's slab. Lines along x are made whole by cutting across z instead."""
+        if axis or self._ranks.size == 1:
+            return along(axis, operator, values)
+        start, nodes = self._cut(2)
+        lines = fetch(self._ranks, [Share.of(self.start, values)], nodes, values.shape[3])
+        lines = along(0, operator, lines)
+        return fetch(self._ranks, [Share.of(start, lines)], self.nodes, values.shape[3])
+
+    def _cut(self, axis: int) -> tuple[Array, list[Array]]:
+        nodes, start = [np.arange(count) for count in self._shape], np.zeros(3, int)
+        start[axis], end = self._shape[axis] * (self._ranks.rank + np.arange(2)) // self._ranks.size
+        nodes[axis] = nodes[axis][start[axis] : end]
+        return start, nodes
+
+
+def _answer(shares: Sequence[Share], wanted: Nodes) -> dict[str, Array]:
+    answer: dict[str, Array] = {}
+    for share in shares:
+        inner = [nodes - start for nodes, start in zip(wanted, share.start)]
+        places = [np.flatnonzero((nodes >= 0) & (nodes < count)) for nodes, count in zip(inner, share.shape)]
+        if all(map(len, places)):
+            values = share.read(_index([nodes[place] for nodes, place in zip(inner, places)]))
+            number = len(answer) // 4
+            answer.update({f"{letter}{number}": part for letter, part in zip("xyzv", [*places, values])})
+    return answer
+
+
+def _index(nodes: Nodes) -> Any:
+    """Slices where the nodes are consecutive, which copy nothing."""
+    if all((np.diff(indices) == 1).all() for indices in nodes):
+        return tuple(slice(indices[0], indices[-1] + 1) for indices in nodes)
+    return np.ix_(*nodes)
