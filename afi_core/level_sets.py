@@ -8,17 +8,17 @@ from functools import cached_property
 from typing import Callable
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from .field import Field, dot, norm
+from .field import Field, unit
 from .grid import Array, Frame, Grid
-from .invariance import crossing, degrees
-from .surface import Surface, area_vectors, triangle_means
+from .surface import Surface, measured
 
-# Marching cubes, which the caller supplies: values (nx, ny, nz) in Fortran order and a level, to points
-# (n, 3) in units of grid indices and triangles (t, 3) that share them.
-Contour = Callable[[Array, float], tuple[Array, Array]]
+# Marching cubes, which the caller supplies. From values (nx, ny, nz) in Fortran order and a level, to points
+# (n, 3) and the gradient's direction there, both in units of grid indices, and triangles (t, 3) that share them.
+Contour = Callable[[Array, float], tuple[Array, Array, Array]]
 
 LEAST_POINTS = 30  # a surface with fewer is an artefact of the grid; the paper's figure
 
@@ -62,54 +62,53 @@ class LevelSets:
         low, high, cube, axes = self._prepared
         if not low < level < high:
             return []
-        index, triangles = self.contour(cube, (level - low) / (high - low))
+        index, slopes, triangles = self.contour(cube, (level - low) / (high - low))
         if not len(triangles):
             return []
         last = np.array(cube.shape) - 1
-        local = np.stack([_coordinates(index[:, a], axes[a]) for a in range(3)], axis=1)
-        points = self.frame.to_outer(local)
-        seams = _seams(index, last, self.grid.periodic)
-        rim = ((index == 0) | (index == last))[:, ~self.grid.periodic].any(axis=1)
-        vectors = self.vectors.at(points) if self.clear_of is None else None
-        if vectors is not None:
+        local, steps = zip(*(_coordinates(index[:, a], axes[a]) for a in range(3)))
+        points = self.frame.to_outer(np.stack(local, axis=1))
+        rim = np.zeros(len(points), bool)
+        for a in np.flatnonzero(~self.grid.periodic):
+            rim |= (index[:, a] == 0) | (index[:, a] == last[a])
+        vectors = None
+        if self.clear_of is None:
+            vectors = self.vectors.at(points)
             triangles = _cut(triangles, np.isnan(vectors[:, 0]), rim)
         count, pieces = _components(triangles, len(points))
+        ends, starts, crossed = seams = _seams(index, last, self.grid.periodic)
         shifts, owners, wraps = _unwrap(count, pieces, seams)
         labels = owners[pieces]
         wanted = np.bincount(labels, minlength=count) >= LEAST_POINTS
         if self.clear_of is not None:
-            wanted[labels[((points < self.clear_of[0]) | (points > self.clear_of[1])).any(axis=1)]] = False
+            for x, (least, most) in zip(points.T, self.clear_of.T):
+                wanted[labels[(x < least) | (x > most)]] = False
         periods = np.diag(self.grid.periods) @ self.frame.rotation.T
-        if len(seams[0]):
-            points = points + (shifts @ periods)[pieces]
-            joined = (shifts[pieces[seams[0]]] + seams[2] == shifts[pieces[seams[1]]]).all(axis=1)
-            triangles = _welded(len(points), seams[0][joined], seams[1][joined])[triangles]
-            doubled = np.bincount(labels[np.unique(seams[0][~joined])], minlength=count)
-        else:
-            doubled = np.zeros(count, int)
+        joined = (shifts[pieces[ends]] + crossed == shifts[pieces[starts]]).all(axis=1)
+        doubled = np.bincount(labels[np.unique(ends[~joined])], minlength=count)
+        if len(ends):
+            points += (shifts @ periods).take(pieces, axis=0)
+            triangles = _welded(len(points), ends[joined], starts[joined]).take(triangles)
+        gradients = np.stack([slopes[:, a] / steps[a] for a in range(3)], axis=1)
         surfaces = []
         for label, used, own in _split(triangles, labels, wanted):
-            own_vectors = self.vectors.at(points[used]) if vectors is None else vectors[used]
-            if np.isnan(own_vectors[:, 0]).any():
-                continue
-            turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods
-            geometry = (
-                points[used],
-                own,
-                own_vectors,
-                named,
-                turns,
-                bool(rim[used].any()),
-                int(doubled[label]),
-            )
-            surfaces.append(self._scored(*geometry))
+            at = points.take(used, axis=0)
+            own_vectors = self.vectors.at(at) if vectors is None else vectors.take(used, axis=0)
+            if not np.isnan(own_vectors[:, 0]).any():
+                normals = unit(gradients.take(used, axis=0) @ self.frame.rotation.T)
+                turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods
+                surface = measured(at, own, normals, own_vectors, named, turns, rim[used].any(), doubled[label])
+                surfaces.append(surface.wrapped(self.vectors.grid.bounds, np.array(self.vectors.grid.periods)))
         return [surface for surface in surfaces if surface.area > 0]
 
     @cached_property
     def _prepared(self) -> tuple[float, float, Array, list[Array]]:
-        """The range of the values; those from 0 to 1, with each period closed by its first plane; their axes."""
-        low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
-        cube = np.nan_to_num((self.values - low) / (high - low or 1.0)).astype(np.float32)
+        """The range of the values; those from 0 to 1, each period closed by its first plane; their axes."""
+        values, missing = self.values, np.isnan(self.values)
+        if missing.any():  # a jump would bend the normals next to it
+            values = values[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
+        low, high = float(values.min()), float(values.max())
+        cube = ((values - low) / (high - low or 1.0)).astype(np.float32)
         axes = list(self.grid.axes)
         for a in np.flatnonzero(self.grid.periodic):
             distinct = np.arange(len(axes[a]) - self.grid.repeats[a])
@@ -117,41 +116,14 @@ class LevelSets:
             axes[a] = np.append(axes[a][distinct], axes[a][0] + self.grid.periods[a])
         return low, high, np.asfortranarray(cube), axes
 
-    def _scored(
-        self,
-        points: Array,
-        triangles: Array,
-        vectors: Array,
-        level: float,
-        wraps: Array,
-        cut: bool,
-        doubled: int,
-    ) -> Surface:
-        centred = points - points.mean(axis=0)
-        areas = area_vectors(centred, triangles)
-        sizes = norm(areas)
-        area = float(sizes.sum())
-        angle = float(
-            degrees(min(sizes @ crossing(areas, triangle_means(vectors, triangles)) / (area or 1), 1))
-        )
-        # The divergence theorem, with a position vector that does not grow along a tube that goes round.
-        if len(wraps):
-            along = np.linalg.qr(wraps.T)[0]
-            centred = centred - centred @ along @ along.T
-        volume = float(dot(areas, triangle_means(centred, triangles)).sum()) / max(3 - len(wraps), 1)
-        if volume < 0:
-            triangles = triangles[:, ::-1]
-        closed = not cut and len(wraps) < 2 and volume != 0
-        volume = abs(volume) if closed else np.nan
-        surface = Surface(points, triangles, vectors, level, area, angle, volume, wraps, doubled)
-        return surface.wrapped(self.vectors.grid.bounds, np.array(self.vectors.grid.periods))
 
-
-def _coordinates(index: Array, axis: Array) -> Array:
+def _coordinates(index: Array, axis: Array) -> tuple[Array, Array]:
+    """The coordinates at fractional indices, and the spacing there."""
     steps = np.diff(axis)
     if np.ptp(steps) < 1e-9 * steps[0]:
-        return axis[0] + index.astype(float) * steps.mean()
-    return np.interp(index, np.arange(len(axis)), axis)
+        return axis[0] + index.astype(float) * steps.mean(), steps.mean()
+    nodes = np.arange(len(axis))
+    return np.interp(index, nodes, axis), np.interp(index, nodes, np.gradient(axis))
 
 
 def _cut(triangles: Array, missing: Array, rim: Array) -> Array:

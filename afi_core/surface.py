@@ -9,32 +9,19 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 
-from .field import dot, norm, unit
+from .field import dot, norm
 from .grid import Array
 from .invariance import crossing, degrees
 
 _HULL_POINTS = 6000  # more than these change a hull's volume by under 1 %, and cost more than all else
 
 
-def area_vectors(points: Array, triangles: Array) -> Array:
-    """Each triangle's normal times its area, (t, 3)."""
-    first = points.take(triangles[:, 0], axis=0)
-    return (
-        np.cross(points.take(triangles[:, 1], axis=0) - first, points.take(triangles[:, 2], axis=0) - first)
-        / 2
-    )
-
-
-def triangle_means(values: Array, triangles: Array) -> Array:
-    """The mean of point values (n, ...) over each triangle's corners."""
-    return sum(values.take(triangles[:, corner], axis=0) for corner in range(3)) / 3
-
-
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """`points` (n, 3) and outward `triangles` (t, 3) of the level `level`, with the field's `vectors` (n, 3).
+    """`points` (n, 3) and outward `triangles` (t, 3) of the level `level`.
 
-    `angle` is E_A in degrees: the arcsine of the area-weighted mean of |n·v| / |v| over the triangles.
+    `normals` (n, 3) are the level set's, outward, and `point_angles` (n,) its angles to the field in degrees.
+    `angle` is the paper's E_A in degrees: the arcsine of the area-weighted mean of |n·v| / |v|.
     A surface that crosses a periodic seam is laid out in one piece. If it goes right round, as a tube may,
     this is one period of it, `wraps` (k, 3) holds the translations that continue it, and `doubled` points
     appear twice. `volume` is NaN unless it is closed; a tube that goes round is closed.
@@ -42,7 +29,8 @@ class Surface:
 
     points: Array
     triangles: Array
-    vectors: Array
+    normals: Array
+    point_angles: Array
     level: float
     area: float
     angle: float
@@ -69,19 +57,6 @@ class Surface:
     def diagonal(self) -> float:
         """Of the bounding box."""
         return float(norm(self.box[1] - self.box[0]))
-
-    @cached_property
-    def normals(self) -> Array:
-        """Outward unit normals at the points, (n, 3)."""
-        areas, corners = area_vectors(self.points, self.triangles), self.triangles.ravel()
-        return unit(
-            np.stack([np.bincount(corners, np.repeat(a, 3), len(self.points)) for a in areas.T], axis=1)
-        )
-
-    @cached_property
-    def point_angles(self) -> Array:
-        """The angle between the field and the surface at each point, in degrees."""
-        return degrees(crossing(self.normals, self.vectors))
 
     @cached_property
     def convexity_deficiency(self) -> float:
@@ -161,6 +136,40 @@ class Surface:
     @cached_property
     def _tree(self) -> cKDTree:
         return cKDTree(self.points - self.centre, leafsize=32, balanced_tree=False, compact_nodes=False)
+
+
+def measured(
+    points: Array, triangles: Array, normals: Array, vectors: Array, level: float, wraps: Array, cut: bool, doubled: int
+) -> Surface:
+    """The surface of a connected mesh, turned outward. `cut` says that it has a rim."""
+    centred = (points - points[0]).T.copy()
+    corners = triangles.T.copy()
+    first, second, third = (centred.take(corner, axis=1) for corner in corners)
+    (ax, ay, az), (bx, by, bz) = second - first, third - first
+    doubles = np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])  # twice the area vectors
+    areas = np.sqrt(np.einsum("it,it->t", doubles, doubles)) / 2
+    area, sines = float(areas.sum()), crossing(normals, vectors)
+    angle = float(degrees(min(areas @ sines.take(corners).mean(axis=0) / (area or 1), 1)))
+    # The divergence theorem, with a position vector that does not grow along a tube that goes round.
+    middles = (first + second + third) / 3 - centred.mean(axis=1)[:, None]
+    if len(wraps):
+        along = np.linalg.qr(wraps.T)[0]
+        middles -= along @ (along.T @ middles)
+    volume = float(np.vdot(doubles, middles)) / 2 / max(3 - len(wraps), 1)
+    agreement = np.vdot(doubles[:, ::7].T, normals.take(corners[0, ::7], axis=0))
+    closed = not cut and len(wraps) < 2 and volume != 0
+    return Surface(
+        points,
+        triangles if volume >= 0 else triangles[:, ::-1],
+        (normals if agreement * volume >= 0 else -normals).astype(np.float32),
+        degrees(sines).astype(np.float32),
+        level,
+        area,
+        angle,
+        abs(volume) if closed else np.nan,
+        wraps,
+        int(doubled),
+    )
 
 
 def nearest_image(offsets: Array, periods: Array) -> Array:

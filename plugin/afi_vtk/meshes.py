@@ -14,7 +14,7 @@ from .outputs import add_arrays, cell_array, set_points
 from .vtk_api import Data
 
 
-def contour(values: Array, level: float) -> tuple[Array, Array]:
+def contour(values: Array, level: float) -> tuple[Array, Array, Array]:
     """The core's `Contour`. It works in grid indices, where single precision is ample whatever the units."""
     image = vtk.vtkImageData()
     image.SetDimensions(*values.shape)
@@ -23,14 +23,15 @@ def contour(values: Array, level: float) -> tuple[Array, Array]:
     edges = vtk.vtkFlyingEdges3D()
     edges.SetInputData(image)
     edges.SetValue(0, level)
-    edges.ComputeNormalsOff()
+    edges.ComputeNormalsOn()
     edges.ComputeScalarsOff()
     edges.Update()
     mesh = edges.GetOutput()
     if not mesh.GetNumberOfPolys():
-        return np.zeros((0, 3)), np.zeros((0, 3), int)
+        return np.zeros((0, 3)), np.zeros((0, 3)), np.zeros((0, 3), int)
     triangles = vtk.vtk_to_numpy(mesh.GetPolys().GetConnectivityArray()).reshape(-1, 3)
-    return vtk.vtk_to_numpy(mesh.GetPoints().GetData()).copy(), triangles.astype(np.int32)
+    points, normals = map(vtk.vtk_to_numpy, (mesh.GetPoints().GetData(), mesh.GetPointData().GetNormals()))
+    return points.copy(), normals.copy(), triangles.astype(np.int32)
 
 
 def fill_surfaces(
