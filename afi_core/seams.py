@@ -43,7 +43,8 @@ def inspect_seam(nodes: Array, lines: Array) -> Seam:
     if scatter <= _ALIKE * step:
         # Ends that differ by a constant may still be a step apart: the smoother join decides.
         _, other_misfit, other_roughness = _join(lines[:-1], offset)
-        repeats = other_misfit <= 3 * max(misfit, other_roughness)
+        equal = _rms(offset) <= _ALIKE * step
+        repeats = other_misfit <= (3 * max(misfit, other_roughness) if equal else misfit)
         if repeats:
             period, misfit, roughness = span, other_misfit, other_roughness
             jump = offset * (_rms(offset) > _STANDS_OUT * scatter)
@@ -66,7 +67,7 @@ def _join(lines: Array, jump: Array = None) -> tuple[Array, float, float]:
     count = len(lines)
     for order in (16, 8, 4, 2, 1):
         usable = ~np.isnan(lines[:order, :, 0] + lines[-order:, :, 0]).any(axis=0)
-        if order <= count // 3 and usable.mean() >= 0.25:
+        if order <= count // 2 and usable.mean() >= 0.25:
             break
     response = np.diff(np.repeat([0.0, 1.0], order), order)  # to a unit jump
     scale = abs(response).max()

@@ -112,7 +112,7 @@ def _join_structured(pieces: Sequence[Data]) -> Data:
         sources, target = [piece.GetAttributes(kind) for piece in pieces], whole.GetAttributes(kind)
         target.Initialize()
         for name in [array.GetName() for array in arrays_in(sources[0])]:
-            if name != _GHOSTS and all(source.GetArray(name) for source in sources):
+            if name != _GHOSTS and all(source.GetArray(name) is not None for source in sources):
                 add_arrays(
                     target, {name: paste([numbers(source.GetArray(name)) for source in sources], on_cells)}
                 )
@@ -121,7 +121,7 @@ def _join_structured(pieces: Sequence[Data]) -> Data:
         if ghosts.any():
             add_arrays(target, {_GHOSTS: ghosts})
         for role in (_FLAGS.SCALARS, _FLAGS.VECTORS):
-            if sources[0].GetAttribute(role):
+            if sources[0].GetAttribute(role) is not None:
                 target.SetActiveAttribute(sources[0].GetAttribute(role).GetName(), role)
     if whole.IsA("vtkStructuredGrid"):
         points = vtk.vtkPoints()
@@ -142,7 +142,7 @@ def _join_structured(pieces: Sequence[Data]) -> Data:
 def _ghosts(piece: Data, on_cells: bool) -> Array:
     array = (piece.GetCellData() if on_cells else piece.GetPointData()).GetArray(_GHOSTS)
     count = piece.GetNumberOfCells() if on_cells else piece.GetNumberOfPoints()
-    return numbers(array).astype(np.uint8) if array else np.zeros(count, np.uint8)
+    return numbers(array).astype(np.uint8) if array is not None else np.zeros(count, np.uint8)
 
 
 def _copies(piece: Data, on_cells: bool) -> Array:
@@ -155,7 +155,7 @@ def _join_tables(pieces: Sequence[Data]) -> Data:
     for piece in pieces[1:]:
         for column in arrays_in(whole.GetRowData()):
             more = piece.GetColumnByName(column.GetName())
-            if more:
+            if more is not None:
                 column.InsertTuples(column.GetNumberOfTuples(), more.GetNumberOfTuples(), 0, more)
     return whole
 

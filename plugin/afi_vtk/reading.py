@@ -178,7 +178,7 @@ def _check_whole(data: Data) -> None:
     for block in blocks:
         for kind in (vtk.vtkDataObject.POINT, vtk.vtkDataObject.CELL):
             arrays = block.GetAttributes(kind)
-            for index in range(arrays.GetNumberOfArrays() if arrays else 0):
+            for index in range(arrays.GetNumberOfArrays() if arrays is not None else 0):
                 array = arrays.GetAbstractArray(index)
                 if array.GetNumberOfTuples() < block.GetNumberOfElements(kind):
                     raise _damaged(f"the array {array.GetName()!r} is too short")

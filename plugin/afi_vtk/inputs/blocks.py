@@ -88,9 +88,9 @@ def as_data_set(block: Data) -> Data:
     cloud = vtk.vtkPolyData()
     set_points(cloud, np.column_stack([numbers(column) for column in used]))
     for column in columns:
-        if column not in used:
+        if not any(column is coordinate for coordinate in used):
             cloud.GetPointData().AddArray(column)
-    if block.GetRowData().GetVectors():
+    if block.GetRowData().GetVectors() is not None:
         cloud.GetPointData().SetActiveVectors(block.GetRowData().GetVectors().GetName())
     return cloud
 

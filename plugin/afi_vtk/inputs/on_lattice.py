@@ -26,7 +26,7 @@ from .shares import Share, Slabs, fetch
 
 _STILL_REACH = 2  # nodes on either side decide whether a zero lies in a region of zeros
 _SEAM_LINES = 32  # squared: the lines along an axis that are looked at for its seam
-_NOISE_GAIN = {1: 0.25, 2: 1.0, 3: 1.5}  # what a derivative of this order makes of round-off, at a step of 1
+_NOISE_GAIN = {1: 0.6, 2: 2.5, 3: 4.0}  # what a derivative of this order makes of round-off, at a step of 1
 
 
 class LatticeField:
@@ -201,8 +201,11 @@ class LatticeField:
         noise = fastest * (self._selection.precision + moved / self.grid.lengths.max())
         # Smoothing takes out the shortest waves, which a derivative magnifies most.
         order, width = self._recipe.order, max(1.0, 2 * self._recipe.smoothing)
-        steps = np.ix_(*(width * np.gradient(nodes)[indices] for nodes, indices in zip(self.grid.axes, own)))
-        return noise * _NOISE_GAIN[order] * sum(step**-order for step in steps)
+        steps = [width * np.gradient(nodes) for nodes in self.grid.axes]
+        for step, flag in zip(steps, self.grid.periodic):
+            step[[0, -1]] /= 1 if flag else 2  # a one-sided stencil magnifies more
+        gains = np.ix_(*(step[indices] ** -order for step, indices in zip(steps, own)))
+        return noise * _NOISE_GAIN[order] * sum(gains)
 
 
 def _read(columns: Sequence[Array], gaps: Array, rotation: Array, index: Any) -> Array:

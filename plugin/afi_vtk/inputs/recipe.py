@@ -41,7 +41,7 @@ class Recipe:
                 f"The {self.kind} field is zero here, up to the round-off of the input. Choose another Field; "
                 "if it should not vanish, save the data in double precision."
             )
-        if total <= 5 * count:
+        if total <= 3 * count:
             return [
                 f"Much of the {self.kind} field is round-off. Save the data in double precision, or use Smoothing."
             ]
