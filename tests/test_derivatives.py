@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from input_builders import SLOPES, linear, relative_error
 
 from afi_core.derivatives import curl, gradient, laplacian, smooth
 from afi_core.field import Field
 from afi_core.flows import abc, antuono
 from afi_core.grid import Grid
 from afi_core.seams import inspect_seam
+from input_builders import SLOPES, linear, relative_error
 
 CUBE = (0, 2 * np.pi) * 3
 

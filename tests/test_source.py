@@ -3,6 +3,12 @@
 import numpy as np
 import pytest
 import pyvista as pv
+
+from afi_core import memory
+from afi_core.flows import abc, antuono
+from afi_vtk import AfiError, BarrierField
+from afi_vtk.reading import read
+from afi_vtk.source import open_source
 from input_builders import (
     TURN,
     angles,
@@ -19,12 +25,6 @@ from input_builders import (
     table,
     tetrahedra,
 )
-
-from afi_core import memory
-from afi_core.flows import abc, antuono
-from afi_vtk import AfiError, BarrierField
-from afi_vtk.reading import read
-from afi_vtk.source import open_source
 
 ALL = {"Periodic": (1, 1, 1)}
 DERIVED = {"Vorticity": 1, "Momentum Barrier": -1, "Vorticity Barrier": -1}  # multiples of v, for ABC

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,16 +12,13 @@ from xml.etree import ElementTree
 from afi_core.errors import AfiError
 
 from . import vtk_api as vtk
+from .formats.damage import check_tecplot, check_whole, damaged, quietly
 from .formats.delimited import read_delimited
 from .formats.npz import read_npz
 from .formats.readers import READERS
-from .inputs.blocks import leaves
 from .vtk_api import Data
 
 _ARRAYS = {".npz": read_npz, **dict.fromkeys((".csv", ".tsv", ".txt"), read_delimited)}
-_DAMAGE = re.compile(
-    r"ERROR|error reading|unexpected|premature|cannot read|unable to|could not", re.IGNORECASE
-)
 
 
 def read(path: str | os.PathLike[str], time: float | None = None) -> Data:
@@ -41,7 +36,7 @@ def time_steps(path: str | os.PathLike[str]) -> list[float]:
             return sorted(_collection(file))
         if suffix in _ARRAYS:
             return []
-        with _quietly():
+        with quietly():
             return _steps(READERS[suffix](file))
 
 
@@ -52,7 +47,7 @@ def _read(path: Path, time: float | None) -> Data:
         return _ARRAYS[suffix](path)
     if suffix == ".pvd":
         return _read_collection(path, time)
-    with _quietly():
+    with quietly():
         reader = READERS[suffix](path)
         step = _choose(_steps(reader), time)
         if step is None:
@@ -60,7 +55,9 @@ def _read(path: Path, time: float | None) -> Data:
         else:
             reader.UpdateTimeStep(step)
     data = reader.GetOutputDataObject(0)
-    _check_whole(data)
+    check_whole(data)
+    if reader.IsA("vtkTecplotReader"):
+        check_tecplot(path, data)
     return data
 
 
@@ -124,7 +121,7 @@ def _collection(path: Path) -> dict[float, list[Path]]:
         for entry in ElementTree.parse(path).iter("DataSet"):
             files.setdefault(float(entry.get("timestep") or 0), []).append(path.parent / entry.attrib["file"])
     except (ElementTree.ParseError, KeyError, ValueError) as error:
-        raise _damaged(str(error)) from None
+        raise damaged(str(error)) from None
     if not files or any(file.suffix.lower() == ".pvd" for group in files.values() for file in group):
         raise AfiError("It does not list data files. Name one of those instead.")
     return files
@@ -141,44 +138,3 @@ def _read_collection(path: Path, time: float | None) -> Data:
             data.SetBlock(index, part)
     data.GetInformation().Set(vtk.vtkDataObject.DATA_TIME_STEP(), step)
     return data
-
-
-def _damaged(detail: str) -> AfiError:
-    return AfiError(f"It is damaged, cut short or in another format ({detail}). Save or copy it again.")
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Keep back what VTK and its libraries print, and refuse if it tells of damage."""
-    previous, window = vtk.vtkOutputWindow.GetInstance(), vtk.vtkStringOutputWindow()
-    sys.stderr.flush()
-    saved = os.dup(2)
-    with tempfile.TemporaryFile() as sink:
-        os.dup2(sink.fileno(), 2)
-        vtk.vtkOutputWindow.SetInstance(window)
-        try:
-            yield
-        finally:
-            vtk.vtkOutputWindow.SetInstance(previous)
-            os.dup2(saved, 2)
-            os.close(saved)
-    text = window.GetOutput()
-    text = text.decode(errors="replace") if isinstance(text, bytes) else text
-    for message in re.split(r"\n\n(?=ERROR|Warning|Generic Warning)", text):
-        heading, _, body = message.partition("\n")
-        if heading.startswith("ERROR") or _DAMAGE.search(body):
-            detail = re.sub(r"^vtk\w+ \(\w+\): ", "", body.strip()).split("\n")[0]
-            raise _damaged("".join(filter(str.isprintable, detail[:200])).rstrip(". "))
-
-
-def _check_whole(data: Data) -> None:
-    blocks = leaves(data)
-    if not blocks:
-        raise _damaged("it holds no points")
-    for block in blocks:
-        for kind in (vtk.vtkDataObject.POINT, vtk.vtkDataObject.CELL):
-            arrays = block.GetAttributes(kind)
-            for index in range(arrays.GetNumberOfArrays() if arrays is not None else 0):
-                array = arrays.GetAbstractArray(index)
-                if array.GetNumberOfTuples() < block.GetNumberOfElements(kind):
-                    raise _damaged(f"the array {array.GetName()!r} is too short")

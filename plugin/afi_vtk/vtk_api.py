@@ -18,6 +18,7 @@ from vtkmodules.vtkCommonCore import (
     vtkUnsignedCharArray,
 )
 from vtkmodules.vtkCommonDataModel import (
+    VTK_NUMBER_OF_CELL_TYPES,
     vtkCellArray,
     vtkCellTypes,
     vtkDataObject,

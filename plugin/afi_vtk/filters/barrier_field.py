@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import vtk_api as vtk
 from ..algorithm import Filter, Settings
 from ..inputs.blocks import as_data_set, leaves, move, points_of
 from ..inputs.on_lattice import rotate

@@ -26,6 +26,7 @@ _DELIMITERS = (";", "\t", "|", ",", " ")  # a comma comes late, because it may b
 _PLAIN_NAMES = ("x", "y", "z", "u", "v", "w")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)")
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # not a spreadsheet's #DIV/0!
 _SPELLING = str.maketrans({"−": "-", "d": "e", **dict.fromkeys("'’\u00a0\u202f\u2009")})
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,7 +44,7 @@ def read_delimited(path: Path) -> Data:
     numbered = enumerate(re.split(r"\r\n|\r|\n", _decode(path.read_bytes())), 1)
     lines = [(number, text) for number, text in numbered if text.strip(' \t,;|"\x1a')]
     start, delimiter = _first_row(lines)
-    rows = [line for line in lines[start:] if not line[1].lstrip().startswith(("#", "%"))]
+    rows = [line for line in lines[start:] if not _COMMENT.match(line[1])]
     columns = _plain_columns(rows, delimiter) or _columns(rows, delimiter)
     table = vtk.vtkTable()
     add_arrays(table.GetRowData(), _name(columns, lines[:start], delimiter))
@@ -78,10 +79,10 @@ def _respell(cell: str) -> str:
 def _first_row(lines: Sequence[Line]) -> tuple[int, str]:
     """Where the numbers start, below any title and header, and what separates them."""
     for index, (_, text) in enumerate(lines):
-        if text.lstrip().startswith(("#", "%")):
+        if _COMMENT.match(text):
             continue
         for delimiter in _DELIMITERS:
-            cells = [cell for cell in _split(text, delimiter) if cell]
+            cells = [cell for cell in _split(text, delimiter) if cell.strip("-")]
             numbers = sum(bool(_NUMBER.fullmatch(_respell(cell))) for cell in cells)
             if numbers >= 3 and 2 * numbers > len(cells):
                 return index, delimiter

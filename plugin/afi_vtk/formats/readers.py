@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 from typing import Callable
@@ -10,6 +11,7 @@ from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
 from ..vtk_api import Data
+from .damage import check_netcdf
 
 
 def _new(module: str, name: str, path: Path | None = None) -> Data:
@@ -29,6 +31,13 @@ def _legacy(path: Path) -> Data:
     reader = _new("vtkIOLegacy", "vtkGenericDataObjectReader", path)
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
+    with path.open("rb") as stream:
+        is_text = b"\nASCII" in stream.read(512).upper()
+        stream.seek(-1, os.SEEK_END)
+        if is_text and not stream.read().isspace():
+            # The reader takes an end of file in the middle of a number for the end of the array.
+            reader.SetInputString(path.read_bytes() + b"\n")
+            reader.ReadFromInputStringOn()
     return reader
 
 
@@ -46,6 +55,7 @@ def _latest_folder(case: Path) -> float:
 
 
 def _exodus(path: Path) -> Data:
+    check_netcdf(path)
     reader = _new("vtkIOExodus", "vtkExodusIIReader", path)
     reader.UpdateInformation()
     for kind in (reader.NODAL, reader.ELEM_BLOCK):
@@ -68,7 +78,7 @@ def _ensight(path: Path) -> Data:
 
 
 def _plot3d(path: Path) -> Data:
-    """Either file of a pair names the other: case.xyz (or .x, .g) and case.q, or casexyz.bin and caseq.bin."""
+    """Either file of a pair will do: case.xyz (or .x, .g) and case.q, or casexyz.bin and caseq.bin."""
     stem, suffix = path.stem, path.suffix
     if suffix.lower() == ".bin":
         stem = re.sub("(xyz|q)$", "", stem)

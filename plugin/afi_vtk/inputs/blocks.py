@@ -140,7 +140,10 @@ def points_of(block: Data) -> Array:
         z, y, x = np.meshgrid(*axes[::-1], indexing="ij", copy=False)
         points = origin + np.stack([x, y, z], axis=-1).reshape(-1, 3) @ direction.T
     if not np.isfinite(points).all():
-        raise AfiError("Some of the input's coordinates are missing or infinite. Remove those points.")
+        first = np.flatnonzero(~np.isfinite(points).all(axis=1))[0]
+        raise AfiError(
+            f"A coordinate is missing or infinite in point or data row {first + 1}. Correct or remove it."
+        )
     return points
 
 
