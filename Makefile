@@ -22,7 +22,7 @@ test-slow: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -m slow
 
 test-oldest: .venv-oldest/.installed
-	.venv-oldest/bin/python -m pytest --ignore-glob="*paraview*"
+	.venv-oldest/bin/python -m pytest -k "not paraview"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

@@ -65,7 +65,8 @@ def run(command, folder, display=False, timeout=600, **variables):
     require(command[0])
     if display:
         require("xvfb-run")
-        command = ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24", *command]
+        # ParaView connects twice, and finds the door shut if the server resets in between.
+        command = ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24 -noreset", *command]
     with subprocess.Popen(
         [str(word) for word in command],
         cwd=folder,

@@ -32,7 +32,8 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a terminal dev
 def flow(tmp_path, monkeypatch):
     """Hill's vortex as flow.vti, in an otherwise empty working folder."""
     monkeypatch.chdir(tmp_path)
-    assert main("analytic-flow --flow hill --resolution 24 24 24 -q -o flow.vti".split()) == 0
+    line = "analytic-flow --flow hill --resolution 24 24 24 -q -o flow.vti"
+    assert main(line.split()) == 0
     return AnalyticFlow(Flow="Hill", Resolution=(24, 24, 24)).apply()
 
 

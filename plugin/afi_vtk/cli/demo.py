@@ -41,9 +41,11 @@ def _run(options: argparse.Namespace) -> None:
     sample = bundled("sample_data") / "v_junction_re280.vti"
     mesh, picture = options.folder / "junction_bubble.vtp", options.folder / "junction_bubble.png"
     print(f"Looking for stream surfaces in a box of {sample.name}, a V-junction at Re 280.", flush=True)
-    solver = ApproximateFirstIntegral(Method="Published", Order=15, UseInputBounds=0, Bounds=BOX)
+    solver = ApproximateFirstIntegral(
+        Method="Published", Order=15, UseInputBounds=0, Bounds=BOX, Resolution=(110, 90, 80)
+    )
     integral = run_filter(solver, read(sample))[0]
-    surfaces = run_filter(InvarianceErrorFilter(MaxAngle=1), integral)[0]
+    surfaces = run_filter(InvarianceErrorFilter(MaxAngle=2), integral)[0]
     print(summary.as_text("Surfaces", summary.describe(surfaces)))
     print("MeanAngle is the mean angle between the flow and a surface, in degrees.")
     writing.write_all({mesh: writing.writer(surfaces, mesh)})
@@ -59,7 +61,7 @@ def _draw(sample: Path, mesh: Path, picture: Path) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, picture.name)
         script = shutil.copy(Path(__file__).with_name("picture.py"), folder)
-        for screen in ([], ["xvfb-run", "-a"]):
+        for screen in ([], ["xvfb-run", "-a", "-s", "-screen 0 1280x1024x24 -noreset"]):
             command = [*screen, sys.executable, script, str(sample), str(mesh.resolve()), str(draft)]
             try:
                 subprocess.run(command, cwd=folder, capture_output=True, check=True, timeout=120)

@@ -33,12 +33,12 @@ def add_commands(commands: Any) -> None:
 
 
 def _add_command(commands: Any, name: str, chain: Sequence[type[Filter]], description: str) -> None:
-    paragraphs = [" ".join(paragraph.split()) for paragraph in description.split("\n\n")]
+    paragraphs = [" ".join(paragraph.replace("`", "").split()) for paragraph in description.split("\n\n")]
     parser = commands.add_parser(
         name,
         help=paragraphs[0].split(". ")[0].rstrip(".").replace("%", "%%"),
         usage=f"%(prog)s{' INPUT' * bool(chain[0].INPUT_TYPES)} [-o FILE] [options]",
-        description=textwrap.fill(paragraphs[0], 78),
+        description="\n\n".join(textwrap.fill(paragraph, 78) for paragraph in paragraphs),
         epilog=_examples(name, chain),
     )
     parser.set_defaults(run=_run, chain=chain, input=None, save_solution=None)

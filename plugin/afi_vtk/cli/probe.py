@@ -29,10 +29,9 @@ def examine(plugin: Path, found: dict[str, Any]) -> None:
     except ImportError:
         found["broken_loader"] = True
         runpy.run_path(str(plugin / "startup" / "sitecustomize.py"), run_name="sitecustomize")
-    filters: dict[str, Any] = {}
-    simple.LoadPlugin(str(plugin / "afi_plugin.py"), ns=filters)
-    flow = filters["AnalyticFlow"](Resolution=[12, 12, 12])
-    integral = filters["ApproximateFirstIntegral"](Input=flow, Method="Published", Order=3)
+    simple.LoadPlugin(str(plugin / "afi_plugin.py"))
+    flow = simple.AnalyticFlow(Resolution=[12, 12, 12])
+    integral = simple.ApproximateFirstIntegral(Input=flow, Method="Published", Order=3)
     integral.UpdatePipeline()
     found["works"] = "H" in list(integral.PointData.keys())
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .. import vtk_api as vtk
 from ..vtk_api import Data
 
 Row = dict[str, Any]
+_EMBEDDED = re.compile(r"afi\d+_")  # the arrays in which an image carries its solution
 _SHOWN = 20  # rows of a table, and values of a field array, in the text
 
 
@@ -26,7 +28,8 @@ def describe(data: Data) -> dict[str, Any]:
         found["points"] = data.GetNumberOfPoints()
         found["bounds"] = list(data.GetBounds())
         found["arrays"] = [points.GetArrayName(index) for index in range(points.GetNumberOfArrays())]
-    found["values"] = {name: _plain(values) for name, values in _arrays(data.GetFieldData()).items()}
+    fields = _arrays(data.GetFieldData())
+    found["values"] = {name: _plain(fields[name]) for name in fields if not _EMBEDDED.match(name)}
     return found
 
 

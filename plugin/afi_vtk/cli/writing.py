@@ -16,6 +16,7 @@ import numpy as np
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
+from ..inputs.blocks import leaves
 from ..vtk_api import Data
 from .summary import rows
 
@@ -28,12 +29,13 @@ _EXTENSIONS = {
     "vtkRectilinearGrid": [".vtr"],
     "vtkStructuredGrid": [".vts"],
     "vtkUnstructuredGrid": [".vtu"],
+    "vtkCompositeDataSet": [".vtu"],  # merged, as a format of many files cannot be put in place at once
 }
 
 
 def extensions(kind: str) -> list[str]:
     """The formats that can hold an output of the VTK class `kind`."""
-    return _EXTENSIONS.get(kind, [".vti", ".vtr", ".vts", ".vtu", ".vtp"])
+    return _EXTENSIONS.get(kind, [".vti", ".vtr", ".vts", ".vtu", ".vtp", ".csv"])
 
 
 def check_targets(targets: Sequence[tuple[Path, Sequence[str]]], source: Path | None) -> None:
@@ -116,6 +118,12 @@ def _write_stl(data: Data, path: Path) -> None:
 
 
 def _write_xml(data: Data, path: Path) -> None:
+    if data.IsA("vtkCompositeDataSet"):
+        merger = vtk.vtkAppendFilter()
+        for block in leaves(data):
+            merger.AddInputData(block)
+        merger.Update()
+        data = merger.GetOutput()
     xml = vtk.vtkXMLDataObjectWriter.NewWriter(data.GetDataObjectType())
     _write_with(xml, data, path)
 

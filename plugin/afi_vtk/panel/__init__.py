@@ -6,14 +6,25 @@ from typing import Any
 
 from .. import FILTERS
 from .adapter import adapt
-from .description import hints_xml, properties_xml
+from .description import IMAGE_DISPLAY, hints_xml, image_display_xml, properties_xml
+
+_AS_AN_IMAGE_DISPLAY = {
+    "type": "PVRepresentationProxy",
+    "group": "representations",
+    "base_proxygroup": "representations",
+    "base_proxyname": "UniformGridRepresentation",
+    "class": "vtkPVCompositeRepresentation",
+    "si_class": None,
+    "processes": "client|renderserver|dataserver",
+}
 
 
 def proxies(module: str) -> dict[str, Any]:
     """What the plugin's `module` must hold for ParaView to find every filter."""
     from paraview.util.vtkAlgorithm import smhint, smproperty, smproxy
 
-    found = {}
+    display = smproperty.xml(image_display_xml())(type(IMAGE_DISPLAY, (), {}))
+    found = {IMAGE_DISPLAY: smproxy.source(support_reload=False, **_AS_AN_IMAGE_DISPLAY)(display)}
     for cls in FILTERS:
         declare = smproxy.filter if cls.INPUT_TYPES else smproxy.source
         described = smhint.xml(hints_xml(cls))(smproperty.xml(properties_xml(cls))(adapt(cls, module)))

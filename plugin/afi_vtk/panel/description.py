@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import inspect
 import math
+from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from .. import ApproximateFirstIntegral
 from ..algorithm import Filter
 from ..parameter import Parameter
 from ..parameters import BOUNDS
+from ..tracing import PLANE_NORMAL, PLANE_ORIGIN
 from .adapter import BOX, has_box, is_list, no_array
 
 CATEGORY = "Approximate First Integral"
-# How an image on the first port is drawn at first. ParaView's own choice is an empty outline.
-_IMAGE_STYLES = {"ApproximateFirstIntegral": "Volume"}
+IMAGE_DISPLAY = "AfiImageRepresentation"
 
 
 def properties_xml(cls: type[Filter]) -> str:
@@ -31,15 +33,10 @@ def properties_xml(cls: type[Filter]) -> str:
     for parameter in cls.PARAMETERS:
         groups.setdefault(parameter.group, []).append(parameter)
     for label, members in groups.items():
-        plain = [parameter for parameter in members if parameter.name != BOUNDS.name]
-        for parameter in plain:
-            _add_property(proxy, parameter)
-        if label and plain:
-            group = _add(proxy, "PropertyGroup", label=label)
-            for parameter in plain:
-                _add(group, "Property", name=parameter.name)
-        for parameter in set(members) - set(plain):
-            _add_box(proxy, parameter)
+        _add_group(proxy, label, {parameter.name: parameter for parameter in members})
+    if cls.INPUT_TYPES:
+        # A widget is shown at its first property, which would be Input, unless a later group claims that.
+        _add(_add(proxy, "PropertyGroup", panel_visibility="never"), "Property", name="Input")
     return _children(proxy)
 
 
@@ -51,11 +48,27 @@ def hints_xml(cls: type[Filter]) -> str:
     _add(hints, "Visibility", replace_input=2 if has_box(cls) else 1)
     for port, (_, kind) in enumerate(cls.OUTPUTS):
         if port == 0 and kind == "vtkImageData" and cls.INPUT_TYPES:
-            style = _IMAGE_STYLES.get(cls.__name__, "Slice")
+            style = "Volume" if cls is ApproximateFirstIntegral else "Slice"
+            _add(hints, "Representation", view="RenderView", type=IMAGE_DISPLAY, port=port)
             _add(hints, "RepresentationType", view="RenderView", type=style, port=port)
         elif port > 0 and kind == "vtkTable":
             _add(hints, "View", type="None", port=port)
     return _children(hints)
+
+
+def image_display_xml() -> str:
+    """What sets `IMAGE_DISPLAY` apart from ParaView's own display of an image: it never starts as an outline.
+
+    An outline forgets the active scalars, and a volume then takes the first array in the alphabet.
+    """
+    element = Element("StringVectorProperty")
+    _set(element, name="Representation", command="SetActiveRepresentation", override=1)
+    _set(
+        element, number_of_elements=1, default_values="Slice", panel_widget="display_representation_selector"
+    )
+    required = _add(_add(element, "StringListDomain", name="list"), "RequiredProperties")
+    _add(required, "Property", name="RepresentationTypesInfo", function="StringList")
+    return tostring(element, encoding="unicode")
 
 
 def _add_input(proxy: Element, cls: type[Filter]) -> None:
@@ -71,6 +84,36 @@ def _add_input(proxy: Element, cls: type[Filter]) -> None:
     _add(element, "InputArrayDomain", name="vectors", number_of_components=3, optional=1)
     _add(element, "InputArrayDomain", name="scalars", optional=1)
     _add(element, "Documentation").text = "The data to analyse."
+
+
+def _add_group(proxy: Element, label: str, members: dict[str, Parameter]) -> None:
+    """Properties under one heading. A box or a plane among them gets a widget in the 3D view."""
+    bounds, origin, normal = (members.pop(p.name, None) for p in (BOUNDS, PLANE_ORIGIN, PLANE_NORMAL))
+    for parameter in members.values():
+        _add_property(proxy, parameter)
+    if label and members:
+        group = _add(proxy, "PropertyGroup", label=label)
+        for name in members:
+            _add(group, "Property", name=name)
+    if origin and normal:
+        _add_widget(proxy, "Origin and Normal", "Plane", {"Origin": origin, "Normal": normal})
+    if bounds:
+        # Not a usable box, because a value that equals the default gives way to the input's bounds.
+        bounds = replace(bounds, default=(0.0,) * 6)
+        functions = ("ReferenceBounds", "Position", "Scale", "UseReferenceBounds")
+        _add_widget(proxy, "Bounds", "Box", dict(zip(functions, (bounds, *BOX))), command="Place")
+
+
+def _add_widget(
+    proxy: Element, label: str, shape: str, roles: dict[str, Parameter], command: str = "Set"
+) -> None:
+    for parameter in roles.values():
+        _set(_add_property(proxy, parameter), command=command + parameter.name)
+    group = _add(proxy, "PropertyGroup", label=label, panel_widget=f"Interactive{shape}")
+    for function, parameter in roles.items():
+        _add(group, "Property", function=function, name=parameter.name)
+    _add(group, "Property", function="Input", name="Input")
+    _add_hints(group, next(iter(roles.values())))
 
 
 def _add_property(proxy: Element, parameter: Parameter) -> Element:
@@ -142,24 +185,6 @@ def _add_hints(element: Element, parameter: Parameter) -> None:
         name, value = parameter.shown_when
         decorator = _add(hints, "PropertyWidgetDecorator", type="GenericDecorator", mode="visibility")
         _set(decorator, property=name, value=value)
-
-
-def _add_box(proxy: Element, bounds: Parameter) -> None:
-    """`Bounds`, as the reference box of a widget in the 3D view."""
-    for parameter in (bounds, *BOX):
-        element = _add_property(proxy, parameter)
-        _set(element, command=f"Place{parameter.name}")
-        if parameter is bounds:
-            # Not a usable box: a value that equals the default gives way to the bounds of the input.
-            _set(element, default_values="0 0 0 0 0 0")
-    group = _add(proxy, "PropertyGroup", label="Bounds", panel_widget="InteractiveBox")
-    functions = ("ReferenceBounds", "Position", "Scale", "UseReferenceBounds")
-    for function, parameter in zip(functions, (bounds, *BOX)):
-        _add(group, "Property", function=function, name=parameter.name)
-    _add(group, "Property", function="Input", name="Input")
-    _add_hints(group, bounds)
-    # A group is shown at its first property, which would be Input, unless a later group claims that.
-    _add(_add(proxy, "PropertyGroup", panel_visibility="never"), "Property", name="Input")
 
 
 def _require_input(domain: Element) -> None:

@@ -1,0 +1,134 @@
+"""The real GUI on a virtual screen, played through ParaView's own test player."""
+
+import json
+from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+import pytest
+
+from paraview_runner import PLUGIN, run, run_script
+
+WINDOW = "pqClientMainWindow"
+PROPERTIES = f"{WINDOW}/propertiesDock/propertiesPanel"
+PANEL = f"{PROPERTIES}/scrollArea/qt_scrollarea_viewport/scrollAreaWidgetContents/PropertiesFrame/ProxyPanel"
+APPLY = [(f"{PROPERTIES}/Accept", "activate", "")]
+
+START = """
+from paraview import smtrace
+from paraview.simple import *
+trace = smtrace.start_trace()
+"""
+# The same measurements are made in the GUI, and after its trace and its state have been replayed.
+MEASURE = """
+from paraview import servermanager
+from paraview.simple import *
+integral, surfaces = FindSource("ApproximateFirstIntegral1"), FindSource("InvarianceErrorFilter1")
+surfaces.UpdatePipeline()
+measured = {
+    "bounds": integral.GetDataInformation().GetBounds(),
+    "eigenvalues": integral.FieldData["Eigenvalues"].GetRange(),
+    "cells": surfaces.GetDataInformation().GetNumberOfCells(),
+    "angles": surfaces.CellData["MeanAngle"].GetRange(),
+}
+"""
+FINISH = f"""
+import json
+from paraview import smtrace
+open("trace.py", "w").write(smtrace.stop_trace())
+{MEASURE}
+SaveState("state.pvsm")
+displays = map(GetRepresentation, (integral, surfaces))
+shown = [[d.Visibility, d.Representation[0], d.ColorArrayName[1]] for d in displays]
+json.dump({{"measured": measured, "shown": shown}}, open("gui.json", "w"))
+"""
+
+
+def menu(top, name):
+    return [
+        (f"{WINDOW}/menubar", "activate", top),
+        (f"{WINDOW}/menubar/{top}/Approximate First Integral", "activate", name),
+    ]
+
+
+def enter(widget, command, value):
+    return [(f"{PANEL}/{widget}", command, value)]
+
+
+def check(widget, quality, value):
+    return [(widget, {"property": quality}, value)]
+
+
+def play(events, folder):
+    script = Element("pqevents")
+    for target, command, argument in events:
+        if isinstance(command, dict):
+            SubElement(script, "pqcheck", object=target, arguments=str(argument), **command)
+        else:
+            SubElement(script, "pqevent", object=target, command=command, arguments=str(argument))
+    ElementTree(script).write(folder / "events.xml")
+    (folder / "start.py").write_text(START)
+    (folder / "finish.py").write_text(FINISH)
+    command = ["paraview", "--dr", "--script=start.py", "--test-script=events.xml", "--exit"]
+    return run(command, folder, display=True, timeout=300, PV_PLUGIN_PATH=str(PLUGIN.parent))
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    """A newcomer's clicks: a flow, its first integral in a box, and the surfaces."""
+    folder = tmp_path_factory.mktemp("gui")
+    events = [
+        *menu("menuSources", "AnalyticFlow"),
+        *enter("Flow/ComboBox", "set_string", "Hill"),
+        *check(f"{PANEL}/Coefficients", "visible", "false"),
+        *APPLY,
+        *menu("menuFilters", "ApproximateFirstIntegral"),
+        *check(f"{PANEL}/Order", "visible", "false"),
+        *check(f"{PANEL}/InteractiveBox", "visible", "false"),
+        *enter("UseInputBounds/CheckBox", "set_boolean", "false"),
+        *check(f"{PANEL}/InteractiveBox", "visible", "true"),
+        *enter("InteractiveBox/scaleX", "set_string", 0.75),
+        *enter("InteractiveBox/translateY", "set_string", 0.25),
+        *enter("InteractiveBox/ymax", "set_string", 1.5),
+        *enter("Method/ComboBox", "set_string", "Published"),
+        (f"{PROPERTIES}/SearchBox/AdvancedButton", "set_boolean", "true"),
+        *enter("Order/IntRangeWidget/LineEdit", "set_string", 5),
+        *APPLY,
+        *menu("menuFilters", "InvarianceErrorFilter"),
+        *enter("MaxAngle/DoubleRangeWidget/DoubleLineEdit", "set_string", 15),
+        *APPLY,
+        *enter("MaxAngle/DoubleRangeWidget/DoubleLineEdit", "set_string", 0.001),
+        *APPLY,
+        *enter("MaxAngle/DoubleRangeWidget/DoubleLineEdit", "set_string", 20),
+        *APPLY,
+        (f"{WINDOW}/menubar", "activate", "menu_View"),
+        (f"{WINDOW}/menubar/menu_View", "activate", "Python Shell"),
+        (
+            f"{WINDOW}/pythonShellDock/pythonShell/consoleWidget",
+            "executeCommand",
+            "exec(open('finish.py').read())",
+        ),
+    ]
+    output = play(events, folder)
+    return folder, json.loads((folder / "gui.json").read_text()), output
+
+
+def test_the_panels_set_the_filters(session):
+    _, found, _ = session
+    assert found["measured"]["bounds"] == pytest.approx([-1.5, 1.5, -1.75, 1.75, -2, 2])
+    assert found["measured"]["cells"] > 0
+    assert 0.001 < found["measured"]["angles"][1] <= 20
+    assert found["shown"] == [[0, "Volume", "H_abs"], [1, "Surface", "MeanAngle"]]
+
+
+def test_a_warning_appears_once_and_nothing_else_does(session):
+    _, _, output = session
+    assert output.count("No surface passes") == 1
+    assert "ERR|" not in output
+    assert "WARN|" not in output
+
+
+@pytest.mark.parametrize("replay", ["exec(open('trace.py').read())", "LoadState('state.pvsm')"])
+def test_the_trace_and_the_state_give_the_same_result(session, replay):
+    folder, found, _ = session
+    result = run_script(f"{replay}\n{MEASURE}\nreport(**measured)", folder, display=True)
+    for name, value in found["measured"].items():
+        assert result.values[name] == pytest.approx(value, rel=1e-5), name
