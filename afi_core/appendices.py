@@ -65,7 +65,7 @@ def solve_variant(
         )
     if solver == RIDGE and not (np.asarray(lambdas, float) >= 0).all():
         raise AfiError(f"A ridge λ is negative or NaN, among {list(lambdas)}. Give values of 0 or more.")
-    if solver == REAL or (solver == COMPLEX and not len(weights)):
+    if solver == REAL or (solver == COMPLEX and weights.tolist() == [1]):
         return Variant(solve_published(field, order, normalize, progress=progress))
 
     base = solve_published(field, order, normalize, progress=part(progress, 0.0, 0.2))
@@ -103,7 +103,7 @@ def _weights(combination: Numbers) -> Array:
     """Complex weights of norm one, up to the last that is not zero."""
     numbers = np.asarray(combination, float).ravel()
     if not len(numbers):
-        return numbers
+        return np.ones(1)
     if len(numbers) % 2 or len(numbers) > 2 * _MOST_COMBINED or not 0 < abs(numbers).max() < np.inf:
         raise AfiError(
             f"Combination needs a real and an imaginary weight for each of up to {_MOST_COMBINED} "

@@ -15,7 +15,7 @@ from afi_core.grid import Grid
 from afi_core.published import published_operator
 from afi_core.ridge import FOLDS, PAPER_LAMBDAS, folds, validation_errors
 from afi_core.tall_svd import singular_pairs
-from afi_vtk import AnalyticFlow, ConvergenceStudy
+from afi_vtk import AnalyticFlow, ApproximateFirstIntegral, ConvergenceStudy, InvarianceErrorFilter
 from afi_vtk import vtk_api as vtk
 
 ORDER = 3
@@ -170,6 +170,36 @@ def test_solvers_that_would_hide_h_in_a_solid_refuse_one(solver):
     field.vectors[:3] = np.nan
     with pytest.raises(AfiError, match="solid"):
         solve_variant(field, solver, 2)
+
+
+def filtered(**settings):
+    algorithm = ApproximateFirstIntegral(Method="Published", Order=ORDER, Periodic=(1, 1, 1), **settings)
+    return algorithm, algorithm.apply(AnalyticFlow(Resolution=(14,) * 3).apply())
+
+
+def point_array(image, name):
+    return vtk.vtk_to_numpy(image.GetPointData().GetArray(name)).reshape(14, 14, 14).T.ravel()
+
+
+def test_the_filter_offers_the_solvers():
+    ball, waves, matrix = dense(abc_field(14))
+    first, second = (waves @ np.linalg.eigh(matrix.conj().T @ matrix)[1][:, :2]).T
+    for settings in ({}, dict(Solver="Complex"), dict(Solver="SVD")):
+        assert point_array(filtered(**settings)[1], "H_abs") == pytest.approx(abs(first), abs=1e-7)
+    _, fitted = filtered(Solver="Ridge", RidgeLambdas=(50,))
+    assert point_array(fitted, "H") == pytest.approx(waves @ dense_ridge(ball, matrix, 50), abs=1e-7)
+    assert fitted.GetFieldData().GetArray("RidgeLambda").GetValue(0) == 50
+    _, mixed = filtered(Solver="Complex", Combination=(3, 0, 0, 4))
+    assert abs(point_array(mixed, "H_imag")) == pytest.approx(0.8 * abs(second), abs=1e-7)
+    assert point_array(mixed, "H_abs") == pytest.approx(
+        np.hypot(0.6 * abs(first), 0.8 * abs(second)), abs=1e-7
+    )
+    assert InvarianceErrorFilter(MaxAngle=90).apply(mixed).GetNumberOfCells()
+
+
+def test_the_filter_says_when_a_solvers_option_is_not_used():
+    algorithm, _ = filtered(Combination=(1, 0, 0, 1))
+    assert "Set Solver to Complex" in algorithm.warnings[0]
 
 
 def test_the_convergence_study_lists_the_dense_spectrum_and_mean_error():

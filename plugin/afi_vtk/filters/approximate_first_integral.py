@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import inf
 
 import numpy as np
 
+from afi_core.appendices import COMPLEX, REAL, RIDGE, SOLVERS, Variant, solve_variant
 from afi_core.field import Field
 from afi_core.grid import Frame, Grid
 from afi_core.invariance import crossing, degrees, mean_error
@@ -17,8 +19,30 @@ from .. import parameters as p
 from ..algorithm import Filter, Settings
 from ..embedding import embed
 from ..outputs import add_arrays, fill_image
+from ..parameter import Parameter
 from ..source import source_of
 from ..vtk_api import Data
+
+_APPENDICES = (
+    Parameter(
+        "Solver", "choice", REAL,
+        "The formulation, from the paper's appendices. Real Constrained, Complex and SVD find the same H, "
+        "SVD far more slowly. Least Squares and Ridge fix the longest waves and fit the others.",
+        choices=SOLVERS, group="Method", advanced=True, shown_when=("Method", p.PUBLISHED),
+    ),
+    Parameter(
+        "Combination", "float", (),
+        "The real and the imaginary weight of each eigenvector in turn: 1, 0, 0, 1 is the first plus i times "
+        "the second. With none, the first alone. A complex H is written as H and H_imag.",
+        group="Method", advanced=True, shown_when=("Solver", COMPLEX),
+    ),
+    Parameter(
+        "RidgeLambdas", "float", (),
+        "The values of λ, in the units of C*C, among which cross-validation chooses the field array "
+        "RidgeLambda. With none, the paper's five from 1 to 0.0001.",
+        limits=(0, inf), group="Method", advanced=True, shown_when=("Solver", RIDGE),
+    ),
+)  # fmt: skip
 
 
 class ApproximateFirstIntegral(Filter):
@@ -32,7 +56,7 @@ class ApproximateFirstIntegral(Filter):
 
     LABEL = "Approximate First Integral"
     OUTPUTS = (("First Integral", "vtkImageData"),)
-    PARAMETERS = (*p.SOURCE, p.RESOLUTION, p.METHOD, p.ORDER, p.NORMALIZE)
+    PARAMETERS = (*p.SOURCE, p.RESOLUTION, p.METHOD, p.ORDER, p.NORMALIZE, *_APPENDICES)
 
     solution: Solution | None = None  # of the last execution, in world coordinates
 
@@ -46,15 +70,27 @@ class ApproximateFirstIntegral(Filter):
         frame, grid = self.image_geometry(data, settings)
         field = source.field().on(grid)
         self.progress(0.05)
-        solution = self._solve(field, settings)
+        variant = self._solve(field, settings)
+        solution = variant.solution
         self.warn(*source.notes, *solution.notes)
         self.solution = solution.placed(frame)
         _fill(outputs[0], frame, field, solution)
         embed(outputs[0], self.solution)
+        if variant.ridge_lambda is not None:
+            add_arrays(outputs[0].GetFieldData(), {"RidgeLambda": [variant.ridge_lambda]})
 
-    def _solve(self, field: Field, settings: Settings) -> Solution:
+    def _solve(self, field: Field, settings: Settings) -> Variant:
         normalize = p.switch(settings["Normalize"], None)
-        return solve(field, settings["Method"], settings["Order"], normalize, part(self.progress, 0.05, 0.95))
+        order, solver, progress = settings["Order"], settings["Solver"], part(self.progress, 0.05, 0.95)
+        if settings["Method"] != p.PUBLISHED:
+            if solver != REAL:
+                self.warn(f"The Solver {solver} is not used. Set Method to Published to use it.")
+            return Variant(solve(field, settings["Method"], order, normalize, progress))
+        for name, owner in (("Combination", COMPLEX), ("RidgeLambdas", RIDGE)):
+            if settings[name] and solver != owner:
+                self.warn(f"{name} is not used. Set Solver to {owner} to use it.")
+        options = {"combination": settings["Combination"], "lambdas": settings["RidgeLambdas"]}
+        return solve_variant(field, solver, order, normalize, progress=progress, **options)
 
 
 def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:
@@ -66,6 +102,7 @@ def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:
     sines = crossing(gradient, vectors)
     arrays = {
         "H": values.real,
+        **({"H_imag": values.imag} if np.iscomplexobj(values) else {}),
         "H_abs": abs(values),
         "InvarianceAngle": degrees(sines),
         "AnalysedField": vectors,
