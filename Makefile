@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 
 # The oldest stack that we support.
 PYTHON_OLDEST ?= python3.9
-OLDEST = "numpy==1.21.*" "scipy==1.7.*" "vtk==9.1.*" "pyvista==0.44.*"
+OLDEST = "numpy==1.21.*" "scipy==1.7.*" "vtk==9.1.*" "pyvista==0.45.*"
 
 .PHONY: demo paraview test test-slow test-oldest lint bench docs
 

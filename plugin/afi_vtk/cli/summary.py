@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import vtk_api as vtk
+from ..inputs.blocks import arrays_in, leaves, numbers
 from ..vtk_api import Data
 
 Row = dict[str, Any]
@@ -23,11 +24,11 @@ def describe(data: Data) -> dict[str, Any]:
         found["rows"] = rows(data)
     elif data.IsA("vtkPolyData") and (_has_surfaces(data) or not data.GetNumberOfPoints()):
         found["surfaces"] = rows(data)
-    elif data.IsA("vtkDataSet"):
-        points = data.GetPointData()
-        found["points"] = data.GetNumberOfPoints()
-        found["bounds"] = list(data.GetBounds())
-        found["arrays"] = [points.GetArrayName(index) for index in range(points.GetNumberOfArrays())]
+    else:
+        blocks = [block for block in leaves(data) if block.IsA("vtkDataSet")]
+        found["points"] = sum(block.GetNumberOfPoints() for block in blocks)
+        places = [place for block in blocks for place in (block.GetPointData(), block.GetCellData())]
+        found["arrays"] = list(dict.fromkeys(a.GetName() for place in places for a in arrays_in(place)))
     fields = _arrays(data.GetFieldData())
     found["values"] = {name: _plain(fields[name]) for name in fields if not _EMBEDDED.match(name)}
     return found
@@ -86,12 +87,11 @@ def _surface_arrays(data: Data) -> dict[str, np.ndarray]:
 
 def _arrays(attributes: Data) -> dict[str, np.ndarray]:
     arrays = {}
-    for index in range(attributes.GetNumberOfArrays()):
-        array = attributes.GetAbstractArray(index)
+    for array in arrays_in(attributes):
         if array.IsA("vtkStringArray"):
             arrays[array.GetName()] = np.array([array.GetValue(i) for i in range(array.GetNumberOfValues())])
-        elif array.IsNumeric() and not array.IsA("vtkBitArray"):
-            arrays[array.GetName()] = vtk.vtk_to_numpy(array)
+        elif array.IsNumeric():
+            arrays[array.GetName()] = numbers(array)
     return arrays
 
 
