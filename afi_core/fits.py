@@ -54,7 +54,7 @@ def _curl(slopes: Array) -> Array:
 
 
 def _fit(offsets: Array, changes: Array, curl: bool, laplacian: bool, last_resort: bool) -> Array:
-    """Derivative, gain and misfit side by side, (m, 5), from neighbours' `offsets` and `changes` (m, k, 3)."""
+    """Derivative, gain and misfit as columns, (m, 5), from neighbours' `offsets` and `changes` (m, k, 3)."""
     centred = offsets - offsets.mean(axis=1, keepdims=True)
     variances, directions = np.linalg.eigh(centred.swapaxes(1, 2) @ centred / offsets.shape[1])
     flat = variances[:, 0] <= 1e-14 * variances[:, 2]

@@ -16,16 +16,24 @@ def linear(points):
     return points @ SLOPES.T + [1.0, 2.0, 3.0]
 
 
+def points_of(data):
+    """As VTK has them: older PyVista ignores an image's direction."""
+    return np.array([data.GetPoint(index) for index in range(data.n_points)])
+
+
 def filled(data, flow, on_cells=False, name="velocity"):
-    places = data.cell_centers().points if on_cells else data.points
+    places = data.cell_centers().points if on_cells else points_of(data)
     attributes = data.cell_data if on_cells else data.point_data
     attributes.set_array(flow(np.array(places, float)), name)
     return data
 
 
-def image(flow, shape=(12, 10, 9), lengths=(2.0, 1.5, 1.0), origin=(0, 0, 0), on_cells=False, **more):
+def image(flow, shape=(12, 10, 9), lengths=(2.0, 1.5, 1.0), origin=(0, 0, 0), on_cells=False, direction=None):
     spacing = np.divide(lengths, np.subtract(shape, 1))
-    return filled(pv.ImageData(dimensions=shape, spacing=spacing, origin=origin, **more), flow, on_cells)
+    data = pv.ImageData(dimensions=shape, spacing=spacing, origin=origin)
+    if direction is not None:
+        data.SetDirectionMatrix(np.ravel(direction))
+    return filled(data, flow, on_cells)
 
 
 def periodic_image(flow, count=24, repeat=False):

@@ -10,9 +10,13 @@ from paraview_runner import run_script
 
 FIELDS = """
 import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkTable
+from vtkmodules.vtkFiltersSources import vtkSphereSource
 from vtkmodules.vtkIOXML import vtkXMLMultiBlockDataReader
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLRectilinearGridReader, vtkXMLStructuredGridReader
 from afi_vtk import AfiError
+from afi_vtk.gathering import gather_whole
+from afi_vtk.outputs import add_arrays
 from afi_vtk.ranks import ALONE, current_ranks, running_on
 from afi_vtk.source import open_source
 
@@ -60,7 +64,8 @@ def watched(self, messages):
     received = exchange(self, messages)
     largest[0] = max(largest[0], sum(a.size for m in received for name, a in m.items() if name[0] == "v"))
     return received
-source = open_source(piece("periodic.vti", ranks.rank, ranks.size), dict(Field="Momentum Barrier", Periodic=(1, 1, 1)))
+own = piece("periodic.vti", ranks.rank, ranks.size)
+source = open_source(own, dict(Field="Momentum Barrier", Periodic=(1, 1, 1)))
 ranks.__class__.exchange = watched
 source.field([2 * ranks.rank, 2 * ranks.rank + 2, 0, 7, 0, 7])
 
@@ -71,7 +76,12 @@ try:
     refusal = open_source(own, {}).field()
 except AfiError as error:
     refusal = str(error)
-report(**{f"rank{ranks.rank}": dict(results=results, refusal=refusal, largest=largest[0])})
+sphere, rows = vtkSphereSource(), vtkTable()
+sphere.UpdatePiece(ranks.rank, ranks.size, 0)
+add_arrays(rows.GetRowData(), {"n": np.arange(ranks.rank + 1), "text": ["a"] * (ranks.rank + 1)})
+surface, rows = (gather_whole(data, ranks) for data in (sphere.GetOutput(), rows))
+gathered = [surface.GetNumberOfCells(), [rows.GetValue(i, 0).ToInt() for i in range(rows.GetNumberOfRows())]]
+report(**{f"rank{ranks.rank}": dict(results=results, refusal=refusal, largest=largest[0], gathered=gathered)})
 """
 
 
@@ -124,24 +134,31 @@ def test_no_rank_receives_the_whole_field(fields):
     assert 0 < max(rank["largest"] for rank in fields) < 0.5 * 3 * 30**3
 
 
+def test_surfaces_and_tables_are_gathered_on_rank_0(fields):
+    assert [rank["gathered"] for rank in fields] == [[96, [0, 0, 1, 0, 1, 2]], [0, []], [0, []]]
+
+
 def test_a_refusal_on_one_rank_is_the_refusal_of_all(fields):
     assert len({rank["refusal"] for rank in fields}) == 1 and "has 5 values" in fields[0]["refusal"]
 
 
 PIPELINES = """
-from vtkmodules.util.numpy_support import vtk_to_numpy
+def solved(data, **settings):
+    return ApproximateFirstIntegral(Input=data, Method="Published", Order=3, **settings)
 
 def summary(proxy, array, time=None):
     proxy.UpdatePipeline(time)
     info = proxy.GetDataInformation()
     found = proxy.PointData[array] or proxy.CellData[array]
-    return [info.GetNumberOfCells(), *info.GetBounds(), *(found.GetRange(-1 if found.GetNumberOfComponents() > 1 else 0) if found else ())]
+    ends = found.GetRange(-1 if found.GetNumberOfComponents() > 1 else 0) if found else ()
+    return [info.GetNumberOfCells(), *info.GetBounds(), *ends]
 
 flow = OpenDataFile("abc.vti")
 integral = ApproximateFirstIntegral(Input=flow, Method="Published", Order=4, Periodic=[1, 1, 0])
 surfaces = InvarianceErrorFilter(Input=integral, MaxAngle=90, NumberOfIsovalues=4)
-report(surfaces=summary(surfaces, "MeanAngle"), integral=summary(integral, "H_abs"), again=summary(integral, "H"))
-report(contour=summary(Contour(Input=integral, ContourBy="H_abs", Isosurfaces=[0.5 * integral.PointData["H_abs"].GetRange()[1]]), "H_abs"))
+report(surfaces=summary(surfaces, "MeanAngle"), integral=summary(integral, "H_abs"))
+level = 0.5 * integral.PointData["H_abs"].GetRange()[1]
+report(contour=summary(Contour(Input=integral, ContourBy="H_abs", Isosurfaces=[level]), "H_abs"))
 
 integral.Order = 40
 report(refused=summary(integral, "H")[0])
@@ -153,13 +170,13 @@ for name in ("solid.vtr", "curved.vts", "mesh.vtm", "cells.vti"):
     data = OpenDataFile(name)
     derived = BarrierField(Input=data)
     report(**{name: summary(derived, "BarrierField")})
-    report(**{name + " integral": summary(ApproximateFirstIntegral(Input=derived, Method="Published", Order=3), "H_abs")})
+    report(**{name + " integral": summary(solved(derived), "H_abs")})
 cut = RedistributeDataSet(Input=OpenDataFile("curved.vts"))
-report(redistributed=summary(ApproximateFirstIntegral(Input=cut, Method="Published", Order=3), "H_abs"))
-own = ApproximateFirstIntegral(Input=AnalyticFlow(Resolution=[20] * 3), Method="Published", Order=3, Periodic=[1] * 3)
+report(redistributed=summary(solved(cut), "H_abs"))
+own = solved(AnalyticFlow(Resolution=[20] * 3), Periodic=[1] * 3)
 report(analytic=summary(own, "H_abs"))
 
-series = ApproximateFirstIntegral(Input=OpenDataFile("steps.pvd"), Method="Published", Order=3)
+series = solved(OpenDataFile("steps.pvd"))
 report(steps=sum((summary(series, "H_abs", time) for time in (0.0, 1.0, 0.0)), []))
 """
 

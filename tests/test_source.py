@@ -20,6 +20,7 @@ from input_builders import (
     in_world,
     linear,
     periodic_image,
+    points_of,
     relative_error,
     stretched,
     table,
@@ -68,8 +69,8 @@ def unmatched_blocks(flow):
 ON_OWN_NODES = {
     "image": lambda flow: image(flow, origin=(3, -2, 7)),
     "extent": shifted_extent,
-    "rotated": lambda flow: image(flow, direction_matrix=TURN),
-    "mirrored": lambda flow: image(flow, direction_matrix=TURN * [1, -1, 1]),
+    "rotated": lambda flow: image(flow, direction=TURN),
+    "mirrored": lambda flow: image(flow, direction=TURN * [1, -1, 1]),
     "negative spacing": negative_spacing,
     "rectilinear": stretched,
     "descending": descending,
@@ -108,10 +109,7 @@ def test_meshes_are_sampled_up_to_their_faces(kind):
 
 
 def test_a_sheared_image_is_a_mesh():
-    data = image(linear)
-    data.SetDirectionMatrix(1, 0.5, 0, 0, 1, 0, 0, 0, 1)
-    data["velocity"] = linear(np.array([data.GetPoint(i) for i in range(data.n_points)]))
-    points, vectors = in_world(data)
+    points, vectors = in_world(image(linear, direction=[1, 0.5, 0, 0, 1, 0, 0, 0, 1]))
     assert relative_error(vectors, linear(points)).max() < 1e-4
     assert np.isfinite(vectors).mean() == pytest.approx(2 / 2.75, abs=0.03)
 
@@ -171,13 +169,18 @@ def test_any_numeric_type(dtype):
 @pytest.mark.parametrize(
     "names",
     [
-        "x y z u v w", "X Y Z Ux Uy Uz", "Points:0 Points:1 Points:2 U:0 U:1 U:2", "x(m) y(m) z(m) u(m/s) v(m/s) w(m/s)",
-        "x-coordinate y-coordinate z-coordinate x-velocity y-velocity z-velocity", "x y z Bx By Bz", "x y z u1 u2 u3",
+        "x y z u v w",
+        "X Y Z Ux Uy Uz",
+        "Points:0 Points:1 Points:2 U:0 U:1 U:2",
+        "x(m) y(m) z(m) u(m/s) v(m/s) w(m/s)",
+        "x-coordinate y-coordinate z-coordinate x-velocity y-velocity z-velocity",
+        "x y z Bx By Bz",
+        "x y z u1 u2 u3",
     ],
-)  # fmt: skip
+)
 def test_usual_column_names(names):
     points, vectors = in_world(table(image(linear), names.split()))
-    np.testing.assert_allclose(vectors, linear(points))
+    np.testing.assert_allclose(vectors, linear(points), atol=1e-12)
 
 
 def test_the_obvious_array_and_the_chosen_one():
@@ -220,8 +223,8 @@ def test_an_image_used_whole_keeps_its_grid_and_a_box_has_both_ends():
 
 
 def test_scalars_come_on_the_fields_grid():
-    for data in (image(abc, direction_matrix=TURN), curvilinear(abc)):
-        data["s"] = linear(np.array(data.points))[:, 0]
+    for data in (image(abc, direction=TURN), curvilinear(abc)):
+        data["s"] = linear(points_of(data))[:, 0]
         for settings in ({}, boxed((0.1, 0.6, 0.5, 0.9, 0.5, 0.9))):
             source = open_source(data, settings)
             expected = linear(source.frame.to_outer(source.field().grid.points()))[..., 0]
@@ -291,7 +294,7 @@ def test_ghost_cells_yield_to_the_block_that_owns_them():
     left.cell_data.set_array((np.arange(left.n_cells) % 7 >= 5).astype(np.uint8), "vtkGhostType")
     left["velocity"][np.arange(left.n_points) % 8 > 5] = 99
     points, vectors = in_world(pv.MultiBlock([left, right]))
-    np.testing.assert_allclose(vectors, linear(points))
+    np.testing.assert_allclose(vectors, linear(points), atol=1e-12)
 
 
 def test_a_stagnation_point_a_line_and_a_wall_of_zeros_are_data():
@@ -378,7 +381,7 @@ def test_units_and_origins_do_not_matter(build, length, speed, far):
 
 @pytest.mark.parametrize("direction", [TURN, np.diag([-1.0, -1.0, 1.0]), -TURN])
 def test_a_box_in_a_rotated_image_lies_along_the_worlds_axes(direction):
-    data = image(abc, (30, 30, 30), (4, 4, 4), direction @ [-2, -2, -2], direction_matrix=direction)
+    data = image(abc, (30, 30, 30), (4, 4, 4), direction @ [-2, -2, -2], direction=direction)
     points, vectors = in_world(data, Field="Vorticity", **boxed((-1, 1, -0.5, 1, 0, 1)))
     np.testing.assert_allclose(points[[0, -1], [0, -1], [0, -1]], [[-1, -0.5, 0], [1, 1, 1]], atol=1e-12)
     np.testing.assert_allclose(vectors, abc(points), atol=0.02)
@@ -410,7 +413,7 @@ def test_rigid_motion_leaves_the_momentum_barrier_field_alone(build, settings, s
 def test_a_rotating_periodic_flow_has_its_vorticity_but_no_periodic_velocity():
     data = periodic_image(moving(abc))
     points, vectors = in_world(data, Field="Vorticity", **ALL)
-    np.testing.assert_allclose(vectors, abc(points) + [0.8, -1.8, 2.6], atol=1e-5)
+    np.testing.assert_allclose(vectors, abc(points) + 2 * np.array([0.4, -0.9, 1.3]), atol=1e-5)
     assert sum("not periodic" in note for note in open_source(data, ALL).notes) == 3
 
 
@@ -489,7 +492,7 @@ REFUSALS = [
     (lambda: image(lambda x: x * (x[:, :1] > 1)), boxed((0, 0.5, 0, 1, 0, 1)), "into the fluid"),
     (lambda: image(abc), boxed((5, 6, 0, 1, 0, 1)), "outside the data.*x from 0 to 2"),
     (lambda: tetrahedra(abc), boxed((0, 1, 0, 1, -2, -1)), "outside the data"),
-    (lambda: image(abc, direction_matrix=TURN), boxed((5, 6, 0, 1, 0, 1)), "outside the data"),
+    (lambda: image(abc, direction=TURN), boxed((5, 6, 0, 1, 0, 1)), "outside the data"),
     (lambda: image(abc), boxed((0, 1, 1, 1, 0, 1)), "y min is not below"),
     (lambda: image(abc, (9, 9, 2)), {"Field": "Momentum Barrier"}, "too few cells"),
     (lambda: filled(pv.RectilinearGrid([0, 2, 1.0], [0, 1.0], [0, 1.0]), abc), {}, "turn back"),

@@ -65,7 +65,7 @@ class Ranks:
             return [own]
         others = {id(m): m for rank, m in enumerate(messages) if rank != self.rank}
         packed = {key: _pack(message) for key, message in others.items()}
-        outgoing = [packed.get(id(message), _pack({})) for message in messages]
+        outgoing = [packed[id(message)] if id(message) in packed else _pack({}) for message in messages]
         handshake = self._all_gather([int(refusing), *map(len, outgoing)])
         refusers = np.flatnonzero(handshake[:, 0])
         sizes = handshake[:, 1:]  # [sender, receiver]

@@ -53,14 +53,14 @@ class Source:
         )
 
     def image_grid(self, resolution: Numbers = (0, 0, 0)) -> Grid:
-        """An even grid over the region, with both end points; zeros choose. An image used whole keeps its own."""
+        """An even grid with the region's end points; zeros choose. An image used whole keeps its own."""
         if 1 in resolution:
             raise AfiError("Resolution is 1 along an axis. Give 2 points or more, or 0 to have them chosen.")
         suggested = self._domain.even_axes()
         shape = [int(count) or len(axis) for count, axis in zip(resolution, suggested)]
         what = f"A grid of {shape[0]}×{shape[1]}×{shape[2]} points"
         require_memory(
-            160.0 * shape[0] * shape[1] * shape[2], what, "Lower Resolution, or analyse a smaller box."
+            200.0 * shape[0] * shape[1] * shape[2], what, "Lower Resolution, or analyse a smaller box."
         )
         axes = [
             axis if count == len(axis) else np.linspace(low, high, count)
@@ -69,7 +69,7 @@ class Source:
         return Grid(tuple(axes), tuple(self.periods))
 
     def field(self, bounds: Numbers | None = None) -> Field:
-        """The chosen field on a grid that covers `bounds`, by default the region; NaN where there are no data.
+        """The chosen field on a grid that covers `bounds`, by default the region; NaN where it is missing.
 
         The grid is the data's own if that is a tensor grid, and else a fine even one. It is periodic on
         an axis whose whole period the bounds span; on any other its coordinates run on across a seam.
@@ -111,7 +111,7 @@ class Source:
 def open_source(data: Data, settings: Settings, progress: Progress = silent) -> Source:
     """`settings` holds checked values of `parameters.SOURCE`; a missing one means its default.
 
-    On distributed input every rank must call it, with its own piece. Long work calls `progress`, to be stopped.
+    On distributed input every rank must call it, with its own piece. `progress` may stop long work.
     """
     settings = {item.name: settings.get(item.name, item.default) for item in SOURCE}
     recipe, periodic = Recipe(settings["Field"], settings["Smoothing"]), settings["Periodic"]
@@ -131,20 +131,22 @@ def open_source(data: Data, settings: Settings, progress: Progress = silent) -> 
         domain: Domain
         if lattice is not None:
             on_lattice = LatticeField(lattice, selection, recipe, periodic, holders)
-            turned = bounds is not None and is_turned(lattice.frame)
-            domain = TurnedDomain(on_lattice, bounds) if turned else LatticeDomain(on_lattice, bounds)
+            if bounds is not None and is_turned(lattice.frame):
+                domain = TurnedDomain(on_lattice, bounds)
+            else:
+                domain = LatticeDomain(on_lattice, bounds)
         elif has_volume(blocks[0]):
             domain = MeshDomain(MeshField(blocks, selection, recipe, periodic, ranks, progress), bounds)
         else:
             raise AfiError(
-                "The input has no 3D cells, and its points do not form a grid along x, y and z. In place of a 2D "
-                "slice or a surface, give the volume; give scattered points cells with Delaunay 3D."
+                "The input has no 3D cells, and its points do not form a grid along x, y and z. "
+                "In place of a 2D slice or a surface, give the volume; for scattered points, apply Delaunay 3D."
             )
     return Source(domain, selection, ranks)
 
 
 def source_of(owner: Filter, data: Data, settings: Settings) -> Source:
-    """The source of a filter's input, kept until the input or its settings change. Its notes become warnings."""
+    """The source of a filter's input, kept until it or its settings change. Its notes become warnings."""
     report = weakref.WeakMethod(owner.progress)  # the filter holds the source, and should not be held by it
     key = (data.GetMTime(), select(settings, [item for item in SOURCE if item.name in settings]))
     source = owner.cached(

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from afi_core.grid import Array
+
 from ..algorithm import Filter, Settings
 from ..inputs.blocks import as_data_set, leaves, move, points_of
 from ..inputs.on_lattice import rotate
@@ -19,7 +21,7 @@ _NAME = "BarrierField"
 
 
 class BarrierField(Filter):
-    """The input with the array `BarrierField` added: the vorticity, Δv or Δω, derived on the input's own grid.
+    """Add the array `BarrierField` to the input: the vorticity, Δv or Δω, derived on its own grid.
 
     The array lies where the vectors do, on points or on cells, and is NaN where there is no fluid.
     """
@@ -46,7 +48,7 @@ class BarrierField(Filter):
             attributes.SetActiveVectors(_NAME)
 
 
-def _places(block: Data, on_cells: bool) -> Data:
+def _places(block: Data, on_cells: bool) -> Array:
     block = as_data_set(block)
     if on_cells and not block.GetNumberOfCells():
         return np.empty((0, 3))

@@ -21,7 +21,7 @@ _LAYOUT = "Save the axes x, y, z with u, v, w of shape (nx, ny, nz), or with one
 
 
 def read_npz(path: Path) -> Data:
-    """A rectilinear grid for three axes, a structured grid for 3D coordinates, a table for a list of points."""
+    """A rectilinear grid for three axes, a structured grid for 3D coordinates, a table for rows."""
     arrays = _load(path)
     names = {name.lower(): name for name in arrays}
     if not all(letter in names for letter in "xyz"):

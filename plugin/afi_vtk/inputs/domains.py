@@ -133,7 +133,7 @@ class MeshDomain(_SampledDomain):
         notes = _few_nodes(np.diff(self.region.box)[:, 0] / self._typical + 2)
         if (self._even.steps / self._typical).prod() > 8:
             notes.append(
-                f"The mesh is much finer than the {MAX_POINTS / 1e6:g} million points on which it is sampled. "
+                f"The mesh is much finer than the {MAX_POINTS / 1e6:g} million points that sample it. "
                 "Analyse a smaller box to see its detail."
             )
         return notes + self._data.notes

@@ -32,7 +32,7 @@ _MAX_EMPTINESS = 200  # nodes a sample; sparser samples are not taken for a grid
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """A block's place in a lattice. `arrange` turns a value for each sample into (nx, ny, nz), NaN at holes."""
+    """A block's place in a lattice. `arrange` turns a value a sample into (nx, ny, nz), NaN at holes."""
 
     block: Data
     start: Array
@@ -87,8 +87,8 @@ def scattered_lattice(blocks: Sequence[Data], on_cells: bool) -> Lattice | None:
     nodes, places = found
     samples = np.split(places, np.cumsum([len(cloud) for cloud in clouds])[:-1])
     rows = [np.arange(len(cloud)) for cloud in clouds]
-    is_cloud, holes = not has_volume(blocks[0]), 0
-    if is_cloud:
+    holes: int | None = 0
+    if not has_volume(blocks[0]):
         holes = _holes(places)
         if on_cells or holes is None:
             return None

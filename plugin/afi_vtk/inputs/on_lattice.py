@@ -47,7 +47,7 @@ class LatticeField:
         self._made: list[Share] = []
 
     def seam_notes(self, spanned: Numbers, reached: Numbers) -> list[str]:
-        """Where the data contradict Periodic, on the axes whose ends the region has `spanned` or `reached`."""
+        """Where the data contradict Periodic, on axes whose ends the region has `spanned` or `reached`."""
         notes = []
         for letter, seam, flag, spans, reaches in zip(
             "xyz", self._seams, self.grid.periodic, spanned, reached
@@ -58,7 +58,7 @@ class LatticeField:
                 )
             elif flag and reaches and (not seam.joins or (seam.jumps and not self._recipe.order)):
                 notes.append(
-                    f"The data are not periodic along {letter}: the two ends do not join, so results near them "
+                    f"The data are not periodic along {letter}: the ends do not join, so results near them "
                     "are wrong. Clear Periodic for that axis."
                 )
         return notes
@@ -106,10 +106,9 @@ class LatticeField:
             self._share(patch, [self._selection.scalars(patch.block, name)])
             for patch in self._lattice.patches
         ]
-        shares = [share for share in shares if share]
-        if not self._combined(len(shares)).any():
+        if not self._combined(any(shares)).any():
             raise AfiError(f"The input has no array {name!r}. Choose one that it has.")
-        return fetch(self._ranks, shares, covering(self.grid, box)[0], 1)[..., 0]
+        return fetch(self._ranks, list(filter(None, shares)), covering(self.grid, box)[0], 1)[..., 0]
 
     def nearest(self, points: Array) -> Array:
         """The field at the nodes nearest to `points` (n, 3)."""

@@ -171,7 +171,7 @@ class MeshField:
         parts = [self._selection.scalars(block, name) for block in self._blocks]
         if any(part is None for part in parts):
             raise AfiError(f"The input, or a block of it, has no array {name!r}. Choose one that it has.")
-        return self._at_nodes(self._samples([np.reshape(part, (-1, 1)) for part in parts]))
+        return self._at_nodes(self._samples([np.asarray(part)[:, None] for part in parts]))
 
     def _shifts(self, box: Array) -> list[Array]:
         """The whole periods by which the mesh must be moved to cover `box`."""
@@ -216,8 +216,8 @@ class MeshField:
         doubtful = np.mean(gains * misfits > sizes)
         if doubtful > 0.25:
             self.notes.append(
-                f"The mesh is too coarse or the data too noisy for {recipe.kind}: at {doubtful:.0%} of the nodes "
-                "its estimated error exceeds it. Try Smoothing, or a finer mesh."
+                f"The {recipe.kind} field is doubtful: at {doubtful:.0%} of the nodes its estimated error "
+                "exceeds it. If it should not vanish there, try Smoothing or a finer mesh."
             )
         return fits[:, :3]
 

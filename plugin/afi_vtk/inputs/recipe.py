@@ -30,7 +30,7 @@ class Recipe:
         return self.curl + 2 * self.laplacian
 
     def judge(self, count: float, total: float) -> list[str]:
-        """Refuse a derived field, or warn of it, given the `total` of its size over round-off at `count` nodes."""
+        """Refuse a derived field, or warn, given the `total` of its size over round-off at `count` nodes."""
         if not count:
             raise AfiError(
                 f"The data are too few cells thick for the derivatives in {self.kind}. "
@@ -38,13 +38,11 @@ class Recipe:
             )
         if total <= count:
             raise AfiError(
-                f"The {self.kind} field is zero here, up to the round-off of the input. Choose another Field; "
+                f"The {self.kind} field is zero here, up to the round-off of the data. Choose another Field; "
                 "if it should not vanish, save the data in double precision."
             )
         if total <= 3 * count:
-            return [
-                f"Much of the {self.kind} field is round-off. Save the data in double precision, or use Smoothing."
-            ]
+            return [f"Round-off shows in the {self.kind} field. Use double precision, or Smoothing."]
         return []
 
 

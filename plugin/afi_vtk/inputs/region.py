@@ -46,7 +46,8 @@ def find_region(
             box[axis] = max(low, first), min(high, last)
             if box[axis, 1] - box[axis, 0] <= 1e-6 * steps[axis]:
                 raise AfiError(
-                    f"Bounds lies outside the data, which have {extent}. Move the box, or turn UseInputBounds on."
+                    f"Bounds lies outside the data, which have {extent}. "
+                    "Move the box, or turn UseInputBounds on."
                 )
             if max(first - low, high - last) > steps[axis]:
                 notes.append(f"Bounds lies partly outside the data, which have {extent}. It is cut to them.")

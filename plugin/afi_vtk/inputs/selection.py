@@ -48,7 +48,7 @@ class Selection:
         arrays = [_find(block, name, self.on_cells) for name in self.names]
         if any(array is None for array in arrays):
             return None
-        return list(arrays[0].T) if len(arrays) == 1 else arrays
+        return list(np.asarray(arrays[0]).T) if len(arrays) == 1 else arrays
 
     def scalars(self, block: Data, name: str) -> Array | None:
         """A scalar array, brought to the same samples; None if the block lacks it."""
@@ -198,7 +198,8 @@ def _obvious(entries: Sequence[_Entry]) -> list[_Entry]:
     if candidates:
         options = "; ".join(_listing(found) for found in candidates.values())
         raise AfiError(
-            f"The input has several vectors and none is the obvious one. Choose Vectors or Components from: {options}."
+            "The input has several vectors and none is the obvious one. "
+            f"Choose Vectors or Components from: {options}."
         )
     raise AfiError(
         "The input has no vectors with three components. Load them, or name three scalars as Components. "
@@ -214,12 +215,10 @@ def _triples(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]:
             for at in (index for index, letter in enumerate(name) if letter == letters[0]):
                 keys = [(name[:at] + letter + name[at + 1 :], on_cells) for letter in letters]
                 stem = (name[:at] + name[at + 1 :]).strip("-_:. ")
-                # Numbered scalars are as often species or tracers.
-                if all(key in scalars for key in keys) and (
-                    letters.isalpha() or stem in _USUAL or letters == "012"
-                ):
-                    if stem or letters == "uvw":
-                        yield stem or "u", [scalars[key] for key in keys]
+                # A bare x, y, z is a place, and c1, c2, c3 are as likely three species.
+                plausible = letters == "uvw" or (stem in _USUAL if letters == "123" else bool(stem))
+                if plausible and all(key in scalars for key in keys):
+                    yield stem or "u", [scalars[key] for key in keys]
 
 
 def _is_fraction(blocks: Sequence[Data], ranks: Ranks, mask: str) -> bool:

@@ -18,7 +18,7 @@ Nodes = Sequence[Array]  # the indices wanted along each of the three axes
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """A box of `shape` nodes from `start` on. `read` takes an index into it, and gives (nx, ny, nz, components)."""
+    """A box of `shape` nodes from `start` on. `read` turns an index into (nx, ny, nz, components)."""
 
     start: Array
     shape: Numbers
@@ -56,7 +56,7 @@ class Slabs:
         self.start, self.nodes = self._cut(0)
 
     def along(self, axis: int, operator: LineOperator, values: Array) -> Array:
-        """`derivatives.along` for this rank's slab. Lines along x are made whole by cutting across z instead."""
+        """`derivatives.along` for this rank's slab. A cut across z makes the lines along x whole."""
         if axis or self._ranks.size == 1:
             return along(axis, operator, values)
         start, nodes = self._cut(2)
