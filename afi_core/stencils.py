@@ -9,6 +9,7 @@ from __future__ import annotations
 from math import factorial
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebder
 from scipy import fft, sparse
 
 from .grid import Array, Grid
@@ -21,6 +22,13 @@ _ONE_SIDED = 6  # nodes; more would amplify the noise next to a wall
 def is_even(nodes: Array) -> bool:
     """Whether the steps between the nodes are all the same, up to round-off."""
     return bool(np.ptp(np.diff(nodes)) <= 1e-9 * (nodes[-1] - nodes[0]) / (len(nodes) - 1))
+
+
+def is_chebyshev(nodes: Array) -> bool:
+    """Whether the nodes are those of Gauss and Lobatto, which spectral codes put between two walls."""
+    ideal = (1 - np.cos(np.linspace(0, np.pi, len(nodes)))) / 2
+    misfit = abs((nodes - nodes[0]) / (nodes[-1] - nodes[0]) - ideal).max()
+    return len(nodes) > 2 * _HALF + 1 and bool(misfit < 1e-6)
 
 
 def smoothing_reach(width: float) -> int:
@@ -56,14 +64,18 @@ class _LineOperator:
 class Derivative(_LineOperator):
     """The first or second derivative; exact on linear data.
 
-    It is spectral on an unbroken, even, periodic line. Elsewhere it is that of the polynomial through up
-    to nine nodes, which never reach across a NaN. It is NaN where too few nodes lie in a row.
+    It is spectral on an unbroken line that is even and periodic, or has Chebyshev nodes. Elsewhere it is
+    that of the polynomial through up to nine nodes, which never reach across a NaN. It is NaN where too
+    few nodes lie in a row.
     """
 
     def __init__(self, grid: Grid, axis: int, order: int) -> None:
         super().__init__(grid, axis)
         self._order = order
-        self._spectral = self._period > 0 and is_even(np.append(self._nodes, self._nodes[0] + self._period))
+        if self._period:
+            self._spectral = is_even(np.append(self._nodes, self._nodes[0] + self._period))
+        else:
+            self._spectral = is_chebyshev(self._nodes)
         centres = np.arange(self._count)
         below, above = (centres, centres[::-1]) if not self._period else (np.full(self._count, REACH),) * 2
         others, weights, used = self._stencils(centres, below, above)
@@ -72,15 +84,29 @@ class Derivative(_LineOperator):
     def _apply(self, lines: Array) -> Array:
         valid = ~np.isnan(lines[..., 0])
         if self._spectral and valid.all():
-            return self._by_fourier(lines)
+            return self._by_series(lines)
         result = _times(self._unbroken, lines)
         if self._spectral:
             whole = valid.all(axis=0)
-            result[:, whole] = self._by_fourier(lines[:, whole])
+            result[:, whole] = self._by_series(lines[:, whole])
         centres, line = np.nonzero(valid & np.isnan(result[..., 0]))
         if len(centres):
             result[centres, line] = self._next_to_gaps(lines, valid, centres, line)
         return result
+
+    def _by_series(self, lines: Array) -> Array:
+        return self._by_fourier(lines) if self._period else self._by_chebyshev(lines)
+
+    def _by_chebyshev(self, lines: Array) -> Array:
+        # The slope from end to end goes round the series, since rounded nodes would leave a trace of it.
+        offsets = (self._nodes - self._nodes[0])[:, None, None]
+        slope = (lines[-1] - lines[0]) / offsets[-1]
+        series = fft.dct(lines - lines[0] - slope * offsets, 1, axis=0) / (self._count - 1)
+        series[[0, -1]] /= 2
+        series = chebder(series, self._order, -2 / offsets[-1, 0, 0])  # the nodes run from 1 to -1
+        series[1:] /= 2
+        values = fft.dct(series, 1, self._count, axis=0)
+        return values + slope if self._order == 1 else values
 
     def _by_fourier(self, lines: Array) -> Array:
         wavenumbers = 2 * np.pi / self._period * np.arange(self._count // 2 + 1)

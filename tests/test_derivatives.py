@@ -28,13 +28,20 @@ def test_periodic_axes_are_spectral(endpoint):
 def test_stretched_axes_converge_at_high_order():
     def error(count):
         s = np.linspace(0, 1, count)
-        grid = Grid((1 - np.cos(np.pi * s), np.sinh(2 * s), 2 * s))
+        grid = Grid((np.tanh(2 * s - 1), np.sinh(2 * s), 2 * s))
         v = abc(grid.points())
         return relative_error(laplacian(grid, v), -v)
 
     coarse, fine = error(21), error(41)
     assert np.log2(coarse.max() / fine.max()) > 3.5  # at the ends
     assert np.log2(np.median(coarse) / np.median(fine)) > 6.5
+
+
+def test_chebyshev_axes_are_spectral():
+    grid = Grid((3 - 2 * np.cos(np.linspace(0, np.pi, 20)),) * 3)
+    v = abc(grid.points())
+    assert abs(laplacian(grid, v) + v).max() < 1e-10
+    assert abs(curl(grid, v) - v).max() < 1e-11
 
 
 def test_an_uneven_periodic_axis_wraps():

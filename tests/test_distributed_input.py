@@ -98,7 +98,7 @@ def folder(tmp_path_factory):
         "solid.vtr": solid,
         "cells.vti": image(abc, on_cells=True),
         "blocks.vtm": pv.MultiBlock(halves(image(abc))),
-        "turned.vti": image(abc, direction_matrix=TURN),
+        "turned.vti": image(abc, direction=TURN),
         "curved.vts": curvilinear(abc),
         "mesh.vtm": pv.MultiBlock(thirds),
     }

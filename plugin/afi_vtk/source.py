@@ -140,7 +140,8 @@ def open_source(data: Data, settings: Settings, progress: Progress = silent) -> 
         else:
             raise AfiError(
                 "The input has no 3D cells, and its points do not form a grid along x, y and z. "
-                "In place of a 2D slice or a surface, give the volume; for scattered points, apply Delaunay 3D."
+                "In place of a 2D slice or a surface, give the volume. "
+                "For scattered points, apply Delaunay 3D."
             )
     return Source(domain, selection, ranks)
 

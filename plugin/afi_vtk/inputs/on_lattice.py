@@ -14,7 +14,7 @@ from afi_core.field import Field, norm
 from afi_core.grid import Array, Grid, Numbers
 from afi_core.memory import require_memory
 from afi_core.seams import Seam, inspect_seam
-from afi_core.stencils import REACH, smoothing_reach
+from afi_core.stencils import REACH, is_chebyshev, smoothing_reach
 
 from ..ranks import Ranks
 from .blocks import coordinate_error
@@ -148,14 +148,15 @@ class LatticeField:
         return inspect_seam(axes[axis], lines.reshape(len(lines), -1, 3))
 
     def _window(self, box: Array) -> list[Array]:
-        """The nodes on which the field in `box` depends. A periodic axis is taken whole."""
+        """The nodes on which the field in `box` depends. A spectral axis is taken whole."""
         recipe = self._recipe
         halo = _STILL_REACH + REACH * (recipe.curl + recipe.laplacian) + smoothing_reach(recipe.smoothing)
+        whole = self.grid.periodic | [recipe.order > 0 and is_chebyshev(nodes) for nodes in self.grid.axes]
         return [
             np.arange(count)
             if flag
             else np.arange(max(indices[0] - halo, 0), min(indices[-1] + 1 + halo, count))
-            for indices, count, flag in zip(covering(self.grid, box)[0], self.grid.shape, self.grid.periodic)
+            for indices, count, flag in zip(covering(self.grid, box)[0], self.grid.shape, whole)
         ]
 
     def _without_still_regions(self, own: Sequence[Array], window: Array) -> Array:
