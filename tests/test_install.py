@@ -42,7 +42,7 @@ def test_the_demo_runs_from_a_wheel(installed, tmp_path):
     output = installed("demo", cwd=tmp_path)
     bubble = read(tmp_path / "out" / "junction_bubble.vtp")
     assert bubble.GetCenter() == pytest.approx((0.95, -0.58, 0.26), abs=0.05)
-    assert "MeanAngle" in output
+    assert output.count("Found a bubble") == 1
     assert (tmp_path / "out" / "junction_bubble.png").is_file() != ("No picture" in output)
 
 

@@ -10,13 +10,26 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from .. import ApproximateFirstIntegral, InvarianceErrorFilter
+from afi_core.errors import AfiError
+
+from .. import BarrierExtraction
 from ..reading import read
 from . import summary, writing
 from .install import bundled
 from .running import run_filter
 
-BOX = (0.35, 1.3, -0.74, -0.34, 0.12, 0.42)  # round one of the junction's four bubbles
+# The paper's method, on one box round one of the junction's four bubbles.
+SETTINGS = {
+    "Field": "Input Vectors",
+    "UseInputBounds": 0,
+    "Bounds": (0.35, 1.3, -0.74, -0.34, 0.12, 0.42),
+    "BoxSize": (0.95, 0.4, 0.3),
+    "Resolution": (110, 90, 80),
+    "Method": "Published",
+    "Order": 15,
+    "Normalize": 0,
+    "Evidence": 1,
+}
 
 
 def add_commands(commands: Any) -> None:
@@ -40,20 +53,29 @@ def _run(options: argparse.Namespace) -> None:
     options.folder.mkdir(parents=True, exist_ok=True)
     sample = bundled("sample_data") / "v_junction_re280.vti"
     mesh, picture = options.folder / "junction_bubble.vtp", options.folder / "junction_bubble.png"
-    print(f"Looking for stream surfaces in a box of {sample.name}, a V-junction at Re 280.", flush=True)
-    solver = ApproximateFirstIntegral(
-        Method="Published", Order=15, UseInputBounds=0, Bounds=BOX, Resolution=(110, 90, 80)
+    print(
+        f"Looking for closed stream surfaces in a box of {sample.name}, a V-junction at Re 280.", flush=True
     )
-    integral = run_filter(solver, read(sample))[0]
-    surfaces = run_filter(InvarianceErrorFilter(MaxAngle=2), integral)[0]
-    print(summary.as_text("Surfaces", summary.describe(surfaces)))
-    print("MeanAngle is the mean angle between the flow and a surface, in degrees.")
+    surfaces = run_filter(BarrierExtraction(**SETTINGS), read(sample))[0]
+    found = summary.rows(surfaces)
+    if not found:
+        raise AfiError("The demo found no bubble, which is a bug; please report it.")
+    print(*map(_report, found), sep="\n")
     writing.write_all({mesh: writing.writer(surfaces, mesh)})
     print(f"Wrote {mesh}", flush=True)
     if _draw(sample, mesh, picture):
         print(f"Wrote {picture}")
     else:
         print(f"No picture, as this machine cannot render. Open {mesh} in ParaView, or install xvfb.")
+
+
+def _report(surface: summary.Row) -> str:
+    centre = ", ".join(f"{surface[f'Centre{axis}']:.2f}" for axis in "XYZ")
+    return (
+        f"Found a bubble at ({centre}) with volume {surface['Volume']:.4f}.\n"
+        f"  The flow crosses its surface at {surface['MeanAngle']:.2f}° on average.\n"
+        f"  It holds on to {surface['Retention']:.0%} of the streamlines that start inside."
+    )
 
 
 def _draw(sample: Path, mesh: Path, picture: Path) -> bool:

@@ -15,19 +15,19 @@ def draw(flow_file: str, surfaces_file: str, picture_file: str) -> None:
     flow = _run(vtk.vtkXMLImageDataReader(), FileName=flow_file)
     surfaces = _run(vtk.vtkXMLPolyDataReader(), FileName=surfaces_file)
     flow.GetPointData().SetActiveVectors("U")
-    seeds = _run(vtk.vtkMaskPoints(), InputData=surfaces, OnRatio=surfaces.GetNumberOfPoints() // 7 + 1)
+    seeds = _run(vtk.vtkMaskPoints(), InputData=surfaces, OnRatio=surfaces.GetNumberOfPoints() // 4 + 1)
     tracer = vtk.vtkStreamTracer()
     tracer.SetIntegratorTypeToRungeKutta4()
     tracer.SetIntegrationDirectionToBoth()
     size = surfaces.GetLength()
     lines = _run(
-        tracer, InputData=flow, SourceData=seeds, MaximumPropagation=3 * size, InitialIntegrationStep=0.2
+        tracer, InputData=flow, SourceData=seeds, MaximumPropagation=6 * size, InitialIntegrationStep=0.2
     )
     tubes = _run(vtk.vtkTubeFilter(), InputData=lines, Radius=size / 600, NumberOfSides=8)
 
     renderer = vtk.vtkRenderer()
     renderer.SetBackground(1, 1, 1)
-    for data, colour, opacity in ((surfaces, (0.95, 0.5, 0.15), 0.3), (tubes, (0.1, 0.3, 0.6), 1.0)):
+    for data, colour, opacity in ((surfaces, (0.95, 0.5, 0.15), 0.6), (tubes, (0.1, 0.3, 0.6), 1.0)):
         mapper, actor = vtk.vtkPolyDataMapper(), vtk.vtkActor()
         mapper.SetInputData(data)
         mapper.ScalarVisibilityOff()
@@ -37,7 +37,7 @@ def draw(flow_file: str, surfaces_file: str, picture_file: str) -> None:
         actor.GetProperty().SetAmbient(0.25)
         renderer.AddActor(actor)
     renderer.ResetCamera(surfaces.GetBounds())
-    renderer.GetActiveCamera().Zoom(1.9)
+    renderer.GetActiveCamera().Zoom(1.6)
     renderer.ResetCameraClippingRange()
 
     window = vtk.vtkRenderWindow()
