@@ -6,8 +6,6 @@ spline's error is of fourth order, and it is smooth enough for the long steps of
 
 from __future__ import annotations
 
-from itertools import product
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
@@ -22,7 +20,7 @@ _PIECE = 2048  # points at a time, whose coefficients stay in cache
 
 
 class Spline:
-    """A callable from points (n, 3) to vectors (n, 3): NaN outside and in a cell with a missing corner."""
+    """A callable from points (n, 3) to vectors (n, 3): NaN outside, and where the nearest node is missing."""
 
     def __init__(self, field: Field) -> None:
         require_memory(5.0 * field.vectors.nbytes, "The spline of the field", "Analyse a smaller data set.")
@@ -60,7 +58,7 @@ class Spline:
         self._periodic = grid.periodic[:, None]
         scaled = [(nodes - nodes[0]) / (nodes[-1] - nodes[0]) for nodes in closed.grid.axes]
         self._uneven = {a: u for a, u in enumerate(scaled) if np.ptp(np.diff(u)) > 1e-9 / len(u)}
-        self._solid = None if closed.valid.all() else _solid_cells(closed.valid)
+        self._solid = None if closed.valid.all() else ~closed.valid
 
     def __call__(self, points: Array) -> Array:
         if len(points) > _PIECE:
@@ -74,7 +72,7 @@ class Spline:
         position *= self._cells
         cell = np.minimum(position.astype(np.intp), self._cells - 1)
         if self._solid is not None:
-            missing |= self._solid[tuple(cell)]
+            missing |= self._solid[tuple((position + 0.5).astype(np.intp))]
         t = (position - cell).astype(np.float32)
         cell += self._start
         c = self._cubics.take(cell, axis=2)
@@ -111,8 +109,3 @@ def _axis_spline(nodes: Array, periodic: bool) -> tuple[Array, Array, Array]:
     values = BSpline(spline.t, np.eye(len(spline.c)), 3)(samples)
     values = np.take_along_axis(values, first[:, None, None] + np.arange(4), axis=2)
     return spline.c, first, np.linalg.inv(np.vander(t, increasing=True)) @ values
-
-
-def _solid_cells(valid: Array) -> Array:
-    corners = product((slice(None, -1), slice(1, None)), repeat=3)
-    return ~np.logical_and.reduce([valid[corner] for corner in corners])

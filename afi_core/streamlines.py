@@ -44,15 +44,16 @@ def follow(
     """Follow `seeds` (n, 3) for the time `extent`, or for that arclength, each with its own step size.
 
     The method is Dormand and Prince's of order 8. A step may err by `tolerance` × `cell`, with `cell` the
-    spacing of the data. A streamline ends early where the data end; by length, also at a stagnation point.
-    Time is the variable of integration in both cases, as the unit field is not smooth near such a point.
+    spacing of the data. A streamline ends early where the data end; by length, also where it stays in one
+    cell. Time is the variable of integration in both cases, as the unit field jumps at a stagnation point.
     """
     slope = velocity(seeds)
     seed: Array = np.flatnonzero(norm(slope) > (0.0 if by_length else -1.0))
     points, slope = seeds[seed], slope[seed]
     done: Array = np.zeros(len(seed))
     step = cell / np.maximum(norm(slope), 1e-100)
-    stalls: Array = np.zeros(len(seed), int)
+    anchor = points
+    stalls: Array = np.zeros(len(seed), int)  # steps spent within a cell of the anchor
     while len(seed):
         if not by_length:
             step = np.minimum(step, extent - done)
@@ -65,18 +66,19 @@ def follow(
         after = done + (length if by_length else step)
         yield Steps(*(a[good] for a in (seed, points, end, slope, end_slope, step, done, after)))
 
-        # Both at the edge of the data and at a stagnation point, the steps stop gaining ground.
-        stalled = (step * norm(slope) < 1e-3 * cell) & (by_length | np.isinf(error))
-        stalls = np.where(stalled, stalls + 1, stalls * ~(good & (length >= 1e-3 * cell)))
         points = np.where(good[:, None], end, points)
         slope = np.where(good[:, None], end_slope, slope)
         done = np.where(good, after, done)
         step = step * np.clip(0.8 * np.maximum(error, 1e-8) ** -0.125, 0.2, 2.0)
         step = np.minimum(step, 32 * cell / np.maximum(norm(slope), 1e-100))
-        alive = (done < extent * (1 - 1e-12)) & (stalls < 30)
+        moved = norm(points - anchor) > cell
+        anchor = np.where(moved[:, None], points, anchor)
+        # In time, resting is no failure: only steps that leave the data count.
+        stalls = np.where(moved, 0, stalls + (by_length | np.isinf(error)))
+        alive = (done < extent * (1 - 1e-12)) & (stalls < (100 if by_length else 30))
         if not alive.all():
-            seed, points, slope, step, done, stalls = (
-                a[alive] for a in (seed, points, slope, step, done, stalls)
+            seed, points, slope, step, done, anchor, stalls = (
+                a[alive] for a in (seed, points, slope, step, done, anchor, stalls)
             )
 
 

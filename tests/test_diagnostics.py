@@ -73,12 +73,12 @@ def test_the_periodic_spline_converges_at_fourth_order(endpoint):
     assert 14 < coarse / fine < 19
 
 
-def test_the_spline_is_missing_only_in_cells_that_touch_missing_data():
+def test_the_spline_is_missing_only_where_the_nearest_node_is():
     grid = Grid.uniform((0, 8) * 3, (9, 9, 9))
     vectors = np.ones((9, 9, 9, 3))
     vectors[4, 4, 4] = np.nan
     x = np.random.default_rng(0).uniform(0, 8, (5000, 3))
-    values, touching = Spline(Field(grid, vectors))(x), (abs(x - 4) < 1).all(axis=1)
+    values, touching = Spline(Field(grid, vectors))(x), (abs(x - 4) < 0.5).all(axis=1)
     assert np.isnan(values[touching]).all()
     assert np.allclose(values[~touching], 1)
 
@@ -149,6 +149,13 @@ def test_bounds_place_the_seeds_of_a_turned_image_along_the_worlds_axes():
     assert heights[0] == pytest.approx(heights[1], abs=1e-4)
     saddle = linear(np.diag([-0.5, -1.5, 2.0]), frame=frame)
     assert array(ActiveFTLE(IntegrationTime=0.2, **box).apply(saddle), "FTLE") == pytest.approx(2, abs=1e-3)
+
+
+def test_an_orbit_far_smaller_than_a_cell_is_given_up():
+    box = dict(UseInputBounds=0, Bounds=(-0.2, 0.202, -0.2, 0.2, -0.2, 0.2), PlaneNormal=(0, 1, 0))
+    poincare = PoincareSection(SeedCount=(1, 1), Arclength=1e4, **box)
+    assert 0 < poincare.apply(linear(SWIRL)).GetNumberOfPoints() < 1000  # of three million
+    assert "within one cell" in poincare.warnings[0]
 
 
 @pytest.mark.parametrize("matrix", [-np.eye(3), np.diag([-1.0, -2, 1]), SWIRL])
@@ -292,3 +299,17 @@ def test_constant_scalars_and_short_curves_give_a_warning(function):
     planar = PlanarErrorFilter()
     assert planar.apply(with_scalars(linear(SWIRL), H=function)).GetNumberOfCells() == 0
     assert "no level curve" in planar.warnings[0]
+
+
+@pytest.mark.slow
+def test_poincare_points_of_a_stellarator_keep_their_flux_surface(shared_data):
+    pyvista = pytest.importorskip("pyvista")
+    data = pyvista.read(shared_data / "stellarator_qa.vts")
+    section = PoincareSection(Vectors="B", PlaneNormal=(1, 0, 0), SeedCount=(60, 9), Arclength=100).apply(
+        data
+    )
+    before, after = (
+        pyvista.PolyData(x).sample(data)["s"] for x in (array(section, "Seeds"), points(section))
+    )
+    assert len(after) > 200
+    assert np.median(abs(after - before[array(section, "SeedId")])) < 0.02  # s runs from 0 to 1

@@ -78,8 +78,8 @@ class PoincareSection(Filter):
         ended = int((section.reached < 0.999 * arclength).sum())
         if ended:
             self.warn(
-                f"{ended} of {len(seeds)} streamlines left the data or came to rest before Arclength. "
-                "If the data are periodic, set Periodic."
+                f"{ended} of {len(seeds)} streamlines left the data or stayed within one cell before "
+                "Arclength. If the data are periodic, set Periodic."
             )
         if not len(section.points):
             self.warn(
