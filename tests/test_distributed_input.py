@@ -181,6 +181,7 @@ report(steps=sum((summary(series, "H_abs", time) for time in (0.0, 1.0, 0.0)), [
 """
 
 
+@pytest.mark.slow
 def test_filters_give_the_serial_answer_and_each_message_once(folder):
     serial, parallel = (run_script(PIPELINES, folder, "pvbatch", ranks, timeout=120) for ranks in (1, 3))
     assert serial.values["refused"] == 0

@@ -20,7 +20,6 @@ from vtkmodules.vtkCommonCore import (
 from vtkmodules.vtkCommonDataModel import (
     VTK_NUMBER_OF_CELL_TYPES,
     vtkCellArray,
-    vtkCellTypes,
     vtkDataObject,
     vtkDataSetAttributes,
     vtkImageData,

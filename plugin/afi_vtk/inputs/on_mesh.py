@@ -16,6 +16,7 @@ from afi_core.fits import fit_derivative
 from afi_core.grid import Array, Frame, Numbers
 from afi_core.memory import require_memory
 from afi_core.progress import Progress
+from afi_core.threads import in_parallel
 
 from .. import vtk_api as vtk
 from ..outputs import add_arrays, set_points
@@ -196,15 +197,14 @@ class MeshField:
 
     def _fitted(self, touching: sparse.csr_matrix, nodes: Array, judged: Array, fastest: float) -> Array:
         recipe, own = self._recipe, np.array_split(nodes, self._ranks.size)[self._ranks.rank]
-        parts = [np.empty((0, 5))]
-        for start in range(0, len(own), _FITS_AT_ONCE):
-            self._progress(0.0)
-            batch = own[start : start + _FITS_AT_ONCE]
-            parts.append(
-                np.column_stack(
-                    fit_derivative(self._nodes, touching, self._given, batch, recipe.curl, recipe.laplacian)
-                )
+
+        def fit(batch: Array) -> Array:
+            return np.column_stack(
+                fit_derivative(self._nodes, touching, self._given, batch, recipe.curl, recipe.laplacian)
             )
+
+        batches = np.array_split(own, len(own) // _FITS_AT_ONCE + 1)
+        parts = in_parallel(fit, batches, lambda _: self._progress(0.0))
         fits = np.full((len(self._nodes), 5), np.nan)
         fits[nodes] = np.concatenate(
             [m["fits"] for m in self._ranks.gather_all({"fits": np.concatenate(parts)})]

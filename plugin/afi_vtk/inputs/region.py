@@ -68,8 +68,9 @@ def covering(grid: Grid, box: Array) -> tuple[list[Array], Grid]:
             index = np.tile(index[: len(nodes) - repeats], len(turns))
             nodes = (nodes[: len(nodes) - repeats] + period * turns).ravel()
         if not whole:
-            first = np.clip(np.searchsorted(nodes, low) - 2, 0, len(nodes) - 2)
-            part = slice(first, max(np.searchsorted(nodes, high) + 2, first + 2))
+            slack = 1e-3 * np.diff(nodes).min()  # so that rounding does not choose the nodes
+            first = np.clip(np.searchsorted(nodes, low + slack) - 2, 0, len(nodes) - 2)
+            part = slice(first, max(np.searchsorted(nodes, high - slack) + 2, first + 2))
             index, nodes = index[part], nodes[part]
         indices.append(index)
         axes.append(nodes)
