@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
+from .automatic import solve_automatic
 from .boxes import Box
 from .evidence import streamline_evidence
 from .families import families, members
 from .field import Field
 from .grid import Array, Grid
-from .level_sets import Contour
-from .methods import solve_box
+from .level_sets import Contour, LevelSets
+from .methods import AUTOMATIC
 from .problem import DEFAULT_ORDER
 from .progress import Progress
+from .published import solve_published
 from .robustness import HIGHER, finer_grid, robust
 from .solution import Solution
 from .surface import Surface
@@ -38,8 +41,12 @@ class Solving:
         return box.grid(np.where(self.resolution, self.resolution, chosen))
 
     def solve(self, box: Box, field: Field, start: Solution | None, progress: Progress) -> Solution:
-        grid = self.grid(box, field)
-        return solve_box(field, grid, box.own, self.method, self.order, self.normalize, start, progress)
+        """`start` is the box's solution at an earlier time. Only an iteration can use it."""
+        if self.method != AUTOMATIC or any(self.resolution):
+            field = field.on(self.grid(box, field))
+        if self.method == AUTOMATIC:
+            return solve_automatic(field, self.order, self.normalize, own=box.own, progress=progress)
+        return solve_published(field, self.order, self.normalize, start=start, progress=progress)
 
 
 @dataclass(frozen=True)
@@ -96,22 +103,33 @@ def barriers_in(
 def _families(
     field: Field, grid: Grid, solution: Solution, rules: Rules, contour: Contour, progress: Progress
 ) -> Iterator[list[Surface]]:
-    periods = np.array(field.grid.periods)
-    needed = int(rules.family_fraction * rules.isovalues + 1e-9) + 1
     for patch in solution.patches:
-        level_sets = patch_level_sets(patch, field, contour, grid, margin_corners(grid, rules.margin))
-        whole = patch.support is None
-        passed: list[Surface] = []
-        for level in level_sets.levels(rules.isovalues):
-            progress(0.0)
-            passed += [
-                surface
-                for surface in level_sets(level)
-                if surface.closed and surface.angle <= rules.max_angle
-                and surface.convexity_deficiency <= rules.deficiency
-            ]  # fmt: skip
-            # One vortex has one family, whose outermost member is settled once there are enough.
-            if not whole and rules.members == "Outermost" and len(passed) >= needed:
-                if len(families(passed, periods)[0]) >= needed:
-                    break
-        yield from (family for family in families(passed, periods) if len(family) >= needed)
+        level_sets = patch_level_sets(
+            patch, field, contour, grid, margin_corners(grid, rules.margin), fine=False
+        )
+        lazy = patch.support is not None and rules.members == "Outermost"
+        yield from _families_of(level_sets, rules, lazy, progress)
+
+
+def _families_of(level_sets: LevelSets, rules: Rules, lazy: bool, progress: Progress) -> list[list[Surface]]:
+    """Steps 5 and 6. If `lazy`, this is one vortex, and only enough levels are tried to settle its outermost."""
+    periods, levels = np.array(level_sets.vectors.grid.periods), level_sets.levels(rules.isovalues)
+    needed = int(rules.family_fraction * rules.isovalues + 1e-9) + 1
+
+    @cache
+    def passing(index: int) -> list[Surface]:
+        progress(0.0)
+        candidates = [s for s in level_sets(levels[index]) if s.closed and s.angle <= rules.max_angle]
+        return [surface for surface in candidates if surface.convexity_deficiency <= rules.deficiency]
+
+    first = 0
+    if lazy:  # a run of `needed` levels holds one of these
+        first = next((i for i in range(needed - 1, len(levels), needed) if passing(i)), len(levels))
+        while 0 < first < len(levels) and passing(first - 1):
+            first -= 1
+    passed: list[Surface] = []
+    for index in range(first, len(levels)):
+        passed += passing(index)
+        if lazy and len(passed) >= needed and len(families(passed, periods)[0]) >= needed:
+            break
+    return [family for family in families(passed, periods) if len(family) >= needed]

@@ -67,6 +67,11 @@ class Basis:
         """|k| of each mode, in radians a unit length."""
         return np.sqrt(self._squares(2 * np.pi / np.asarray(self.lengths))[self.kept])
 
+    def grid(self, shape: Array, periodic: Array) -> Grid:
+        """An even grid over the box, which does not repeat the end of a `periodic` axis."""
+        bounds = np.stack([self.lower, self.lower + self.lengths], axis=1)
+        return Grid.uniform(bounds, shape, periodic, endpoint=False)
+
     def axis(self, axis: int, x: Array) -> tuple[Array, Array]:
         """One axis's functions and their derivatives at the coordinates `x`."""
         rate = 2 * np.pi / self.lengths[axis]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Callable
@@ -15,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from .field import Field, unit
 from .grid import Array, Frame, Grid
 from .surface import Surface, measured
+from .unwrapping import unwrap
 
 # Marching cubes, which the caller supplies. From values (nx, ny, nz) in Fortran order and a level, to points
 # (n, 3) and the gradient's direction there, both in units of grid indices, and triangles (t, 3) that share them.
@@ -76,8 +76,8 @@ class LevelSets:
             vectors = self.vectors.at(points)
             triangles = _cut(triangles, np.isnan(vectors[:, 0]), rim)
         count, pieces = _components(triangles, len(points))
-        ends, starts, crossed = seams = _seams(index, last, self.grid.periodic)
-        shifts, owners, wraps = _unwrap(count, pieces, seams)
+        ends, starts, crossed = _seams(index, last, self.grid.periodic)
+        shifts, owners, wraps = unwrap(count, np.column_stack([pieces[ends], pieces[starts], crossed]))
         labels = owners[pieces]
         wanted = np.bincount(labels, minlength=count) >= LEAST_POINTS
         if self.clear_of is not None:
@@ -97,8 +97,12 @@ class LevelSets:
             if not np.isnan(own_vectors[:, 0]).any():
                 normals = unit(gradients.take(used, axis=0) @ self.frame.rotation.T)
                 turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods
-                surface = measured(at, own, normals, own_vectors, named, turns, rim[used].any(), doubled[label])
-                surfaces.append(surface.wrapped(self.vectors.grid.bounds, np.array(self.vectors.grid.periods)))
+                surface = measured(
+                    at, own, normals, own_vectors, named, turns, rim[used].any(), doubled[label]
+                )
+                surfaces.append(
+                    surface.wrapped(self.vectors.grid.bounds, np.array(self.vectors.grid.periods))
+                )
         return [surface for surface in surfaces if surface.area > 0]
 
     @cached_property
@@ -106,7 +110,9 @@ class LevelSets:
         """The range of the values; those from 0 to 1, each period closed by its first plane; their axes."""
         values, missing = self.values, np.isnan(self.values)
         if missing.any():  # a jump would bend the normals next to it
-            values = values[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
+            values = values[
+                tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))
+            ]
         low, high = float(values.min()), float(values.max())
         cube = ((values - low) / (high - low or 1.0)).astype(np.float32)
         axes = list(self.grid.axes)
@@ -155,36 +161,6 @@ def _seams(index: Array, last: Array, periodic: Array) -> tuple[Array, Array, Ar
             starts.append(sides[1][found[matched]])
             steps.append(np.tile(np.eye(3, dtype=int)[a], (matched.sum(), 1)))
     return np.concatenate(ends), np.concatenate(starts), np.concatenate(steps)
-
-
-def _unwrap(
-    count: int, pieces: Array, seams: tuple[Array, ...]
-) -> tuple[Array, Array, dict[int, list[Array]]]:
-    """The periods to move each piece by, the surface it belongs to, and the ways each surface goes round."""
-    ends, starts, steps = seams
-    neighbours = defaultdict(list)
-    for end, start, *step in sorted(
-        set(map(tuple, np.column_stack([pieces[ends], pieces[starts], steps]).tolist()))
-    ):
-        neighbours[end].append((start, np.array(step)))
-        neighbours[start].append((end, -np.array(step)))
-    shifts, owners, seen = np.zeros((count, 3), int), np.arange(count), set()
-    wraps: dict[int, list[Array]] = {}
-    for root in neighbours:
-        if root in seen:
-            continue
-        seen.add(root)
-        queue, wraps[root] = [root], []
-        for piece in queue:
-            for other, step in neighbours[piece]:
-                if other not in seen:
-                    seen.add(other)
-                    queue.append(other)
-                    shifts[other], owners[other] = shifts[piece] + step, root
-                turn = shifts[piece] + step - shifts[other]
-                if turn.any() and np.linalg.matrix_rank([*wraps[root], turn]) > len(wraps[root]):
-                    wraps[root].append(turn)
-    return shifts, owners, wraps
 
 
 def _welded(count: int, ends: Array, starts: Array) -> Array:

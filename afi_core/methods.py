@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+from .automatic import solve_automatic
+from .errors import AfiError
 from .field import Field
 from .progress import Progress, silent
 from .published import solve_published
 from .solution import Solution
 
+AUTOMATIC, PUBLISHED = METHODS = ("Automatic", "Published")
+
 
 def solve(
     field: Field,
-    method: str = "Automatic",
+    method: str = AUTOMATIC,
     order: int = 0,
     normalize: bool | None = None,
     progress: Progress = silent,
 ) -> Solution:
-    return solve_published(field, order, normalize, progress=progress)
+    """An approximate first integral of `field`.
 
-
-def solve_box(field, grid, own, method, order, normalize, start, progress):
-    return solve_published(field.on(grid), order, normalize, start=start, progress=progress)
+    `order` is the paper's N, and 0 chooses it. `normalize` scales the vectors to length one; None does so
+    for the Automatic method, and for the Published one only if some points have no data.
+    """
+    if method not in METHODS:
+        raise AfiError(f"The method is {method!r}. Choose one of: {', '.join(METHODS)}.")
+    solver = solve_automatic if method == AUTOMATIC else solve_published
+    return solver(field, order, normalize, progress=progress)

@@ -23,11 +23,18 @@ _CHUNK = 24_000  # nodes at a time in a product, so that its arrays stay in a co
 class Operator:
     """Â = A / `scale`, with lengths in units of 1 / (the highest wavenumber) and the mean of |v|² one.
 
-    Two terms may be added to the form, in those units: the mean of `absorption` (nx, ny, nz) · H², and
-    `diffusion` · |∇H|² over the whole period. Points without data add nothing.
+    Three terms may be added to the form, in those units: `absorption` (nx, ny, nz) · H², `diffusion` · |∇H|²
+    over the whole period, and (`guide` (nx, ny, nz, 3) · ∇H)². Points without data add nothing to T.
     """
 
-    def __init__(self, field: Field, basis: Basis, absorption: Array = None, diffusion: float = 0.0) -> None:
+    def __init__(
+        self,
+        field: Field,
+        basis: Basis,
+        absorption: Array = None,
+        diffusion: float = 0.0,
+        guide: Array = None,
+    ) -> None:
         self.field, self.basis, self.size = field, basis, basis.size
         top = basis.wavenumbers.max()
         self.added = diffusion * (basis.wavenumbers / top) ** 2  # on the diagonal
@@ -38,7 +45,10 @@ class Operator:
         self.scale = float(power * top**2)
         self._tensor = np.empty((3, 3, *map(len, nodes)))
         for i, j in zip(*np.triu_indices(3)):
-            gathered = along_axes(list(gather), v[i] * v[j]) / (power * field.grid.size)
+            product = v[i] * v[j]
+            if guide is not None:
+                product += power * guide[..., i] * guide[..., j]
+            gathered = along_axes(list(gather), product) / (power * field.grid.size)
             self._tensor[i, j] = self._tensor[j, i] = gathered
         self.absorption = absorption
         self._weight = None if absorption is None else along_axes(list(gather), absorption) / field.grid.size

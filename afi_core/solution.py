@@ -34,8 +34,7 @@ class Patch:
 
     def grid(self, shape: Array) -> Grid:
         """An even grid over the box, in the patch's frame."""
-        bounds = np.stack([self.basis.lower, self.basis.lower + self.basis.lengths], axis=1)
-        return Grid.uniform(bounds, shape, self.periodic, endpoint=False)
+        return self.basis.grid(shape, self.periodic)
 
     def local(self, grid: Grid) -> Grid:
         """`grid` in the patch's frame, which must be aligned with it."""

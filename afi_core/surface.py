@@ -139,7 +139,14 @@ class Surface:
 
 
 def measured(
-    points: Array, triangles: Array, normals: Array, vectors: Array, level: float, wraps: Array, cut: bool, doubled: int
+    points: Array,
+    triangles: Array,
+    normals: Array,
+    vectors: Array,
+    level: float,
+    wraps: Array,
+    cut: bool,
+    doubled: int,
 ) -> Surface:
     """The surface of a connected mesh, turned outward. `cut` says that it has a rim."""
     centred = (points - points[0]).T.copy()

@@ -8,12 +8,13 @@ from .field import Field, resample
 from .grid import Array, Grid
 from .level_sets import Contour, LevelSets
 from .solution import Patch
+from .surface import Surface
 
-_POINTS_A_WAVE = 4  # across a vortex's box, for the shortest wave of its series
+_LEAST, _MOST = 40, 160**3  # points of the grid that a vortex is meshed on: an axis, and in all
 
 
 def patch_level_sets(
-    patch: Patch, field: Field, contour: Contour, grid: Grid, clear_of: Array = None
+    patch: Patch, field: Field, contour: Contour, grid: Grid, clear_of: Array = None, fine: bool = True
 ) -> LevelSets:
     """The level sets of |H|. A series over a whole box is sampled on `grid`; a vortex gets a grid of its own."""
     if patch.support is None:
@@ -21,12 +22,25 @@ def patch_level_sets(
         return LevelSets(
             own, patch.basis.values(patch.coefficients, own), field, contour, patch.frame, clear_of, True
         )
-    own = patch.grid(np.maximum(_POINTS_A_WAVE * np.array(patch.basis.shape) // 2, 32))
+    shape = np.maximum((2 if fine else 1.5) * np.array(patch.support.shape), _LEAST)
+    own = patch.grid(shape * min(1.0, (_MOST / shape.prod()) ** (1 / 3)))
     covered = resample(patch.grid(patch.support.shape), patch.support.astype(np.float32), own) > 0.5
     values = patch.basis.values(patch.coefficients, own)
     # Negative values stay, so that the lowest levels are interpolated as well as the others.
     values = np.where(covered, values, np.minimum(values, 0))
     return LevelSets(own, values, field, contour, patch.frame, clear_of, span=(0.0, 1.0))
+
+
+def without_scraps(surfaces: list[Surface]) -> list[Surface]:
+    """The level surfaces of one vortex, less the pieces that walls and faces cut from the outer ones."""
+    closed = [surface for surface in surfaces if surface.closed]
+    levels, closed_levels = (len({surface.level for surface in some}) for some in (surfaces, closed))
+    return closed if 4 * closed_levels >= levels else [s for s in surfaces if s.closed or _is_tube(s)]
+
+
+def _is_tube(surface: Surface) -> bool:
+    """Whether an open surface goes most of the way round, so that its normals cancel."""
+    return bool(np.linalg.norm(surface.normals.mean(axis=0)) < 0.3)
 
 
 def margin_corners(grid: Grid, margin: float) -> Array:

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from math import inf
 
+from afi_core.methods import AUTOMATIC as AUTOMATIC
+from afi_core.methods import METHODS
+from afi_core.methods import PUBLISHED as PUBLISHED
+
 from .parameter import Parameter
 
 INPUT_VECTORS, VORTICITY, MOMENTUM_BARRIER, VORTICITY_BARRIER = FIELDS = (
@@ -12,7 +16,6 @@ INPUT_VECTORS, VORTICITY, MOMENTUM_BARRIER, VORTICITY_BARRIER = FIELDS = (
     "Momentum Barrier",
     "Vorticity Barrier",
 )
-AUTOMATIC, PUBLISHED = METHODS = ("Automatic", "Published")
 
 VECTORS = Parameter(
     "Vectors", "vectors", "",
@@ -76,7 +79,7 @@ METHOD = Parameter(
 ORDER = Parameter(
     "Order", "int", 0,
     "The paper's N: H has about 4.2 N³ Fourier modes, and higher orders find thinner structures. "
-    "0 takes 13, or as many as a coarser grid allows.",
+    "0 takes 10 for Automatic and 13 for Published, or as many as a coarser grid allows.",
     limits=(0, 64), group="Method", advanced=True,
 )  # fmt: skip
 NORMALIZE = Parameter(

@@ -18,7 +18,7 @@ from afi_core.progress import part
 from afi_core.robustness import HIGHER, finer_grid, robust
 from afi_core.solution import Solution
 from afi_core.surface import Surface
-from afi_core.surfaces_of import margin_corners, patch_level_sets
+from afi_core.surfaces_of import margin_corners, patch_level_sets, without_scraps
 from afi_core.threads import in_parallel
 
 from .. import parameters as p
@@ -135,7 +135,10 @@ class InvarianceErrorFilter(Filter):
         levels = [level for level in levels if level > 0 or solution is None]
         jobs = [(function, level) for function in functions for level in levels]
         found = iter(in_parallel(lambda job: job[0](job[1]), jobs, part(self.progress, 0.0, 0.6)))
-        return _Scored([[surface for _ in levels for surface in next(found)] for _ in functions])
+        groups = [[surface for _ in levels for surface in next(found)] for _ in functions]
+        return _Scored(
+            list(map(without_scraps, groups)) if solution and solution.method == p.AUTOMATIC else groups
+        )
 
     def _solve_higher(self, solution: Solution | None, vectors: Field) -> Solution:
         if solution is None:

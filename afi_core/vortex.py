@@ -1,0 +1,121 @@
+"""A hill of H as a vortex: where it ends, how well the field follows it, and whether the field swirls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .field import dot, norm, unit
+from .grid import Array
+from .invariance import crossing, degrees
+from .regions import Components, Region
+from .solution import Patch
+from .window import Window
+
+LIMIT = 5.0  # degrees: the paper's line between a good surface and a bad one
+HALF_TURN = np.pi  # a bend in a stream turns a surface's normal by less than this; swirl turns it by more
+_EXACT = 0.3  # degrees: differences below this do not matter
+_KNEE = 2.0  # a vortex ends where the angle is this many times its best
+_BANDS = 20  # of H, in which angles are estimated
+
+
+@dataclass(frozen=True, eq=False)
+class Vortex:
+    """`angles` (degrees) belong to its levels from the edge inwards, and are estimated on the grid.
+
+    `turning` is the angle through which a level surface's normal turns along the vortex's length.
+    `across_curl` is the mean square of the scaled curl's component along that normal.
+    """
+
+    patch: Patch
+    region: Region
+    angles: Array
+    turning: float
+    across_curl: float
+
+    @property
+    def error(self) -> float:
+        return max(float(np.median(self.angles)), _EXACT)
+
+    @property
+    def merit(self) -> float:
+        """Size against error, to choose between two fits."""
+        return self.region.volume**0.5 / max(self.error, 0.5)
+
+    def genuine(self, limit: float) -> bool:
+        return bool(self.angles.min() <= limit and self.turning > HALF_TURN)
+
+
+def vortex_of(window: Window, coefficients: Array, fitted: Array, edge: Array) -> Vortex | None:
+    """The hill of H on the candidate, cut where its levels reach the `edge` or stop following the field."""
+    grid, basis = window.field.grid, window.basis
+    values = basis.values(coefficients, grid)
+    seed = (window.profile > 0) & fitted & ~edge
+    core = np.unravel_index(np.argmax(np.where(seed, values, -np.inf)), grid.shape)
+    bottom, top = float(np.percentile(values[fitted], 2)), float(values[core])
+    if top <= bottom:
+        return None
+    heights = np.where(window.field.valid | (edge & window.beyond), (values - bottom) / (top - bottom), -1.0)
+
+    def hill(level: float) -> tuple[Components, int]:
+        parts = Components(heights > level, grid)
+        return parts, parts.labels[core]
+
+    low, base = 0.0, 1.0
+    for _ in range(6):
+        level = (low + base) / 2
+        parts, label = hill(level)
+        low, base = (level, base) if (parts.labels[edge] == label).any() else (low, level)
+    if base == 1.0:
+        return None
+    parts, label = hill(base)
+    inside = np.flatnonzero(parts.labels == label)
+    gradient = basis.gradient(coefficients, grid).reshape(-1, 3)[inside] / (top - bottom)
+    directions, rise = window.directions.reshape(-1, 3)[inside], heights.ravel()[inside]
+    angles = _band_angles((rise - base) / (1 - base), gradient, directions)
+    first = int(np.argmax(angles <= max(min(_KNEE * max(angles.min(), _EXACT), LIMIT), angles.min())))
+    floor = base + (1 - base) * (first + 0.5) / _BANDS
+    parts, label = hill(floor)
+    region = parts.region(label, heights - floor, window.frame)
+    if len(region.points) < 27:
+        return None
+    kept = parts.labels.ravel()[inside] == label
+    inside, gradient = inside[kept], gradient[kept] / (1 - floor)
+    turning = _turning(window, inside, gradient, (rise[kept] - floor) / (1 - floor))
+    across_curl = float((dot(gradient, window.curl.reshape(-1, 3)[inside]) ** 2).sum() / (gradient**2).sum())
+    scale = (top - bottom) * (1 - floor)
+    coefficients = coefficients / scale
+    coefficients[0] -= (top - scale) / scale
+    modes = ["wrap" if flag else "nearest" for flag in grid.periodic]
+    support = ndimage.maximum_filter(parts.labels == label, 3, mode=modes)
+    patch = Patch(basis, coefficients, window.frame, grid.periodic, support)
+    return Vortex(patch, region, angles[first:], turning, across_curl)
+
+
+def _band_angles(heights: Array, gradient: Array, directions: Array) -> Array:
+    """E_A of even levels, short of the top. By the coarea formula, |∇H| summed over a band of H is an area."""
+    bands, slopes = np.minimum(heights * _BANDS, _BANDS - 1).astype(int), norm(gradient)
+    areas, fluxes = (
+        np.convolve(np.bincount(bands, weights, _BANDS), [1, 1], "valid")[: _BANDS - 3]
+        for weights in (slopes, slopes * crossing(gradient, directions))
+    )
+    return degrees(np.where(areas > 0, np.minimum(fluxes / np.maximum(areas, 1e-300), 1), 1))
+
+
+def _turning(window: Window, inside: Array, gradient: Array, heights: Array) -> float:
+    """How far the flow turns the normal of the outer levels along the vortex's length, in radians."""
+    outer, grid = heights < 0.5, window.field.grid
+    normals, slopes = unit(gradient[outer]), norm(gradient[outer])
+    # −dn/ds is (∇v̂)ᵀ n, apart from its part along n.
+    rate = np.einsum("pij,pi->pj", window.slopes(window.directions, inside[outer]), normals)
+    rates = norm(rate - normals * dot(rate, normals)[:, None])
+    known = np.isfinite(rates)
+    if not slopes[known].any():
+        return 0.0
+    cell = grid.spacing.prod()
+    area, volume = 2 * slopes.sum() * cell, max((heights > 0.25).sum(), 1) * cell
+    # area² / 4π volume is the length of a tube, straight or closed. An endless one is followed thrice.
+    length = area**2 / (4 * np.pi * volume) * (3 if grid.periodic[0] else 1)
+    return float(np.average(rates[known], weights=slopes[known]) * length)
