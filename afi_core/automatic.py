@@ -22,7 +22,8 @@ _SEARCHES, _BOX_SEARCHES = 4, 1  # one box of many has neighbours to see what it
 _FAIR = 2.0  # degrees that are always good enough
 NOTHING = (
     "No closed vortex was found: nowhere does the field wind round a family of surfaces that it follows to "
-    "within 5°. If the data are periodic, set Periodic. For small vortices, raise Order or analyse a smaller box."
+    "within 5°. If the data are periodic, set Periodic. For small vortices, "
+    "raise Order or analyse a smaller box."
 )
 
 
@@ -59,7 +60,11 @@ def solve_automatic(
         fitter = Fitter(
             field, order, normalize, own is not None, [vortex.region for vortex in vortices], limit
         )
-        fits = dict(zip(mine, in_parallel(fitter, mine, part(report, 0.3, 1.0))))
+        fits = dict(zip(mine, in_parallel(fitter, mine, part(report, 0.3, 0.8))))
+        if not vortices:  # what fails as a whole may be vortices packed side by side
+            parts = [summit for region in mine if not fits[region] for summit in found.summits(region)]
+            parts = [summit for summit in parts if own is None or _within(summit.core, own, periods)]
+            fits.update(zip(parts, in_parallel(fitter, parts, part(report, 0.8, 1.0))))
         before = len(vortices)
         for vortex in sorted(filter(None, fits.values()), key=lambda vortex: -vortex.merit):
             if not any(_same(vortex.region, other.region, periods) for other in vortices[before:]):

@@ -65,7 +65,7 @@ class Rules:
 
 @dataclass(frozen=True, eq=False)
 class Barrier:
-    """A family of nested surfaces: the outermost, those to show, and measures with a value for each of those."""
+    """A family of nested surfaces: the outermost, those to show, and measures of each of those."""
 
     outermost: Surface
     shown: Sequence[Surface]
@@ -81,7 +81,7 @@ def barriers_in(
     contour: Contour,
     progress: Progress,
 ) -> list[Barrier]:
-    """The families of closed, nearly convex level surfaces of `solution` that stay clear of the box's faces."""
+    """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
     grid = solving.grid(box, field)
     found = list(_families(field, grid, solution, rules, contour, progress))
     shown = [members(family, rules.members) for family in found]
@@ -112,7 +112,7 @@ def _families(
 
 
 def _families_of(level_sets: LevelSets, rules: Rules, lazy: bool, progress: Progress) -> list[list[Surface]]:
-    """Steps 5 and 6. If `lazy`, this is one vortex, and only enough levels are tried to settle its outermost."""
+    """Steps 5 and 6. If `lazy`, this is one vortex, and only its outermost member is settled."""
     periods, levels = np.array(level_sets.vectors.grid.periods), level_sets.levels(rules.isovalues)
     needed = int(rules.family_fraction * rules.isovalues + 1e-9) + 1
 

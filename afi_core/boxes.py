@@ -62,9 +62,12 @@ def cover(
         scaled = np.minimum(sizes * scale, sides)
         if (scaled < np.minimum(4 * np.asarray(spacing), sides)).any():
             raise AfiError(
-                f"A box of {' × '.join(f'{s:.3g}' for s in scaled)} is under 4 cells of the data wide. Raise BoxSize."
+                f"A box of {' × '.join(f'{s:.3g}' for s in scaled)} is under 4 cells of the data wide. "
+                "Raise BoxSize."
             )
-        axes = [_intervals(*limits[a], bool(periods[a]), scaled[a], overlap[a]) for a in range(3)]
+        axes = [
+            _intervals(limits[a, 0], limits[a, 1], bool(periods[a]), scaled[a], overlap[a]) for a in range(3)
+        ]
         if np.prod([len(axis) for axis in axes], dtype=float) > _MOST:
             raise AfiError(f"That makes over {_MOST:,} boxes. Raise BoxSize or lower BoxOverlap.")
         for choice in itertools.product(*axes):

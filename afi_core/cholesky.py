@@ -13,10 +13,10 @@ from .progress import Progress, silent
 
 
 class Cholesky:
-    """L Lᵀ = A + diag(shift), from `Assembly.panels`, which it overwrites. Raises LinAlgError if indefinite."""
+    """L Lᵀ = A + diag(shift), from `Assembly.panels`, which it overwrites. LinAlgError if indefinite."""
 
     def __init__(self, panels: list[Array], shift: Array, progress: Progress = silent) -> None:
-        # For each block of rows: its span, the part of L left of the diagonal block, and that block's inverse.
+        # For each block of rows: its span, L left of the diagonal block, and that block's inverse.
         self._rows: list[tuple[slice, Array, Array]] = []
         work = np.cumsum([len(panel) * panel.shape[1] ** 2 for panel in panels])
         end = 0

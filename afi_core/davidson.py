@@ -21,7 +21,7 @@ def davidson(
     block: int,
     room: int,
 ) -> Iterator[tuple[Array, Array, Callable[[], Array]]]:
-    """Improve the `block` lowest pairs for ever, from the rows of `start`, in a basis of up to `room` vectors.
+    """Improve the `block` lowest pairs for ever, from the rows of `start`, in a basis of `room` vectors.
 
     Each step yields all Ritz values, the residual norms of the block, and a function that gives the
     leading Ritz vectors as rows. It ends if no new direction is left.

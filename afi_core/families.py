@@ -13,7 +13,7 @@ SHARED_VOLUME = 0.25  # of the smaller of two barriers: more than this inside th
 
 
 def families(surfaces: Sequence[Surface], periods: Array) -> list[list[Surface]]:
-    """Level surfaces of one function, grouped by the outermost one that holds them, each group outermost first."""
+    """Level surfaces of one function, grouped under the outermost one that holds them, largest first."""
     groups: list[list[Surface]] = []
     boxes = np.empty((len(surfaces), 2, 3))
     for surface in sorted(surfaces, key=_extent):

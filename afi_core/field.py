@@ -24,7 +24,8 @@ class Field:
         vectors = np.ascontiguousarray(self.vectors, float)
         if vectors.shape != (*self.grid.shape, 3):
             raise AfiError(
-                f"The vectors have shape {vectors.shape}. Give them as {(*self.grid.shape, 3)}: x, y, z, component."
+                f"The vectors have shape {vectors.shape}. Give them as {(*self.grid.shape, 3)}: x, y, z, "
+                "component."
             )
         object.__setattr__(self, "vectors", vectors)
 

@@ -52,6 +52,8 @@ class Fitter:
 
     def __call__(self, region: Region) -> Vortex | None:
         """The vortex of a candidate, or None if it is none."""
+        if len(region.wraps) > 1:  # a sheet, or everything
+            return None
         window = self._window(region, _ROUGH)
         if window is None or self._is_collar(region, window):
             return None
@@ -85,7 +87,7 @@ class Fitter:
         if best is None:
             return None, touched
         top = _FAIR if self.boxed else _FULL
-        if best.error < _NEAR:
+        if best.error < _NEAR and walled:  # in a flow that passes through, every streamtube would be exact
             better = self._released(
                 self._window(region, _FAIR if best.error < _GOOD / 2 else top), best, walled
             )
@@ -123,7 +125,7 @@ class Fitter:
         return bool(leaving < 0.002 * valid.sum())
 
     def _held(self, window: Window | None, before: Vortex | None, walled: bool) -> Vortex | None:
-        """The fit with H absorbed at the window's edge, and if `walled` at open faces. That closes its levels."""
+        """The fit with H absorbed at the window's edge, and if `walled` at open faces, to close it."""
         if window is None:
             return None
         valid, wall = window.field.valid, window.beyond & walled

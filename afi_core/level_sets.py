@@ -17,7 +17,7 @@ from .surface import Surface, measured
 from .unwrapping import unwrap
 
 # Marching cubes, which the caller supplies. From values (nx, ny, nz) in Fortran order and a level, to points
-# (n, 3) and the gradient's direction there, both in units of grid indices, and triangles (t, 3) that share them.
+# (n, 3) and the gradient's direction there, both in grid indices, and triangles (t, 3) that share them.
 Contour = Callable[[Array, float], tuple[Array, Array, Array]]
 
 LEAST_POINTS = 30  # a surface with fewer is an artefact of the grid; the paper's figure
@@ -31,7 +31,7 @@ def even_levels(values: Array, count: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LevelSets:
-    """The level sets of `values` on `grid`, which `frame` places within `vectors`, the field they are scored by.
+    """The level sets of `values` on `grid`, which `frame` places in `vectors`, the field that scores them.
 
     Parts where the field has no data are cut away. With `clear_of` = (low, high), surfaces that are not
     wholly between those corners are left out before they cost anything more. With `absolute` they are
@@ -98,7 +98,7 @@ class LevelSets:
                 normals = unit(gradients.take(used, axis=0) @ self.frame.rotation.T)
                 turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods
                 surface = measured(
-                    at, own, normals, own_vectors, named, turns, rim[used].any(), doubled[label]
+                    at, own, normals, own_vectors, named, turns, bool(rim[used].any()), doubled[label]
                 )
                 surfaces.append(
                     surface.wrapped(self.vectors.grid.bounds, np.array(self.vectors.grid.periods))

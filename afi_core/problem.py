@@ -31,7 +31,8 @@ def checked_order(order: int, distinct: Array) -> int:
     if chosen > most:
         lower = f"Lower Order to {most}, or raise" if most and order else "Raise"
         raise AfiError(
-            f"Order {chosen} needs {2 * chosen + 1} distinct points on each axis, and {'xyz'[np.argmin(distinct)]} "
+            f"Order {chosen} needs {2 * chosen + 1} distinct points on each axis, "
+            f"and {'xyz'[np.argmin(distinct)]} "
             f"has {min(distinct)}. {lower} Resolution."
         )
     return int(chosen)

@@ -91,7 +91,7 @@ class Region:
         return values
 
     def holds(self, points: Array, periods: Array) -> Array:
-        """Whether each of `points` (n, 3), or its periodic image, is inside. `periods` (3,) are the domain's."""
+        """Whether each of `points` (n, 3), or its periodic image, is inside, in a domain of `periods`."""
         low, high = self.points.min(axis=0), self.points.max(axis=0)
         middle, reach = (low + high) / 2, (high - low) / 2 + self.grid.spacing.max()
         offsets, held = nearest_image(points - middle, periods), np.zeros(len(points), bool)

@@ -30,7 +30,7 @@ _SMOOTH = 0.05  # of the highest wavenumber: stands in for that of the constant 
 _ABSORPTION = 0.1
 _SKIN = 0.5  # wavelengths of solid, or past an open face, in which H may fall to zero
 _PROMINENCE = 0.4  # a hill is its own if it stands alone down to this share of its height
-_DEPTH = 1e-3  # hills lower than this share of the highest wait for the next search
+_DEPTH = 2e-3  # hills lower than this share of the highest wait for the next search
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +39,21 @@ class Search:
 
     regions: list[Region]
     eigenvalues: Array
+    density: Array
+
+    def summits(self, region: Region) -> list[Region]:
+        """The lesser hills that make up one of the `regions`, if it has several."""
+        parts = _hills(self.density * (region.profile > 0), region.grid, _PROMINENCE**0.5, _PROMINENCE**0.5)
+        return parts if len(parts) > 1 else []
 
 
 def search(field: Field, order: int, normalize: bool, taken: Sequence[Region], progress: Progress) -> Search:
-    """Look through the whole field, apart from the `taken` regions, with about as many modes as `order` has."""
+    """Look through the field, apart from the `taken` regions, with about as many modes as `order` has."""
     basis, grid, wave = _layout(field.grid, order)
     vectors = field.on(grid).vectors
     fluid = np.isfinite(vectors[..., 0])
     if not fluid.any():
-        return Search([], np.zeros(2))
+        return Search([], np.zeros(2), fluid)
     absorption, barred = np.zeros(grid.shape), np.zeros(grid.shape, bool)
     if not fluid.all():
         # The field is continued into the skin, so that flow through a face or a mask's edge is absorbed
@@ -65,7 +71,7 @@ def search(field: Field, order: int, normalize: bool, taken: Sequence[Region], p
     operator = Operator(sampled, basis, _ABSORPTION * absorption if basis.constant else None, _DIFFUSION)
     density, eigenvalues = _density(operator, grid, progress)
     density[barred] = 0.0
-    return Search(_hills(density, grid), eigenvalues)
+    return Search(_hills(density, grid, _PROMINENCE, _DEPTH), eigenvalues, density)
 
 
 def thick(solid: Array) -> Array:
@@ -77,7 +83,7 @@ def thick(solid: Array) -> Array:
 
 
 def _straight(vectors: Array, grid: Grid) -> Array:
-    """Where the flow would not turn by a quarter in crossing the box. Its streamtubes would crowd the search."""
+    """Where the flow turns by less than a quarter across the box. Its streamtubes would crowd the search."""
     directions = unit(vectors)
     squares = sum(
         norm(np.roll(directions, 1, a) - directions) ** 2 / step**2 for a, step in enumerate(grid.spacing)
@@ -120,20 +126,18 @@ def _density(operator: Operator, grid: Grid, progress: Progress) -> tuple[Array,
     return density, np.linalg.eigvalsh(best @ operator.apply(best).T)[:2] * operator.scale
 
 
-def _hills(density: Array, grid: Grid) -> list[Region]:
+def _hills(density: Array, grid: Grid, prominence: float, depth: float) -> list[Region]:
     """Lower a threshold, and take each part above it when its peak has just come to stand out."""
-    regions, top = [], float(density.max())
-    threshold, seen = _PROMINENCE * top, np.inf
-    while threshold > _DEPTH * top:
-        threshold *= 0.8
-        high = density > threshold / _PROMINENCE
-        parts = Components(density > threshold, grid)
-        peaks = np.zeros(parts.labels.max() + 1)
-        peaks[parts.labels[high]] = 1
-        peaks[parts.labels[density > seen]] = 0
-        seen = threshold / _PROMINENCE
-        for label in np.flatnonzero(peaks):
-            region = parts.region(label, np.sqrt(density) - np.sqrt(threshold), Frame())
-            if len(region.wraps) < 2 and len(region.points) >= 8:  # two ways round is a sheet, or everything
-                regions.append(region)
-    return regions
+    regions, top, roots = [], float(density.max()), np.sqrt(density)
+    peak, seen = top, np.inf
+    while peak > depth * top:
+        peak *= prominence**0.25
+        parts = Components(density > prominence * peak, grid)
+        new = np.zeros(parts.labels.max() + 1, bool)
+        new[parts.labels[density > peak]] = True
+        new[parts.labels[density > seen]] = False
+        seen = peak
+        regions += [
+            parts.region(int(k), roots - np.sqrt(prominence * peak), Frame()) for k in np.flatnonzero(new)
+        ]
+    return [region for region in regions if len(region.points) >= 8]

@@ -16,7 +16,7 @@ _LEAST, _MOST = 40, 160**3  # points of the grid that a vortex is meshed on: an 
 def patch_level_sets(
     patch: Patch, field: Field, contour: Contour, grid: Grid, clear_of: Array = None, fine: bool = True
 ) -> LevelSets:
-    """The level sets of |H|. A series over a whole box is sampled on `grid`; a vortex gets a grid of its own."""
+    """The level sets of |H|. A series over a whole box is sampled on `grid`; a vortex on its own grid."""
     if patch.support is None:
         own = patch.local(grid)
         return LevelSets(
@@ -32,7 +32,9 @@ def patch_level_sets(
 
 
 def without_scraps(surfaces: list[Surface]) -> list[Surface]:
-    """The level surfaces of one vortex, less the pieces that walls and faces cut from the outer ones."""
+    """The level surfaces of one vortex, less crumbs, and the pieces that walls cut from the outer ones."""
+    largest = {s.level: s.area for s in sorted(surfaces, key=lambda surface: surface.area)}
+    surfaces = [surface for surface in surfaces if surface.area > 0.2 * largest[surface.level]]
     closed = [surface for surface in surfaces if surface.closed]
     levels, closed_levels = (len({surface.level for surface in some}) for some in (surfaces, closed))
     return closed if 4 * closed_levels >= levels else [s for s in surfaces if s.closed or _is_tube(s)]

@@ -12,7 +12,7 @@ _STEPS = (0.25, 3.0)  # the shortest and the longest step, in cells
 
 
 class Tracer:
-    """Follows a field's direction, interpolated trilinearly, by Runge–Kutta steps that adapt to its turning."""
+    """Follows a field's direction, interpolated trilinearly, by Runge–Kutta steps fitted to its turning."""
 
     def __init__(self, field: Field) -> None:
         grid = field.grid
@@ -28,7 +28,7 @@ class Tracer:
                 )
             self._nodes.append(nodes / self._cell)
         self._uneven = [a for a, nodes in enumerate(self._nodes) if np.ptp(np.diff(nodes)) > 1e-4 * nodes[1]]
-        self._periodic = np.flatnonzero(grid.periodic)
+        self._periodic = [a for a in range(3) if grid.periods[a]]
         self._last = np.array([[len(nodes) - 1] for nodes in self._nodes], np.float32)
         self._sides = np.array([[nodes[-1]] for nodes in self._nodes], np.float32)
         _, ny, nz = vectors.shape[:3]

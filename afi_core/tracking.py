@@ -43,11 +43,11 @@ class Tracker:
         pairs = []
         for index, new in enumerate(surfaces):
             apart = norm(nearest_image(centres - new.centre, periods))
-            for before in np.flatnonzero(apart < new.diagonal):
+            for before in np.flatnonzero(apart < new.diagonal).tolist():
                 old = self._surfaces[before]
                 small, large = sorted((old, new), key=lambda surface: surface.volume)
                 gap = np.median(large.distance(small.points[:: len(small.points) // 32 + 1], periods))
                 radius = (3 * large.volume / (4 * np.pi)) ** (1 / 3)
                 if gap < radius and large.volume < _VOLUME_RATIO * small.volume:
-                    pairs.append((float(gap / radius), index, int(before)))
+                    pairs.append((float(gap / radius), index, before))
         return pairs

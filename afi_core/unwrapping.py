@@ -16,9 +16,9 @@ def unwrap(count: int, links: Array) -> tuple[Array, Array, dict[int, list[Array
     the wholes that go right round, the independent ways in which they do.
     """
     neighbours = defaultdict(list)
-    for end, start, *step in sorted(set(map(tuple, links.tolist()))):
-        neighbours[end].append((start, np.array(step)))
-        neighbours[start].append((end, -np.array(step)))
+    for end, start, *periods in sorted(set(map(tuple, links.tolist()))):
+        neighbours[end].append((start, np.array(periods)))
+        neighbours[start].append((end, -np.array(periods)))
     shifts, owners, seen = np.zeros((count, 3), int), np.arange(count), set()
     wraps: dict[int, list[Array]] = {}
     for root in neighbours:

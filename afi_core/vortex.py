@@ -95,7 +95,7 @@ def vortex_of(window: Window, coefficients: Array, fitted: Array, edge: Array) -
 
 
 def _band_angles(heights: Array, gradient: Array, directions: Array) -> Array:
-    """E_A of even levels, short of the top. By the coarea formula, |∇H| summed over a band of H is an area."""
+    """E_A of even levels, short of the top. By the coarea formula, |∇H| summed over a band is an area."""
     bands, slopes = np.minimum(heights * _BANDS, _BANDS - 1).astype(int), norm(gradient)
     areas, fluxes = (
         np.convolve(np.bincount(bands, weights, _BANDS), [1, 1], "valid")[: _BANDS - 3]

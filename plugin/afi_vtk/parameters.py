@@ -41,7 +41,8 @@ FIELD = Parameter(
 )  # fmt: skip
 SMOOTHING = Parameter(
     "Smoothing", "float", 0.0,
-    "Width (standard deviation, in cells) of a Gaussian that smooths the vectors first. Try 1 for measured data.",
+    "Width (standard deviation, in cells) of a Gaussian that smooths the vectors first. "
+    "Try 1 for measured data.",
     limits=(0, 10), group="Input", advanced=True,
 )  # fmt: skip
 PERIODIC = Parameter(

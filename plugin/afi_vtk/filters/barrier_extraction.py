@@ -41,7 +41,8 @@ _BOXES = (
     ),
     Parameter(
         "BoxOverlap", "float", (0.5, 0.5, 0.5),
-        "The share of a side that neighbouring boxes have in common, rounded so that the boxes fit the domain.",
+        "The share of a side that neighbouring boxes have in common, "
+        "rounded so that the boxes fit the domain.",
         limits=(0, 0.9), group="Boxes", advanced=True,
     ),
     Parameter(
@@ -59,7 +60,7 @@ _BOXES = (
 _SURFACES = (
     replace(
         p.MAX_ANGLE, default=-1.0, limits=(-1, 90),
-        help=p.MAX_ANGLE.help + " A negative value means 4 for the Automatic method and no limit for Published.",
+        help=p.MAX_ANGLE.help + " A negative value means 4 for Automatic and no limit for Published.",
     ),
     replace(p.MEMBERS, default=p.OUTERMOST),
     replace(p.NUMBER_OF_ISOVALUES, default=40, advanced=True),
@@ -143,7 +144,7 @@ class BarrierExtraction(Filter):
     def _fill_barriers(
         self, polydata: Data, source: Source, boxes: Sequence[Box], reports: Sequence[Report], rules: Rules
     ) -> Array:
-        """Show each structure once, the largest first, and return the index of the box that each came from."""
+        """Show each structure once, the largest first, and return the box that each came from."""
         found = [(index, barrier) for index, report in enumerate(reports) for barrier in report.barriers]
         periods = np.asarray(source.periods, float)
         chosen = [found[i] for i in distinct([barrier.outermost for _, barrier in found], periods)]
@@ -151,7 +152,8 @@ class BarrierExtraction(Filter):
         barriers: list[Barrier] = [barrier for _, barrier in chosen]
         if not barriers:
             self.warn(
-                "No closed vortex passes as a barrier. Try another BoxSize, or raise MaxAngle or MaxConvexityDeficiency."
+                "No closed vortex passes as a barrier. Try another BoxSize, "
+                "or raise MaxAngle or MaxConvexityDeficiency."
             )
         of_family = {
             "FamilyId": np.arange(len(barriers), dtype=np.int32),
@@ -212,7 +214,8 @@ def _problems(reports: Sequence[Report]) -> list[str]:
         )
     if unconverged:
         notes.append(
-            f"{unconverged} of {len(reports)} boxes did not converge and give no barriers; the table lists them. "
+            f"{unconverged} of {len(reports)} boxes did not converge and give no barriers; "
+            "the table lists them. "
             "Lower Order, or free memory for the direct solver."
         )
     return notes

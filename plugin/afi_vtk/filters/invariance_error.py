@@ -161,7 +161,8 @@ def _obvious_scalars(data: Data) -> str:
             if array is not None and array.GetNumberOfComponents() == 1 and array.GetName():
                 return array.GetName()
     raise AfiError(
-        "The input has no H_abs and no active scalars. Apply Approximate First Integral first, or choose Scalars."
+        "The input has no H_abs and no active scalars. Apply Approximate First Integral first, "
+        "or choose Scalars."
     )
 
 
