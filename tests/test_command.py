@@ -14,7 +14,7 @@ import pytest
 import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
-from afi_core.solution import Solution
+from afi_core import Solution
 from afi_vtk import FILTERS, AnalyticFlow, ApproximateFirstIntegral, InvarianceErrorFilter
 from afi_vtk.cli import main
 from afi_vtk.cli.flags import dashed

@@ -3,13 +3,16 @@
 import contextlib
 import socket
 import subprocess
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
-from afi_vtk import FILTERS, AnalyticFlow, ApproximateFirstIntegral
+from afi_vtk import FILTERS, AnalyticFlow, ApproximateFirstIntegral, InvarianceErrorFilter
+from afi_vtk.panel.adapter import BOX
+from afi_vtk.reading import read
 from paraview_runner import PLUGIN, ROOT, environment, require, run_script
 
 SOLVE = """
@@ -29,7 +32,7 @@ def by_surface(source):
     return list({row[0]: dict(zip(names, row)) for row in zip(*columns)}.values())
 def junction(reynolds):
     return XMLImageDataReader(FileName=[f"{SAMPLE_DATA}/v_junction_re{reynolds}.vti"])
-BOX = dict(UseInputBounds=0, Bounds=[0.35, 1.3, -0.74, -0.34, 0.12, 0.42], Resolution=[110, 90, 80])
+REGION = dict(UseInputBounds=0, Bounds=[0.35, 1.3, -0.74, -0.34, 0.12, 0.42], Resolution=[110, 90, 80])
 """
 
 
@@ -142,7 +145,7 @@ def test_without_scipy_there_is_one_plain_message(tmp_path):
 def bubble(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bubble")
     script = """
-integral = ApproximateFirstIntegral(Input=junction(280), Vectors="U", Method="Published", Order=15, **BOX)
+integral = ApproximateFirstIntegral(Input=junction(280), Vectors="U", Method="Published", Order=15, **REGION)
 surfaces = InvarianceErrorFilter(Input=integral, MaxAngle=1)
 found = by_surface(surfaces)
 largest = max(found, key=lambda surface: surface["Volume"])
@@ -182,7 +185,7 @@ def test_barrier_extraction_finds_a_family_only_above_breakdown(tmp_path):
 for reynolds in 280, 180:
     barriers = BarrierExtraction(
         Input=junction(reynolds), Field="Input Vectors", Method="Published", Order=15, Normalize=0,
-        BoxSize=[0.95, 0.4, 0.3], **BOX,
+        BoxSize=[0.95, 0.4, 0.3], **REGION,
     )
     families = {surface["FamilyId"] for surface in by_surface(barriers)}
     boxes = servermanager.Fetch(barriers, idx=2).GetNumberOfRows()
@@ -191,6 +194,36 @@ for reynolds in 280, 180:
     assert run_script(CELLS + script, tmp_path).values == {
         "280": {"families": 1, "boxes": 1},
         "180": {"families": 0, "boxes": 1},
+    }
+
+
+def test_a_state_saved_by_the_first_release_still_loads(tmp_path, sample_data):
+    """The file holds every filter. Do not renew it: users have states like it."""
+    state = ROOT / "tests" / "data" / "release_0.1.pvsm"
+    classes = {cls.__name__: cls for cls in FILTERS}
+    proxies = [proxy for proxy in ElementTree.parse(state).iter("Proxy") if proxy.get("type")]
+    for proxy in proxies:
+        if proxy.get("group") == "filters" or proxy.get("type") == "AnalyticFlow":
+            known = {"Input", *(p.name for p in (*BOX, *classes[proxy.get("type")].PARAMETERS))}
+            assert {saved.get("name") for saved in proxy.findall("Property")} <= known
+    (tmp_path / "sample_data").symlink_to(sample_data)
+    script = f"""
+LoadState({str(state)!r})
+surfaces = FindSource("InvarianceErrorFilter1")
+surfaces.UpdatePipeline()
+report(areas=surfaces.CellData["Area"].GetRange())
+report(eigenvalues=surfaces.Input.FieldData["Eigenvalues"].GetRange())
+"""
+    result = run_script(script, tmp_path)
+    integral = ApproximateFirstIntegral(
+        Vectors="U", Method="Published", Order=6, Normalize=1, Resolution=(40, 30, 30), UseInputBounds=0,
+        Bounds=(0.35, 1.3, -0.74, -0.34, 0.12, 0.42),
+    ).apply(read(sample_data / "v_junction_re280.vti"))  # fmt: skip
+    surfaces = InvarianceErrorFilter(NumberOfIsovalues=5, MaxAngle=30).apply(integral)
+    assert result.output == ""
+    assert result.values == {
+        "eigenvalues": pytest.approx(integral.GetFieldData().GetArray("Eigenvalues").GetRange(), rel=1e-4),
+        "areas": pytest.approx(surfaces.GetCellData().GetArray("Area").GetRange(), rel=1e-3),
     }
 
 

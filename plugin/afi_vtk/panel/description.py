@@ -177,10 +177,7 @@ def _add_hints(element: Element, parameter: Parameter) -> None:
     if parameter.kind == "folder":
         _add(hints, "UseDirectoryName")
     if is_list(parameter):
-        _add(hints, "ShowLabel")  # only tables of text honour this, so the others get a heading
-        headings = _add(hints, "ShowComponentLabels")
-        for column, label in enumerate("xyz" if parameter.default else [parameter.name]):
-            _add(headings, "ComponentLabel", component=column, label=label)
+        _add(hints, "ShowLabel")
     if parameter.shown_when:
         name, value = parameter.shown_when
         decorator = _add(hints, "PropertyWidgetDecorator", type="GenericDecorator", mode="visibility")
