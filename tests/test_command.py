@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import vtk
-from vtk.util.numpy_support import vtk_to_numpy
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersCore import vtkMassProperties
+from vtkmodules.vtkIOGeometry import vtkSTLReader
+from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPolyDataReader
 
 from afi_core import Solution
 from afi_vtk import FILTERS, AnalyticFlow, ApproximateFirstIntegral, InvarianceErrorFilter
@@ -78,7 +80,7 @@ def test_flags_reach_the_filter(afi, flow):
     expected = ApproximateFirstIntegral(
         Method="Published", Order=5, Normalize=1, Resolution=(15, 16, 17), UseInputBounds=0, Bounds=bounds
     ).apply(flow)
-    image = load(vtk.vtkXMLImageDataReader(), "h.vti")
+    image = load(vtkXMLImageDataReader(), "h.vti")
     assert image.GetDimensions() == (15, 16, 17)
     assert image.GetBounds() == pytest.approx(bounds)
     assert np.allclose(point_array(image, "H_abs"), point_array(expected, "H_abs"), atol=1e-5)
@@ -96,8 +98,8 @@ def test_every_format_holds_the_same_surfaces(afi, flow):
     with open("s.csv", newline="") as file:
         areas = [float(row["Area"]) for row in csv.DictReader(file)]
     assert areas == pytest.approx([surface["Area"] for surface in surfaces])
-    for mesh in load(vtk.vtkXMLPolyDataReader(), "s.vtp"), load(vtk.vtkSTLReader(), "s.stl"):
-        mass = vtk.vtkMassProperties()
+    for mesh in load(vtkXMLPolyDataReader(), "s.vtp"), load(vtkSTLReader(), "s.stl"):
+        mass = vtkMassProperties()
         mass.SetInputData(mesh)
         assert mass.GetSurfaceArea() == pytest.approx(sum(areas), rel=1e-4)
     points = vtk_to_numpy(expected.GetPoints().GetData())

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-import vtk
-from vtk.util.numpy_support import vtk_to_numpy
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOImage import vtkPNGReader
 
 from afi_vtk import FILTERS, AnalyticFlow, ApproximateFirstIntegral, InvarianceErrorFilter
 from afi_vtk.panel.adapter import BOX
@@ -171,7 +171,7 @@ def test_the_junction_has_its_bubble(bubble):
 
 
 def test_pvbatch_draws_the_bubble(bubble):
-    reader = vtk.vtkPNGReader()
+    reader = vtkPNGReader()
     reader.SetFileName(str(bubble[0] / "bubble.png"))
     reader.Update()
     drawn = vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars()).reshape(300, 400, -1)[..., :3].any(2)
