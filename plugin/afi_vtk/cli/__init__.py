@@ -37,6 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (AfiError, OSError) as error:
         print(f"afi: error: {error}", file=sys.stderr)
         return 1
+    except MemoryError:
+        print("afi: error: The memory ran out. Use a smaller file, or a larger machine.", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 130
 
