@@ -13,7 +13,7 @@ from .progress import Progress, part, silent
 from .regions import Region
 from .search import search
 from .solution import Solution
-from .surface import nearest_image
+from .surface import nearest_image, some
 from .threads import in_parallel
 from .vortex import LIMIT, Vortex
 
@@ -91,4 +91,4 @@ def _within(point: Array, limits: Array, periods: Array) -> bool:
 
 def _same(one: Region, other: Region, periods: Array) -> bool:
     small, large = sorted((one, other), key=lambda region: region.volume)
-    return bool(large.holds(small.points[:: len(small.points) // 200 + 1], periods).mean() > SHARED_VOLUME)
+    return bool(large.holds(some(small.points, 200), periods).mean() > SHARED_VOLUME)

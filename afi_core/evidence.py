@@ -9,7 +9,7 @@ import numpy as np
 from .field import Field, norm
 from .grid import Array
 from .progress import Progress, silent
-from .surface import Surface, nearest_image
+from .surface import Surface, nearest_image, some
 from .threads import cores, in_parallel
 from .tracer import Tracer
 
@@ -38,7 +38,7 @@ def streamline_evidence(surfaces: Sequence[Surface], field: Field, progress: Pro
 def _evidence(surfaces: Sequence[Surface], field: Field, tracer: Tracer) -> Array:
     periods = np.array(field.grid.periods)
     sizes = np.array([surface.diagonal for surface in surfaces])
-    on = np.concatenate([s.points[np.linspace(0, len(s.points) - 1, _ON).astype(int)] for s in surfaces])
+    on = np.concatenate([np.resize(some(s.points, _ON), (_ON, 3)) for s in surfaces])
     stops = []
     for _ in range(_STOPS):
         on = tracer.follow(on, np.repeat(sizes, _ON) * DRIFT_LENGTH / _STOPS)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .grid import Array
-from .surface import Surface, nearest_image
+from .surface import Surface, nearest_image, some
 
 SHARED_VOLUME = 0.25  # of the smaller of two barriers: more than this inside the other makes them one
 
@@ -17,7 +17,7 @@ def families(surfaces: Sequence[Surface], periods: Array) -> list[list[Surface]]
     groups: list[list[Surface]] = []
     boxes = np.empty((len(surfaces), 2, 3))
     for surface in sorted(surfaces, key=_extent):
-        probes = surface.points[:: max(len(surface.points) // 9, 1)]
+        probes = some(surface.points, 9)
         for index in _meeting(boxes[: len(groups)], surface.box, periods, whole=True):
             # Level surfaces never cross, so a few points settle it. The vote absorbs the error of facets.
             if np.median(groups[index][0].signed_distance(probes, periods)) < 0:

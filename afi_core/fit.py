@@ -58,15 +58,19 @@ class Fitter:
         if window is None or self._is_collar(region, window):
             return None
         if self._fills_vessel(region, window):
-            vessel = self._released(self._window(region, _FULL, whole=True), None, walled=False)
+            vessel = self._released(self._window(region, _FULL, whole=True), walled=False, whole=True)
             if vessel and vessel.genuine(self.limit):
                 return vessel
         # A vortex near an open face may close before it or run out through it. The better fit says which.
         closed, touched = self._settled(region, window, walled=True)
-        if self.boxed or not touched:
-            return closed
-        fits = [vortex for vortex in (self._settled(region, window, walled=False)[0], closed) if vortex]
-        return min(fits, key=lambda vortex: vortex.error, default=None)
+        fits = [
+            self._settled(region, window, walled=False)[0] if touched and not self.boxed else None,
+            closed,
+        ]
+        best = min(filter(None, fits), key=lambda vortex: vortex.error, default=None)
+        if best and self.taken and self._is_collar(best.region, self._window(best.region, _ROUGH)):
+            return None
+        return best
 
     def _settled(self, region: Region, window: Window | None, walled: bool) -> tuple[Vortex | None, bool]:
         """Fit roughly, and again round the result until that settles; then well. Also: did it meet a face?"""
@@ -74,8 +78,10 @@ class Fitter:
         for _ in range(_BOX_ROUNDS if self.boxed else _ROUNDS):
             window = self._window(region, _ROUGH) if best else window
             touched |= bool(window and (window.beyond & (window.depth < 1)).any())
-            vortex = self._held(window, best, walled)
+            vortex = self._held(window, walled)
             if vortex is None or (best and vortex.error > max(_WORSE * best.error, _GOOD)):
+                break
+            if best and best.genuine(self.limit) and not vortex.genuine(self.limit):
                 break
             if vortex.angles.min() > 1.6 * self.limit or vortex.turning < 0.6 * HALF_TURN:
                 return None, touched  # more work would not make up that much
@@ -88,13 +94,11 @@ class Fitter:
             return None, touched
         top = _FAIR if self.boxed else _FULL
         if best.error < _NEAR and walled:  # in a flow that passes through, every streamtube would be exact
-            better = self._released(
-                self._window(region, _FAIR if best.error < _GOOD / 2 else top), best, walled
-            )
+            better = self._released(self._window(region, _FAIR if best.error < _GOOD / 2 else top), walled)
             if better and self._improves(better, best):
                 return replace(better, region=region), touched  # what it gave up is not another vortex
         if window and (window.share < 1 or best.error > _GOOD):
-            better = self._held(self._window(region, top), best, walled)
+            better = self._held(self._window(region, top), walled)
             if better and self._improves(better, best):
                 return better, touched
         return best if best.genuine(self.limit) else None, touched
@@ -107,13 +111,14 @@ class Fitter:
     def _window(self, region: Region, share: float, whole: bool = False) -> Window | None:
         return window_round(region, self.field, self.taken, _DETAIL * self.order, share * self.order, whole)
 
-    def _is_collar(self, region: Region, window: Window) -> bool:
-        """Whether the candidate only wraps a vortex that is already known."""
-        contact = window.taken.sum() / max(((window.depth > 0) & (window.depth <= 1)).sum(), 1)
-        middle, periods = region.points.mean(axis=0, keepdims=True), np.array(self.field.grid.periods)
-        return bool(
-            contact > 0.25 or (contact and any(other.holds(middle, periods)[0] for other in self.taken))
-        )
+    def _is_collar(self, region: Region, window: Window | None) -> bool:
+        """Whether the region only lines or sheathes a vortex that is already known."""
+        if window is None or not window.taken.any():
+            return False
+        if window.taken.sum() > 0.25 * ((window.depth > 0) & (window.depth <= 1)).sum():
+            return True
+        periods = np.array(self.field.grid.periods)
+        return any(region.surrounds(other, periods) for other in self.taken)
 
     def _fills_vessel(self, region: Region, window: Window) -> bool:
         """Whether the candidate is most of a closed body of fluid, as in a stellarator."""
@@ -124,7 +129,7 @@ class Fitter:
         leaving = sum(valid.take([0, -1], a).sum() for a in np.flatnonzero(~window.field.grid.periodic))
         return bool(leaving < 0.002 * valid.sum())
 
-    def _held(self, window: Window | None, before: Vortex | None, walled: bool) -> Vortex | None:
+    def _held(self, window: Window | None, walled: bool) -> Vortex | None:
         """The fit with H absorbed at the window's edge, and if `walled` at open faces, to close it."""
         if window is None:
             return None
@@ -134,32 +139,32 @@ class Fitter:
         # Where there are no data H is free, so it meets walls and open faces without ringing. A trace of
         # absorption everywhere keeps it finite if the window has no edge in the fluid.
         absorption = (np.clip((window.depth - 0.6) / 0.4, 0, 1) ** 2 + _DIFFUSION) * valid + wall
-        return self._solve(window, valid, edge, source, _ABSORPTION * absorption, _DIFFUSION, before)
+        return self._solve(window, valid, edge, source, _ABSORPTION * absorption, _DIFFUSION)
 
-    def _released(self, window: Window | None, before: Vortex | None, walled: bool) -> Vortex | None:
-        """The fit to the candidate alone, or with no fit `before` to all the fluid, with H free outside.
+    def _released(self, window: Window | None, walled: bool, whole: bool = False) -> Vortex | None:
+        """The fit to the candidate alone, or to the `whole` fluid, with H free outside.
 
         H then has no crease at the edge, and a short series holds it far more exactly. But its level sets
         close only where streamsurfaces do.
         """
         if window is None:
             return None
-        inside = window.field.valid & ((window.profile > 0) if before else True)
+        inside = window.field.valid & ((window.profile > 0) | whole)
         edge = (window.field.valid | (window.beyond & walled)) & ~inside
         source = (window.profile - window.profile[inside].mean()) * inside if inside.any() else inside
-        return self._solve(window, inside, edge, source, _FAINT * inside, _FAINT, before)
+        return self._solve(window, inside, edge, source, _FAINT * inside, _FAINT, guided=not whole)
 
     def _solve(
         self, window: Window, inside: Array, edge: Array, source: Array, absorption: Array, diffusion: float,
-        before: Vortex | None,
+        guided: bool = True,
     ) -> Vortex | None:  # fmt: skip
         if not source.any():
             return None
         # Where all streamlines close, any bundle of them is a streamsurface. The curl breaks the tie, with a
-        # weight at which it would cost the previous fit next to nothing: that harms no other flow.
+        # weight at which it would cost the candidate next to nothing: that harms no other flow.
         guide = None
-        if before:
-            weight = _GUIDE / max(before.across_curl, _GUIDE / _MOST_GUIDE)
+        if guided:
+            weight = _GUIDE / max(window.across_curl(), _GUIDE / _MOST_GUIDE)
             guide = window.curl * (weight**0.5 * inside)[..., None]
         vectors = window.directions if self.normalize else window.field.vectors
         field = Field(window.field.grid, np.where(inside[..., None], vectors, np.nan))

@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import ConvexHull
 
 from .grid import Array, Frame, Grid
-from .surface import nearest_image
+from .surface import nearest_image, some
 from .unwrapping import unwrap
 
 
@@ -89,6 +90,13 @@ class Region:
         values = np.zeros(len(points), np.float32)
         values[inside] = self.profile.take(np.ravel_multi_index(index[:, inside], grid.shape, mode="wrap"))
         return values
+
+    def surrounds(self, other: Region, periods: Array) -> bool:
+        """Whether most of `other` lies within this region's convex hull."""
+        middle, size = self.points.mean(axis=0), self.grid.spacing.max()
+        faces = ConvexHull((some(self.points, 1000) - middle) / size, qhull_options="QJ").equations
+        offsets = nearest_image(some(other.points, 100) - middle, periods) / size
+        return bool((offsets @ faces[:, :3].T + faces[:, 3] < 0).all(axis=1).mean() > 0.5)
 
     def holds(self, points: Array, periods: Array) -> Array:
         """Whether each of `points` (n, 3), or its periodic image, is inside, in a domain of `periods`."""

@@ -11,7 +11,7 @@ from .field import Field
 from .grid import Array, Grid
 from .level_sets import Contour, LevelSets
 from .solution import Patch, Solution
-from .surface import Surface, nearest_image
+from .surface import Surface, nearest_image, some
 from .surfaces_of import patch_level_sets
 
 HIGHER = 2  # the step in order
@@ -35,7 +35,7 @@ def robust(
     level_sets: dict[Patch, LevelSets] = {}
 
     def survives(surface: Surface) -> bool:
-        probes = surface.points[:: len(surface.points) // 200 + 1]
+        probes = some(surface.points, 200)
         levels = [np.median(abs(_values(patch, probes, periods))) for patch in higher.patches]
         if not any(levels):
             return False

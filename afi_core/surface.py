@@ -64,7 +64,7 @@ class Surface:
         if not self.closed:
             return np.nan
         try:
-            points = self.points[:: len(self.points) // _HULL_POINTS + 1]
+            points = some(self.points, _HULL_POINTS)
             hull = ConvexHull((points - self.centre) / self.diagonal).volume * self.diagonal**3
         except RuntimeError:  # Qhull finds it flat
             return np.inf
@@ -96,12 +96,16 @@ class Surface:
         return np.hypot(along, aside)
 
     def signed_distance(self, points: Array, periods: Array) -> Array:
-        """`distance`, negative inside. What lies beyond the rim of an open surface is outside."""
-        along, aside = self._from_nearest_vertex(points, periods)
+        """`distance`, negative inside and infinite far outside. Beyond an open surface's rim is outside."""
+        # Far searches are slow, and nothing inside is twice as deep as a ball's centre, 3 V / A.
+        reach = 6 * self.volume / self.area if self.closed else np.inf
+        along, aside = self._from_nearest_vertex(points, periods, reach)
         inside = (along < 0) & (self.closed | (aside <= abs(along)))
         return np.where(inside, -1, 1) * np.hypot(along, aside)
 
-    def _from_nearest_vertex(self, points: Array, periods: Array) -> tuple[Array, Array]:
+    def _from_nearest_vertex(
+        self, points: Array, periods: Array, reach: float = np.inf
+    ) -> tuple[Array, Array]:
         """How far points are along that vertex's normal, and how far aside of the facets round it."""
         offsets = nearest_image(points - self.centre, periods)
         gaps, along = np.full(len(offsets), np.inf), np.zeros(len(offsets))
@@ -110,8 +114,8 @@ class Surface:
         crowded = (periods > 0) & (half > 0.4 * periods)
         for shift in itertools.product(*([0, -p, p] if flag else [0] for p, flag in zip(periods, crowded))):
             moved = offsets + shift
-            index = np.flatnonzero(norm(np.maximum(abs(moved) - half, 0)) < gaps)
-            gap, vertex = self._tree.query(moved[index])
+            index = np.flatnonzero(norm(np.maximum(abs(moved) - half, 0)) < np.minimum(gaps, reach))
+            gap, vertex = self._tree.query(moved[index], distance_upper_bound=reach)
             better = gap < gaps[index]
             index, vertex = index[better], vertex[better]
             gaps[index] = gap[better]
@@ -177,6 +181,13 @@ def measured(
         wraps,
         int(doubled),
     )
+
+
+def some(points: Array, count: int) -> Array:
+    """`count` of the `points` at most. Not every k-th, as a grid's rows enter and leave a surface in turn."""
+    if len(points) <= count:
+        return points
+    return points[(np.arange(count) * 0.6180339887498949 % 1 * len(points)).astype(int)]
 
 
 def nearest_image(offsets: Array, periods: Array) -> Array:

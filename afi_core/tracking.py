@@ -8,7 +8,7 @@ import numpy as np
 
 from .field import norm
 from .grid import Array
-from .surface import Surface, nearest_image
+from .surface import Surface, nearest_image, some
 
 _VOLUME_RATIO = 5.0  # more than this between two steps is another structure
 
@@ -46,7 +46,7 @@ class Tracker:
             for before in np.flatnonzero(apart < new.diagonal).tolist():
                 old = self._surfaces[before]
                 small, large = sorted((old, new), key=lambda surface: surface.volume)
-                gap = np.median(large.distance(small.points[:: len(small.points) // 32 + 1], periods))
+                gap = np.median(large.distance(some(small.points, 32), periods))
                 radius = (3 * large.volume / (4 * np.pi)) ** (1 / 3)
                 if gap < radius and large.volume < _VOLUME_RATIO * small.volume:
                     pairs.append((float(gap / radius), index, before))

@@ -25,15 +25,13 @@ _BANDS = 20  # of H, in which angles are estimated
 class Vortex:
     """`angles` (degrees) belong to its levels from the edge inwards, and are estimated on the grid.
 
-    `turning` is the angle through which a level surface's normal turns along the vortex's length.
-    `across_curl` is the mean square of the scaled curl's component along that normal.
+    `turning` is the angle through which a level surface's normal turns while a streamline stays on it.
     """
 
     patch: Patch
     region: Region
     angles: Array
     turning: float
-    across_curl: float
 
     @property
     def error(self) -> float:
@@ -45,7 +43,8 @@ class Vortex:
         return self.region.volume**0.5 / max(self.error, 0.5)
 
     def genuine(self, limit: float) -> bool:
-        return bool(self.angles.min() <= limit and self.turning > HALF_TURN)
+        """Whether it swirls, and has a family of levels within `limit` degrees."""
+        return bool((self.angles <= limit).sum() >= 3 and self.turning > HALF_TURN)
 
 
 def vortex_of(window: Window, coefficients: Array, fitted: Array, edge: Array) -> Vortex | None:
@@ -84,14 +83,13 @@ def vortex_of(window: Window, coefficients: Array, fitted: Array, edge: Array) -
     kept = parts.labels.ravel()[inside] == label
     inside, gradient = inside[kept], gradient[kept] / (1 - floor)
     turning = _turning(window, inside, gradient, (rise[kept] - floor) / (1 - floor))
-    across_curl = float((dot(gradient, window.curl.reshape(-1, 3)[inside]) ** 2).sum() / (gradient**2).sum())
     scale = (top - bottom) * (1 - floor)
     coefficients = coefficients / scale
     coefficients[0] -= (top - scale) / scale
     modes = ["wrap" if flag else "nearest" for flag in grid.periodic]
     support = ndimage.maximum_filter(parts.labels == label, 3, mode=modes)
     patch = Patch(basis, coefficients, window.frame, grid.periodic, support)
-    return Vortex(patch, region, angles[first:], turning, across_curl)
+    return Vortex(patch, region, angles[first:], turning)
 
 
 def _band_angles(heights: Array, gradient: Array, directions: Array) -> Array:
@@ -105,7 +103,7 @@ def _band_angles(heights: Array, gradient: Array, directions: Array) -> Array:
 
 
 def _turning(window: Window, inside: Array, gradient: Array, heights: Array) -> float:
-    """How far the flow turns the normal of the outer levels along the vortex's length, in radians."""
+    """How far the flow turns the normal of the outer levels while it stays in the vortex, in radians."""
     outer, grid = heights < 0.5, window.field.grid
     normals, slopes = unit(gradient[outer]), norm(gradient[outer])
     # −dn/ds is (∇v̂)ᵀ n, apart from its part along n.
@@ -116,6 +114,9 @@ def _turning(window: Window, inside: Array, gradient: Array, heights: Array) -> 
         return 0.0
     cell = grid.spacing.prod()
     area, volume = 2 * slopes.sum() * cell, max((heights > 0.25).sum(), 1) * cell
-    # area² / 4π volume is the length of a tube, straight or closed. An endless one is followed thrice.
-    length = area**2 / (4 * np.pi * volume) * (3 if grid.periodic[0] else 1)
+    length = area**2 / (4 * np.pi * volume)  # of a tube, straight or closed
+    if known.mean() > 0.99:  # it is nowhere cut open
+        # Streamlines then stay for the volume over the inflow. They are followed for three lengths at most.
+        sine = np.average(crossing(normals, window.directions.reshape(-1, 3)[inside[outer]]), weights=slopes)
+        length = min(max(2 * volume / (area * max(sine, 1e-9)), length), 3 * length)
     return float(np.average(rates[known], weights=slopes[known]) * length)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from .basis import Basis
-from .field import Field, norm, unit
+from .field import Field, dot, norm, unit
 from .grid import Array, Frame, Grid
 from .regions import Components, Region
 
@@ -48,6 +48,14 @@ class Window:
         curl = np.zeros(self.field.vectors.shape)
         curl.reshape(-1, 3)[where] = slopes[:, [2, 0, 1], [1, 2, 0]] - slopes[:, [1, 2, 0], [2, 0, 1]]
         return curl / (np.sqrt(np.mean(norm(curl[self.profile > 0]) ** 2)) or 1.0)
+
+    def across_curl(self) -> float:
+        """The mean square of `curl` along the normals of the candidate's profile."""
+        grid, inside = self.field.grid, self.profile > 0
+        # Damping the high modes smooths the profile's steps away.
+        damping = np.exp(-4 * (self.basis.wavenumbers / self.basis.wavenumbers.max()) ** 2)
+        gradient = self.basis.gradient(damping * self.basis.project(self.profile, grid), grid)[inside]
+        return float((dot(gradient, self.curl[inside]) ** 2).sum() / (gradient**2).sum())
 
     def slopes(self, vectors: Array, where: Array) -> Array:
         """∂vectors_i / ∂x_j, (n, i, j), at the flat indices `where`; NaN next to missing data."""

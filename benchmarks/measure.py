@@ -1,0 +1,51 @@
+"""What the benchmarks share: the yardstick T, peak memory, and where the data are."""
+
+from __future__ import annotations
+
+import os
+import resource
+import sys
+import time
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+import scipy.linalg
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path[:0] = [str(ROOT), str(ROOT / "plugin"), str(ROOT / "tests")]
+
+DATA = Path(os.environ.get("AFI_DATA", ROOT.parent / "shared" / "data"))  # third-party files; optional
+CHANNEL = DATA / "channel_dns_2x.vtr"
+CHANNEL_BOXES = {"Periodic": (1, 0, 1), "BoxSize": (2, 1, 1.5), "BoxOverlap": (0.5, 0.5, 1 / 3)}
+
+
+def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    """The shortest of some runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def yardstick() -> float:
+    """T: the time to factor a dense matrix of the size that N = 13 has."""
+    matrix = np.eye(9170) * 9170 + 1
+    return seconds(lambda: scipy.linalg.cho_factor(matrix), 2)
+
+
+def peak_gigabytes() -> float:
+    """The most memory that this process has held."""
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    )
+
+
+def row(*cells: Any) -> None:
+    """One row of a Markdown table."""
+    print(
+        "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |",
+        flush=True,
+    )

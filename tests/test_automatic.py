@@ -1,0 +1,191 @@
+"""The Automatic method at its defaults, judged by triangles, streamlines and exact integrals."""
+
+import numpy as np
+import pytest
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersCore import vtkProbeFilter
+
+from afi_core import flows
+from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
+from afi_vtk.reading import read
+from checks import PERIOD, families, image_of, interpolator, on_grid, read_image, sheets, stretching
+
+slow = pytest.mark.slow
+
+
+def vortices(data, periodic=0, **settings):
+    integral = ApproximateFirstIntegral(Periodic=(periodic,) * 3, **settings).apply(data)
+    return sheets(InvarianceErrorFilter().apply(integral))
+
+
+def headings(found, flow):
+    """Each family's mean direction of flow, as the signed axis that dominates it."""
+    means = [flow(family[0].points).mean(axis=0) for family in families(found)]
+    return sorted((int(abs(mean).argmax()), bool(mean[abs(mean).argmax()] > 0)) for mean in means)
+
+
+def regular(found, flow, time):
+    """Whether streamlines from each surface stay on tori, where they stretch far less than in chaos."""
+    seeds = np.concatenate([s.points[np.linspace(0, len(s.points) - 1, 5).astype(int)] for s in found])
+    return np.median(stretching(flow, seeds, time).reshape(-1, 5), axis=1) < 2000
+
+
+SIX = [(axis, forward) for axis in range(3) for forward in (False, True)]
+
+
+@pytest.mark.parametrize(
+    "coefficients",
+    [
+        (3**0.5, 2**0.5, 1),
+        *(pytest.param(c, marks=slow) for c in [(1, 0.9, 0.8), (1.1, 1.5, 1.25), (0.7, 0.6, 1)]),
+    ],
+)
+def test_abc_has_six_tubes_inside_its_regular_islands(coefficients):
+    def flow(x):
+        return flows.abc(x, *coefficients)
+
+    image = image_of(flow, PERIOD, 64)
+    integral = ApproximateFirstIntegral(Periodic=(1, 1, 1)).apply(image)
+    found = sheets(InvarianceErrorFilter().apply(integral))
+    assert headings(found, flow) == SIX
+    assert np.median([s.facet_angle(interpolator(image, "v", True)) for s in found]) < 1.5
+    assert regular([s for family in families(found) for s in family[:2]], flow, 150).all()
+    assert min(s["Retention"] for s in found) > 0.9
+    # The image holds the same H, on one scale for all tubes.
+    h = interpolator(integral, "H_abs", True)
+    assert all(np.median(h(s.points)) == pytest.approx(s["IsoValue"], abs=0.03) for s in found)
+
+
+def test_the_check_on_islands_knows_chaos():
+    """This stagnation point of ABC lies in its chaotic sea."""
+    seeds = 3 * np.pi / 4 + np.random.default_rng(0).normal(0, 0.05, (9, 3))
+    assert np.median(stretching(lambda x: flows.abc(x, 1, 1, 1), seeds, 150)) > 2000
+
+
+def test_abc_with_noise_still_has_six_tubes():
+    noise = np.random.default_rng(7).normal(0, 0.05 * 6**0.5, (64, 64, 64, 3))  # 5 % of the rms speed, each
+    noise[-1], noise[:, -1], noise[:, :, -1] = noise[0], noise[:, 0], noise[:, :, 0]
+    assert headings(vortices(image_of(lambda x: flows.abc(x) + noise, PERIOD, 64), 1), flows.abc) == SIX
+
+
+@slow
+def test_antuono_has_every_family_of_the_published_method_at_a_lower_angle():
+    image = image_of(flows.antuono, PERIOD, 100)
+    integral = ApproximateFirstIntegral(Periodic=(1, 1, 1)).apply(image)
+    ours, theirs = (
+        sheets(InvarianceErrorFilter().apply(integral)),
+        vortices(image, 1, Method="Published", Order=13),
+    )
+    assert regular([family[len(family) // 2] for family in families(ours)], flows.antuono, 300).all()
+    h = interpolator(integral, "H_abs", True)
+    innermost = [family[-1] for family in families(theirs)]
+    tori = [s for s, is_torus in zip(innermost, regular(innermost, flows.antuono, 300)) if is_torus]
+    assert len(families(ours)) >= len(tori) > 0
+    assert all(np.median(h(s.points)) > 0 for s in tori)
+    flow = interpolator(image, "v", True)
+    for angle in (lambda s: s["MeanAngle"], lambda s: s.facet_angle(flow)):
+        assert np.median([angle(s) for s in ours]) < np.median([angle(s) for s in theirs])
+
+
+@pytest.mark.parametrize(
+    ("bounds", "shape"),
+    [
+        ([-1.5, 2.3, -2.1, 1.6, -1.4, 2.2], 60),
+        pytest.param([-2.6, 1.4, -1.3, 2, -2.2, 1.7], (70, 64, 72), marks=slow),
+    ],
+)
+def test_hill_off_centre_gives_nested_tori_of_its_stream_function(bounds, shape):
+    (tori,) = families(vortices(image_of(flows.hill, bounds, shape)))
+    assert len(tori) >= 15
+    assert {s.euler for s in tori} == {0}
+    assert max(np.ptp(flows.hill_stream_function(s.points)) for s in tori) < 0.02 * 3 / 16
+
+
+def test_a_small_weak_ring_is_found_beside_a_large_one():
+    def pair(x):
+        return flows.hill(x - [-1.3, 0, 0]) + flows.hill((x - [1.6, 0.6, 0.3]) / 0.45) + [0, 0, 1]
+
+    found = families(vortices(image_of(pair, [-3, 3, -2, 2, -2, 2], (90, 60, 60))))
+    np.testing.assert_allclose(
+        [family[0].centre for family in found], [(-1.3, 0, 0), (1.6, 0.6, 0.3)], atol=0.05
+    )
+
+
+@pytest.mark.parametrize("axial", [0.0, 0.7])
+def test_a_column_runs_straight_through_the_faces(axial):
+    def column(x):
+        r2 = (x[..., :2] ** 2).sum(axis=-1, keepdims=True) + 1e-12
+        return np.cross([0, 0, 1], x) * -np.expm1(-4 * r2) / r2 + axial * (1 + np.exp(-4 * r2) / 2) * [
+            0,
+            0,
+            1,
+        ]
+
+    found = vortices(image_of(column, [-2, 2.3, -2.2, 2, 0, 5], 48))
+    assert len(found) >= 15
+    for tube in found:
+        assert np.ptp(tube.points[:, 2]) > 4.5
+        radii = np.hypot(*tube.points[:, :2].T)
+        assert np.ptp(radii) < 0.1 * radii.mean()
+        assert tube.facet_angle(column) < 3
+
+
+@slow
+def test_the_stellarator_gives_nested_flux_surfaces(shared_data):
+    torus = read(shared_data / "stellarator_qa.vts")
+    output = InvarianceErrorFilter().apply(ApproximateFirstIntegral().apply(torus))
+    (tori,) = families(sheets(output))
+    probe = vtkProbeFilter()
+    probe.SetInputData(output)
+    probe.SetSourceData(torus)
+    probe.Update()
+    flux = np.split(
+        vtk_to_numpy(probe.GetOutput().GetPointData().GetArray("s")), np.cumsum([len(s.points) for s in tori])
+    )
+    assert len(tori) >= 3
+    assert {s.euler for s in tori} == {0}
+    assert max(values.std() for values in flux[:-1]) < 0.02
+
+
+def test_the_whole_junction_has_four_trapping_bubbles(sample_data):
+    image = read_image(sample_data / "v_junction_re280.vti")
+    found, flow = vortices(image), interpolator(image, "U")
+    for x, z in [(0.95, 0.26), (-0.95, 0.26), (0.95, -0.26), (-0.95, -0.26)]:
+        bubble = [s for s in found if np.linalg.norm(s.centre - (x, -0.58, z)) < 0.08]
+        assert any(s["Retention"] >= 0.4 and s.facet_angle(flow) < 2 for s in bubble)
+        assert np.median([s.facet_angle(flow) for s in bubble]) < 2
+    fluid = interpolator(image, "vtkValidPointMask")
+    assert min(fluid(s.points).min() for s in found) > 0.999
+
+
+def test_the_junction_at_re_180_traps_nothing(sample_data):
+    image = read_image(sample_data / "v_junction_re180.vti")
+    integral = ApproximateFirstIntegral().apply(image)
+    found = sheets(InvarianceErrorFilter().apply(integral))
+    assert found
+    assert max(s["Retention"] for s in found) <= 0.05
+    assert not on_grid(integral, "H_abs")[on_grid(image, "vtkValidPointMask") == 0].any()
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        lambda x: 0 * x + [1, 0.3, 0.2],
+        lambda x: x * [1, 0.5, -1.5],
+        lambda x: np.random.default_rng(0).normal(size=x.shape),
+    ],
+    ids=["uniform", "strain", "noise"],
+)
+def test_no_vortex_and_a_message(flow):
+    integral, surfaces = ApproximateFirstIntegral(), InvarianceErrorFilter()
+    image = integral.apply(image_of(flow, [-1, 1.2, -1, 1, -0.9, 1], 40))
+    assert not on_grid(image, "H_abs").any()
+    assert not sheets(surfaces.apply(image))
+    assert all(any("No closed vortex" in text for text in each.warnings) for each in (integral, surfaces))
+
+
+@slow
+def test_hills_tori_are_robust():
+    integral = ApproximateFirstIntegral().apply(image_of(flows.hill, [-1.6, 1.8] * 3, 50))
+    found = sheets(InvarianceErrorFilter(NumberOfIsovalues=6, Robust=1).apply(integral))
+    assert [s["Robust"] for s in found[1:]] == [1] * 5
