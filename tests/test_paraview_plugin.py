@@ -199,7 +199,7 @@ for reynolds in 280, 180:
 
 def test_a_state_saved_by_the_first_release_still_loads(tmp_path, sample_data):
     """The file holds every filter. Do not renew it: users have states like it."""
-    state = ROOT / "tests" / "data" / "release_0.1.pvsm"
+    state = ROOT / "tests" / "fixtures" / "release_0.1.pvsm"
     classes = {cls.__name__: cls for cls in FILTERS}
     proxies = [proxy for proxy in ElementTree.parse(state).iter("Proxy") if proxy.get("type")]
     for proxy in proxies:
@@ -252,8 +252,12 @@ Connect("127.0.0.1", {port})
 for remote in False, True:
     LoadPlugin({str(PLUGIN)!r}, remote=remote, ns=globals())
 {SOLVE}
+report(colours=[Show(source).ColorArrayName[1] for source in (integral, surfaces)])
+Render()
 report(remote=servermanager.ActiveConnection.IsRemote())
 """
-        result = run_script(script, tmp_path, plugin=None)
+        result = run_script(script, tmp_path, plugin=None, display=True)
+    assert result.values["colours"] == ["H_abs", "MeanAngle"]
+    assert "ERR|" not in result.output
     assert result.values["remote"]
     check_solution(result)

@@ -21,12 +21,20 @@ _AS_AN_IMAGE_DISPLAY = {
 
 def proxies(module: str) -> dict[str, Any]:
     """What the plugin's `module` must hold for ParaView to find every filter."""
+    from paraview.modules.vtkRemotingCore import vtkProcessModule
     from paraview.util.vtkAlgorithm import smhint, smproperty, smproxy
 
+    # Only the process that holds a volume can draw it, and a server may have no display.
+    volumes = vtkProcessModule.GetProcessType() in (
+        vtkProcessModule.PROCESS_CLIENT,
+        vtkProcessModule.PROCESS_BATCH,
+    )
     display = smproperty.xml(image_display_xml())(type(IMAGE_DISPLAY, (), {}))
     found = {IMAGE_DISPLAY: smproxy.source(support_reload=False, **_AS_AN_IMAGE_DISPLAY)(display)}
     for cls in FILTERS:
         declare = smproxy.filter if cls.INPUT_TYPES else smproxy.source
-        described = smhint.xml(hints_xml(cls))(smproperty.xml(properties_xml(cls))(adapt(cls, module)))
+        described = smhint.xml(hints_xml(cls, volumes))(
+            smproperty.xml(properties_xml(cls))(adapt(cls, module))
+        )
         found[cls.__name__] = declare(name=cls.__name__, label=cls.LABEL, support_reload=False)(described)
     return found

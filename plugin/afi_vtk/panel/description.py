@@ -40,7 +40,7 @@ def properties_xml(cls: type[Filter]) -> str:
     return _children(proxy)
 
 
-def hints_xml(cls: type[Filter]) -> str:
+def hints_xml(cls: type[Filter], volumes: bool) -> str:
     """The children of the proxy's Hints: the menu, and what the first Apply shows."""
     hints = Element("Hints")
     _add(hints, "ShowInMenu", category=CATEGORY)
@@ -48,7 +48,7 @@ def hints_xml(cls: type[Filter]) -> str:
     _add(hints, "Visibility", replace_input=2 if has_box(cls) else 1)
     for port, (_, kind) in enumerate(cls.OUTPUTS):
         if port == 0 and kind == "vtkImageData" and cls.INPUT_TYPES:
-            style = "Volume" if cls is ApproximateFirstIntegral else "Slice"
+            style = "Volume" if volumes and cls is ApproximateFirstIntegral else "Slice"
             _add(hints, "Representation", view="RenderView", type=IMAGE_DISPLAY, port=port)
             _add(hints, "RepresentationType", view="RenderView", type=style, port=port)
         elif port > 0 and kind == "vtkTable":
