@@ -139,7 +139,8 @@ class Fitter:
         # Where there are no data H is free, so it meets walls and open faces without ringing. A trace of
         # absorption everywhere keeps it finite if the window has no edge in the fluid.
         absorption = (np.clip((window.depth - 0.6) / 0.4, 0, 1) ** 2 + _DIFFUSION) * valid + wall
-        return self._solve(window, valid, edge, source, _ABSORPTION * absorption, _DIFFUSION)
+        diffusion = np.where(window.beyond & ~wall, _FAINT, _DIFFUSION)
+        return self._solve(window, valid, edge, source, _ABSORPTION * absorption, diffusion)
 
     def _released(self, window: Window | None, walled: bool, whole: bool = False) -> Vortex | None:
         """The fit to the candidate alone, or to the `whole` fluid, with H free outside.
@@ -155,7 +156,7 @@ class Fitter:
         return self._solve(window, inside, edge, source, _FAINT * inside, _FAINT, guided=not whole)
 
     def _solve(
-        self, window: Window, inside: Array, edge: Array, source: Array, absorption: Array, diffusion: float,
+        self, window: Window, inside: Array, edge: Array, source: Array, absorption: Array, diffusion: Array,
         guided: bool = True,
     ) -> Vortex | None:  # fmt: skip
         if not source.any():

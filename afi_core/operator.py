@@ -24,7 +24,8 @@ class Operator:
     """Â = A / `scale`, with lengths in units of 1 / (the highest wavenumber) and the mean of |v|² one.
 
     Three terms may be added to the form, in those units: `absorption` (nx, ny, nz) · H², `diffusion` · |∇H|²
-    over the whole period, and (`guide` (nx, ny, nz, 3) · ∇H)². Points without data add nothing to T.
+    (a number for the whole period, or one a point), and (`guide` (nx, ny, nz, 3) · ∇H)².
+    Points without data add nothing to T.
     """
 
     def __init__(
@@ -32,12 +33,13 @@ class Operator:
         field: Field,
         basis: Basis,
         absorption: Array = None,
-        diffusion: float = 0.0,
+        diffusion: Array = 0.0,
         guide: Array = None,
     ) -> None:
         self.field, self.basis, self.size = field, basis, basis.size
         top = basis.wavenumbers.max()
-        self.added = diffusion * (basis.wavenumbers / top) ** 2  # on the diagonal
+        even = np.ndim(diffusion) == 0
+        self.added = (diffusion if even else 0.0) * (basis.wavenumbers / top) ** 2  # on the diagonal
         nodes, gather = zip(*(_quadrature(basis, axis, field.grid.axes[axis]) for axis in range(3)))
         v = np.moveaxis(field.vectors, -1, 0).copy()
         v[:, ~field.valid] = 0.0
@@ -50,6 +52,8 @@ class Operator:
                 product += power * guide[..., i] * guide[..., j]
             gathered = along_axes(list(gather), product) / (power * field.grid.size)
             self._tensor[i, j] = self._tensor[j, i] = gathered
+        if not even:
+            self._tensor[range(3), range(3)] += along_axes(list(gather), diffusion) / field.grid.size
         self.absorption = absorption
         self._weight = None if absorption is None else along_axes(list(gather), absorption) / field.grid.size
         # For each axis, [differentiated?, node, function].

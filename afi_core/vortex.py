@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .field import dot, norm, unit
+from .field import norm, unit
 from .grid import Array
 from .invariance import crossing, degrees
 from .regions import Components, Region
@@ -18,6 +18,7 @@ LIMIT = 5.0  # degrees: the paper's line between a good surface and a bad one
 HALF_TURN = np.pi  # a bend in a stream turns a surface's normal by less than this; swirl turns it by more
 _EXACT = 0.3  # degrees: differences below this do not matter
 _KNEE = 2.0  # a vortex ends where the angle is this many times its best
+_LAPS = 3  # lengths of a vortex for which a streamline that stays is followed
 _BANDS = 20  # of H, in which angles are estimated
 
 
@@ -82,12 +83,13 @@ def vortex_of(window: Window, coefficients: Array, fitted: Array, edge: Array) -
         return None
     kept = parts.labels.ravel()[inside] == label
     inside, gradient = inside[kept], gradient[kept] / (1 - floor)
-    turning = _turning(window, inside, gradient, (rise[kept] - floor) / (1 - floor))
+    modes = ["wrap" if flag else "nearest" for flag in grid.periodic]
+    support = ndimage.maximum_filter(parts.labels == label, 3, mode=modes)
+    passing = bool(edge.any() and (support & window.beyond & ~edge).any())
+    turning = _turning(window, inside, gradient, (rise[kept] - floor) / (1 - floor), passing)
     scale = (top - bottom) * (1 - floor)
     coefficients = coefficients / scale
     coefficients[0] -= (top - scale) / scale
-    modes = ["wrap" if flag else "nearest" for flag in grid.periodic]
-    support = ndimage.maximum_filter(parts.labels == label, 3, mode=modes)
     patch = Patch(basis, coefficients, window.frame, grid.periodic, support)
     return Vortex(patch, region, angles[first:], turning)
 
@@ -102,21 +104,30 @@ def _band_angles(heights: Array, gradient: Array, directions: Array) -> Array:
     return degrees(np.where(areas > 0, np.minimum(fluxes / np.maximum(areas, 1e-300), 1), 1))
 
 
-def _turning(window: Window, inside: Array, gradient: Array, heights: Array) -> float:
-    """How far the flow turns the normal of the outer levels while it stays in the vortex, in radians."""
+def _turning(window: Window, inside: Array, gradient: Array, heights: Array, passing: bool) -> float:
+    """How far the flow turns the normal of the outer levels while it stays in the vortex, in radians.
+
+    If it is `passing` out through a face, any streamtube is exact, and only turning in one sense counts.
+    """
     outer, grid = heights < 0.5, window.field.grid
     normals, slopes = unit(gradient[outer]), norm(gradient[outer])
-    # −dn/ds is (∇v̂)ᵀ n, apart from its part along n.
-    rate = np.einsum("pij,pi->pj", window.slopes(window.directions, inside[outer]), normals)
-    rates = norm(rate - normals * dot(rate, normals)[:, None])
-    known = np.isfinite(rates)
+    # dn/ds is −(∇v̂)ᵀ n, apart from its part along n.
+    spins = np.cross(
+        normals, np.einsum("pij,pi->pj", window.slopes(window.directions, inside[outer]), normals)
+    )
+    known = np.isfinite(spins).all(axis=1)
     if not slopes[known].any():
         return 0.0
     cell = grid.spacing.prod()
     area, volume = 2 * slopes.sum() * cell, max((heights > 0.25).sum(), 1) * cell
     length = area**2 / (4 * np.pi * volume)  # of a tube, straight or closed
-    if known.mean() > 0.99:  # it is nowhere cut open
-        # Streamlines then stay for the volume over the inflow. They are followed for three lengths at most.
-        sine = np.average(crossing(normals, window.directions.reshape(-1, 3)[inside[outer]]), weights=slopes)
-        length = min(max(2 * volume / (area * max(sine, 1e-9)), length), 3 * length)
-    return float(np.average(rates[known], weights=slopes[known]) * length)
+    directions = window.directions.reshape(-1, 3)[inside[outer]]
+    if passing:
+        reach = norm(np.ptp(np.unravel_index(inside, grid.shape), axis=1) * grid.spacing)
+        advance = max(float(norm(np.average(directions, axis=0, weights=slopes))), 1 / _LAPS)
+        rate = norm(np.average(spins[known], axis=0, weights=slopes[known]))
+        return float(rate * min(length, reach) / advance)
+    if known.mean() > 0.99:  # nothing cuts it open, so streamlines stay for the volume over the inflow
+        inflow = area * np.average(crossing(normals, directions), weights=slopes) / 2
+        length = min(max(volume / max(inflow, 1e-9 * area), length), _LAPS * length)
+    return float(np.average(norm(spins[known]), weights=slopes[known]) * length)

@@ -52,6 +52,8 @@ class Window:
     def across_curl(self) -> float:
         """The mean square of `curl` along the normals of the candidate's profile."""
         grid, inside = self.field.grid, self.profile > 0
+        clear = inside & ~ndimage.maximum_filter(self.beyond, 9)  # a face cuts the profile off
+        inside = clear if clear.any() else inside
         # Damping the high modes smooths the profile's steps away.
         damping = np.exp(-4 * (self.basis.wavenumbers / self.basis.wavenumbers.max()) ** 2)
         gradient = self.basis.gradient(damping * self.basis.project(self.profile, grid), grid)[inside]

@@ -140,9 +140,7 @@ def product_share() -> None:
         for order in (13, 32):
             operator = published_operator(field, order)
             taken = seconds(partial(operator.apply, np.ones((4, operator.size), np.float32)), 5) / 4
-            print(
-                f"N = {order}: {1e3 * taken:.1f} ms a product, {operator.product_cost / taken / peak:.0%} of that."
-            )
+            print(f"N = {order}: {1e3 * taken:.1f} ms, {operator.product_cost / taken / peak:.0%} of that.")
 
 
 def growth() -> None:

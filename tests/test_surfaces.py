@@ -154,7 +154,7 @@ def test_robust_needs_the_surface_in_its_place_at_the_higher_order(abc_integral,
     solve = invariance_error.solve
 
     def elsewhere(field, *arguments):
-        return solve(Field(field.grid, flows.abc(field.grid.points(), 1, 3**0.5, 2**0.5)), *arguments)
+        return solve(Field(field.grid, flows.abc(field.grid.points() + 1.5)), *arguments)
 
     monkeypatch.setattr(invariance_error, "solve", elsewhere)
     assert flags() == [0] * 4
