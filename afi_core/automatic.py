@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .families import SHARED_VOLUME
 from .field import Field
 from .fit import Fitter
 from .grid import Array
+from .islands import islands
 from .problem import checked_order, require_motion, require_workspace
 from .progress import Progress, part, silent
 from .regions import Region
@@ -52,7 +55,7 @@ def solve_automatic(
     # A box spends its modes on its own part and half of the overlap.
     near = field if own is None else field.within((own + grid.bounds.reshape(3, 2)) / 2, grid.periodic)
     for attempt in range(_SEARCHES if own is None else _BOX_SEARCHES):
-        report = part(progress, 1 - 0.4**attempt, 1 - 0.4 ** (attempt + 1))
+        report = part(progress, 0.95 * (1 - 0.4**attempt), 0.95 * (1 - 0.4 ** (attempt + 1)))
         found = search(near, order, normalize, seen, part(report, 0.0, 0.3))
         if not attempt:
             eigenvalues = np.maximum(found.eigenvalues, 0.0)
@@ -66,9 +69,7 @@ def solve_automatic(
             parts = [summit for summit in parts if own is None or _within(summit.core, own, periods)]
             fits.update(zip(parts, in_parallel(fitter, parts, part(report, 0.8, 1.0))))
         before = len(vortices)
-        for vortex in sorted(filter(None, fits.values()), key=lambda vortex: -vortex.merit):
-            if not any(_same(vortex.region, other.region, periods) for other in vortices[before:]):
-                vortices.append(vortex)
+        _add_distinct(fits.values(), vortices, periods)
         # What proved no vortex is taken out as well, so that it does not crowd the next search.
         seen += [vortex.region for vortex in vortices[before:]]
         seen += [region for region in found.regions if not fits.get(region)]
@@ -78,9 +79,23 @@ def solve_automatic(
             limit = float(np.clip(3 * np.median([vortex.error for vortex in vortices]), _FAIR, LIMIT))
         if not found.regions or (len(vortices) == before and attempt):
             break
+    if own is None:
+        known = [vortex.region for vortex in vortices]
+        fitter = Fitter(field, order, normalize, False, known, _FAIR)
+        _add_distinct(
+            in_parallel(fitter.island, islands(field, known), part(progress, 0.95, 1.0)), vortices, periods
+        )
     patches = tuple(vortex.patch for vortex in vortices)
     notes = () if patches else (NOTHING,)
     return Solution("Automatic", order, normalize, patches, eigenvalues, True, np.diag(periods), notes)
+
+
+def _add_distinct(fits: Iterable[Vortex | None], vortices: list[Vortex], periods: Array) -> None:
+    """Append the fits, the best first, but each vortex once."""
+    before = len(vortices)
+    for vortex in sorted(filter(None, fits), key=lambda vortex: -vortex.merit):
+        if not any(_same(vortex.region, other.region, periods) for other in vortices[before:]):
+            vortices.append(vortex)
 
 
 def _within(point: Array, limits: Array, periods: Array) -> bool:

@@ -72,6 +72,15 @@ class Fitter:
             return None
         return best
 
+    def island(self, region: Region) -> Vortex | None:
+        """The vortex of a region that a regular streamline has drawn, which needs no closing."""
+        periods = np.array(self.field.grid.periods)
+        if any(region.surrounds(other, periods) for other in self.taken):
+            return None
+        vortex = self._released(replace(self, taken=())._window(region, _FAIR), walled=True)
+        fills = vortex and vortex.region.volume > 0.05 * region.volume
+        return vortex if vortex and fills and vortex.genuine(self.limit) else None
+
     def _settled(self, region: Region, window: Window | None, walled: bool) -> tuple[Vortex | None, bool]:
         """Fit roughly, and again round the result until that settles; then well. Also: did it meet a face?"""
         best, touched = None, False

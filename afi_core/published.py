@@ -94,7 +94,8 @@ def _notes(pairs: Eigenpairs) -> tuple[str, ...]:
         )
     if second - first < _SEPARATED * second:
         return (
-            f"d₁ is not separated from d₂ (they differ by {100 * (second - first) / second:.2g} %), so H is one "
-            "of several equally good functions. Keep only surfaces that persist at another Order.",
+            f"d₁ is not separated from d₂ (they differ by {100 * (second - first) / second:.2g} %), "
+            "so H is one of several equally good functions. "
+            "Keep only surfaces that persist at another Order.",
         )
     return ()

@@ -132,9 +132,7 @@ class Surface:
         high = np.where(self.wraps.any(axis=0), np.minimum(high, low + periods), high)
         share = self.volume / np.prod(high - low) if self.closed else 0.2
         trials = int(min(1.3 * count / max(share, 1e-9), 40 * count))
-        # An additive recurrence fills the cube more evenly than random numbers do.
-        cube = (0.5 + np.outer(np.arange(1, trials + 1), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
-        points = (low + cube * (high - low)) @ axes.T + self.centre
+        points = (low + even_points(trials) * (high - low)) @ axes.T + self.centre
         return points[self.signed_distance(points, periods) < 0][:count]
 
     @cached_property
@@ -181,6 +179,11 @@ def measured(
         wraps,
         int(doubled),
     )
+
+
+def even_points(count: int) -> Array:
+    """Points (count, 3) in the unit cube. An additive recurrence fills it more evenly than chance."""
+    return (0.5 + np.outer(np.arange(1, count + 1), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
 
 
 def some(points: Array, count: int) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .field import Field
@@ -40,12 +42,27 @@ class Tracer:
 
     def follow(self, points: Array, lengths: Array) -> Array:
         """Where streamlines from `points` (n, 3) are after the arclengths (n,); NaN if they left the data."""
+        ends = np.empty((3, len(points)))
+        for index, x, going in self._steps(points, lengths):
+            if not going.all():
+                ends[:, index[~going]] = x[:, ~going]
+        return ends.T * self._cell + self._lower
+
+    def paths(self, points: Array, length: float) -> list[Array]:
+        """The steps (k, 3) of each streamline, for the arclength or until it leaves the data."""
+        steps = list(self._steps(points, np.full(len(points), length)))
+        owners = np.concatenate([index for index, _, _ in steps])
+        places = np.concatenate([x.T for _, x, _ in steps]) * self._cell + self._lower
+        known = np.isfinite(places[:, 0])
+        return [np.vstack([start, places[known & (owners == i)]]) for i, start in enumerate(points)]
+
+    def _steps(self, points: Array, lengths: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """After each step: which streamlines took it, where they are (3, k), and which of them go on."""
         x = np.ascontiguousarray(((points - self._lower) / self._cell).T, np.float32)
-        left = (lengths / self._cell).astype(np.float32)
-        ends, index = np.full(x.shape, np.nan), np.arange(len(left))
+        left, index = (lengths / self._cell).astype(np.float32), np.arange(len(lengths))
         step = np.full(len(left), 2 * _STEPS[0], np.float32)
-        with np.errstate(invalid="ignore"):
-            while len(index):
+        while len(index):
+            with np.errstate(invalid="ignore"):
                 step = np.minimum(step, left)
                 a = self._direction(x)
                 b = self._direction(x + step / 2 * a)
@@ -57,11 +74,10 @@ class Tracer:
                 x = np.where(taken, x + step / 6 * (a + 2 * (b + c) + d), x)
                 left = left - step * taken
                 step = np.clip(step * np.clip(np.nan_to_num(_TURN / turn), 0.3, 1.5), *_STEPS)
-                going = (left > 0) & np.isfinite(x[0])
-                if not going.all():
-                    ends[:, index[~going]] = x[:, ~going]
-                    x, left, step, index = x[:, going], left[going], step[going], index[going]
-        return ends.T * self._cell + self._lower
+            going = (left > 0) & np.isfinite(x[0])
+            yield index, x, going
+            if not going.all():
+                x, left, step, index = x[:, going], left[going], step[going], index[going]
 
     def _direction(self, x: Array) -> Array:
         """The unit vectors (3, n) at positions (3, n), given in cells from the lowest corner."""

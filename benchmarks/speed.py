@@ -34,7 +34,8 @@ def analytic(flow: str, count: int) -> Any:
 
 def published(flow: str, count: int, order: int, repeats: int = 3) -> float:
     image = analytic(flow, count)
-    return seconds(lambda: ApproximateFirstIntegral(Method="Published", Order=order).apply(image), repeats)
+    settings = {"Method": "Published", "Order": order, "Periodic": (int(flow != "Hill"),) * 3}
+    return seconds(lambda: ApproximateFirstIntegral(**settings).apply(image), repeats)
 
 
 def literal() -> float:

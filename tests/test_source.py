@@ -352,7 +352,7 @@ def test_a_periodic_mesh_wraps_round():
 
 def test_the_data_and_the_periodic_flags_are_compared():
     assert open_source(periodic_image(antuono, repeat=True), {"Periodic": (1, 0, 1)}).notes == [
-        "The data repeat along y. If they are periodic, set Periodic for that axis."
+        "The data repeat along y. If they are periodic, set Periodic."
     ]
     data = image(antuono, (24, 24, 24), (4, 4, 4))
     source = open_source(data, {"Periodic": (1, 0, 0), "Field": "Momentum Barrier"})

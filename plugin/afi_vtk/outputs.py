@@ -28,7 +28,7 @@ def add_arrays(attributes: Data, arrays: Mapping[str, Array]) -> None:
 
 
 def fill_image(image: Data, frame: Frame, grid: Grid, arrays: Mapping[str, Array]) -> None:
-    """Make `image` the even `grid`, with point arrays (nx, ny, nz) or, as vectors in `frame`, (nx, ny, nz, 3)."""
+    """Make `image` the even `grid`, with point arrays (nx, ny, nz), or (nx, ny, nz, 3) in `frame`."""
     image.SetDimensions(*grid.shape)
     image.SetOrigin(*frame.to_outer(grid.lower))
     image.SetSpacing(*grid.spacing)

@@ -86,7 +86,7 @@ class ActiveFTLE(Filter):
         lost = np.isnan(values[fluid]).mean()
         if lost:
             self.warn(
-                f"FTLE is NaN at {100 * lost:.2g} % of the fluid's points, whose streamlines leave the data "
+                f"FTLE is NaN at {100 * lost:.3g} % of the fluid's points, whose streamlines leave the data "
                 f"within the time {time:.3g}. A shorter IntegrationTime keeps more."
             )
         fill_image(outputs[0], placed, grid, {"FTLE": values})

@@ -48,19 +48,19 @@ class LatticeField:
 
     def seam_notes(self, spanned: Numbers, reached: Numbers) -> list[str]:
         """Where the data contradict Periodic, on axes whose ends the region has `spanned` or `reached`."""
-        notes = []
+        notes, repeating = [], []
         for letter, seam, flag, spans, reaches in zip(
             "xyz", self._seams, self.grid.periodic, spanned, reached
         ):
             if not flag and spans and seam.evident:
-                notes.append(
-                    f"The data repeat along {letter}. If they are periodic, set Periodic for that axis."
-                )
+                repeating.append(letter)
             elif flag and reaches and (not seam.joins or (seam.jumps and not self._recipe.order)):
                 notes.append(
                     f"The data are not periodic along {letter}: the ends do not join, so results near them "
                     "are wrong. Clear Periodic for that axis."
                 )
+        if repeating:
+            notes.append(f"The data repeat along {', '.join(repeating)}. If they are periodic, set Periodic.")
         return notes
 
     def make(self, box: Array, region: Array) -> None:

@@ -1,0 +1,79 @@
+"""Tori too thin for the search's waves, as candidates: the Automatic method's last look.
+
+A streamline that stays in the domain and does not part from its twin lies on a torus, and draws it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .field import Field, norm
+from .grid import Array, Frame, Grid
+from .regions import Components, Region
+from .surface import even_points
+from .tracer import Tracer
+
+_SEEDS = 1500
+_LEGS, _LEG = 6, 2.0  # a streamline is followed for so many legs of so many diagonals of the domain
+_TWIN, _STRETCH = 0.01, 40.0  # its twin starts this many cells away, and may end this many times as far
+_CELLS = 80  # along a side of the grid on which tori are drawn
+_MOST = 24
+
+
+def islands(field: Field, known: Sequence[Region]) -> list[Region]:
+    """The regions that regular streamlines fill, outside the `known` ones, largest first."""
+    domain, periods = field.grid, np.array(field.grid.periods)
+    seeds = domain.lower + even_points(_SEEDS) * domain.lengths
+    seeds = seeds[norm(field.at(seeds)) > 0]
+    for region in known:
+        seeds = seeds[~region.holds(seeds, periods)]
+    tracer, leg = Tracer(field), _LEG * float(norm(domain.lengths))
+    gap = _TWIN * domain.spacing.prod() ** (1 / 3)
+    ends = np.stack([seeds, seeds + gap * np.array([1, 2, -2]) / 3])
+    for _ in range(_LEGS):
+        if len(seeds):
+            ends = tracer.follow(ends.reshape(-1, 3), np.full(2 * len(seeds), leg)).reshape(2, -1, 3)
+            together = norm(ends[0] - ends[1]) < _STRETCH * gap
+            seeds, ends = seeds[together], ends[:, together]
+    if not len(seeds):
+        return []
+    shape = np.clip(np.rint(_CELLS * domain.lengths / domain.lengths.prod() ** (1 / 3)), 8, 4 * _CELLS)
+    grid = Grid.uniform(domain.bounds, shape, domain.periodic, endpoint=False)
+    drawn = []
+    for path in tracer.paths(seeds[:200], _LEGS * leg):
+        cells = _cells(path, grid)
+        if len(cells) > 1.25 * len(_cells(path[: len(path) // 3 + 2], grid)):  # else it is a closed curve
+            drawn.append(cells)
+    drawn.sort(key=len, reverse=True)
+    regions: list[Region] = []
+    covered = np.zeros(grid.size, bool)
+    for cells in drawn:
+        if covered[cells].mean() < 0.3 and len(regions) < _MOST:
+            region = _filled(cells, grid)
+            if len(region.wraps) < 2:  # else it is no tube, but a streamline that clung to one and left
+                regions.append(region)
+                covered |= (region.profile > 0).ravel()
+    return regions
+
+
+def _cells(path: Array, grid: Grid) -> Array:
+    """The flat indices of the grid points that a path passes."""
+    chords = np.concatenate([path[:-1] + share * np.diff(path, axis=0) for share in np.arange(6) / 6])
+    index = np.rint((chords - grid.lower) / grid.spacing).astype(int).T
+    modes: Any = ["wrap" if flag else "clip" for flag in grid.periodic]
+    return np.unique(np.ravel_multi_index(index, grid.shape, modes))
+
+
+def _filled(cells: Array, grid: Grid) -> Region:
+    """The solid tube that the cells outline."""
+    marks = np.zeros(grid.shape, np.float32)
+    marks.ravel()[cells] = 1.0
+    modes = ["wrap" if flag else "nearest" for flag in grid.periodic]
+    solid = ndimage.minimum_filter(ndimage.maximum_filter(marks, 7, mode=modes), 5, mode=modes)
+    parts = Components(solid > 0, grid)
+    heights = np.maximum(ndimage.gaussian_filter(solid, 1.5, mode=modes) - 0.2, 0.01)
+    return parts.region(parts.labels.ravel()[cells[0]], heights, Frame())
