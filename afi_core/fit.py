@@ -22,12 +22,13 @@ from .vortex import HALF_TURN, Vortex, vortex_of
 from .window import Window, window_round
 
 _DETAIL = 0.65  # times the order: the highest wavenumber over the candidate's own
+_BOX_DETAIL = 0.8  # the same for the last fit in a box, where it is only the second
 _ROUGH, _FAIR, _FULL = (
     0.7,
     0.8,
     1.0,
 )  # times the order: the most that a fit may have. Cost goes as its 9th power
-_ROUNDS, _BOX_ROUNDS = 5, 2  # of moving the window; one box of many has dozens of vortices to fit
+_ROUNDS, _BOX_ROUNDS = 5, 1  # of moving the window; one box of many has dozens of vortices to fit
 _SETTLED = 1.15  # a change of volume or error by less than this factor ends the rounds
 _WORSE = 1.3  # so does a rise of the error by this factor, unless it stays good
 _GOOD, _NEAR = 1.0, 2.0  # degrees: a good error, and one that may hide an exact integral
@@ -118,7 +119,8 @@ class Fitter:
         return bool(better.genuine(self.limit) and closer and better.merit > 0.7 * best.merit)
 
     def _window(self, region: Region, share: float, whole: bool = False) -> Window | None:
-        return window_round(region, self.field, self.taken, _DETAIL * self.order, share * self.order, whole)
+        detail = _BOX_DETAIL if self.boxed and share > _ROUGH else _DETAIL
+        return window_round(region, self.field, self.taken, detail * self.order, share * self.order, whole)
 
     def _is_collar(self, region: Region, window: Window | None) -> bool:
         """Whether the region only lines or sheathes a vortex that is already known."""

@@ -31,7 +31,6 @@ from ..source import Source, source_of
 from ..vtk_api import Data
 
 _IMAGE_POINTS = 256**3  # the most in the image of |H|, which one rank holds
-_USUAL_ANGLE = 4.0  # facets add about a degree, so what is drawn stays within the paper's 5°
 
 _BOXES = (
     Parameter(
@@ -60,7 +59,7 @@ _BOXES = (
 _SURFACES = (
     replace(
         p.MAX_ANGLE, default=-1.0, limits=(-1, 90),
-        help=p.MAX_ANGLE.help + " A negative value means 4 for Automatic and no limit for Published.",
+        help=p.MAX_ANGLE.help + " A negative value means 5 for Automatic and no limit for Published.",
     ),
     replace(p.MEMBERS, default=p.OUTERMOST),
     replace(p.NUMBER_OF_ISOVALUES, default=40, advanced=True),
@@ -183,7 +182,7 @@ def _solving(settings: Settings) -> Solving:
 
 def _rules(settings: Settings) -> Rules:
     automatic = settings["Method"] == p.AUTOMATIC
-    usual_angle = _USUAL_ANGLE if automatic else 90.0
+    usual_angle = p.MAX_ANGLE.default if automatic else 90.0
     return Rules(
         settings["NumberOfIsovalues"],
         settings["BoundaryMargin"],
