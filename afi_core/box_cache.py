@@ -48,5 +48,5 @@ class BoxCache:
             try:
                 solution.save(path)
             except AfiError as error:
-                self.problem = f"Boxes are not being cached. {error.__cause__.strerror}: {self._folder}."  # type: ignore[union-attr]
+                self.problem = f"Boxes are not being cached. {error}"
         return solution, known is not None

@@ -24,7 +24,8 @@ def families(surfaces: Sequence[Surface], periods: Array) -> list[list[Surface]]
                 groups[index].append(surface)
                 break
         else:
-            boxes[len(groups)] = surface.box
+            # A sheet that goes round two ways has no inside, so nothing is looked for in it.
+            boxes[len(groups)] = surface.box if len(surface.wraps) < 2 else np.nan
             groups.append([surface])
     return groups
 

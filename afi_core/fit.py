@@ -33,7 +33,7 @@ _SETTLED = 1.15  # a change of volume or error by less than this factor ends the
 _WORSE = 1.3  # so does a rise of the error by this factor, unless it stays good
 _GOOD, _NEAR = 1.0, 2.0  # degrees: a good error, and one that may hide an exact integral
 _DIFFUSION, _FAINT = 3e-5, 1e-7  # across streamlines: sin² 0.3°, and the least that single precision feels
-_ABSORPTION = 0.05
+_ABSORPTION, _BOX_ABSORPTION = 0.05, 0.015  # a softer edge suits vortices that have no sharp one
 _GUIDE, _MOST_GUIDE = 5e-5, 5e-3  # what the curl may cost, as sin² of an angle, and its greatest weight
 
 
@@ -151,7 +151,8 @@ class Fitter:
         # absorption everywhere keeps it finite if the window has no edge in the fluid.
         absorption = (np.clip((window.depth - 0.6) / 0.4, 0, 1) ** 2 + _DIFFUSION) * valid + wall
         diffusion = np.where(window.beyond & ~wall, _FAINT, _DIFFUSION)
-        return self._solve(window, valid, edge, source, _ABSORPTION * absorption, diffusion)
+        absorption *= _BOX_ABSORPTION if self.boxed else _ABSORPTION
+        return self._solve(window, valid, edge, source, absorption, diffusion)
 
     def _released(self, window: Window | None, walled: bool, whole: bool = False) -> Vortex | None:
         """The fit to the candidate alone, or to the `whole` fluid, with H free outside.

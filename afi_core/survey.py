@@ -16,6 +16,7 @@ from .errors import AfiError
 from .field import Field
 from .grid import Array, Grid
 from .level_sets import Contour
+from .methods import PUBLISHED
 from .progress import Progress
 from .solution import Solution
 from .surface import Surface
@@ -103,7 +104,7 @@ class Survey:
         values = abs(solution.values(grid))
         if not field.valid.all():
             values *= field.on(grid).valid
-        if solution.method == "Published":
+        if solution.method == PUBLISHED:
             values /= values.max() or 1.0
             for a, x in enumerate(grid.axes):
                 values *= box.fade(a, x).reshape([-1 if i == a else 1 for i in range(3)])
