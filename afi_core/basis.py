@@ -12,10 +12,13 @@ from .grid import Array, Grid
 
 def waves(phase: Array, order: int) -> tuple[Array, Array]:
     """1, √2 cos φ, √2 sin φ, …, √2 sin(order φ) and their derivatives, each (len(phase), 2 order + 1)."""
-    k = (np.arange(2 * order + 1) + 1) // 2
-    angle = np.outer(phase, k) - np.pi / 2 * (np.arange(2 * order + 1) % 2 == 0)
-    values, slopes = 2**0.5 * np.cos(angle), -(2**0.5) * k * np.sin(angle)
-    values[:, 0] = 1.0
+    powers = 2**0.5 * np.cumprod(np.broadcast_to(np.exp(1j * phase)[:, None], (len(phase), order)), axis=1)
+    values, slopes = np.ones((len(phase), 2 * order + 1)), np.zeros((len(phase), 2 * order + 1))
+    values[:, 1::2], values[:, 2::2] = powers.real, powers.imag
+    slopes[:, 1::2], slopes[:, 2::2] = (
+        -np.arange(1, order + 1) * powers.imag,
+        np.arange(1, order + 1) * powers.real,
+    )
     return values, slopes
 
 

@@ -116,6 +116,18 @@ class Grid:
         last_step = np.array([axis[-1] - axis[-2] for axis in self.axes])
         return self.periodic & (self.lengths - self.spans < 1e-3 * last_step)
 
+    def nearest(self, values: Array, places: Array) -> Array:
+        """`values` (nx, ny, nz) at the nodes nearest to fractional indices (3, n); zero outside."""
+        index, inside = np.rint(places).astype(np.intp), np.ones(places.shape[1], bool)
+        for along, count, periodic in zip(index, self.shape, self.periodic):
+            if not periodic:
+                inside &= (along >= 0) & (along < count)
+        result = np.zeros(len(inside), values.dtype)
+        result[inside] = values.take(
+            np.ravel_multi_index(index.compress(inside, axis=1), self.shape, mode="wrap")
+        )
+        return result
+
     def points(self) -> Array:
         """All coordinates, (nx, ny, nz, 3)."""
         return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)

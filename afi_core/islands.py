@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from .field import Field, norm
 from .grid import Array, Frame, Grid
@@ -17,7 +16,7 @@ from .regions import Components, Region
 from .surface import even_points
 from .tracer import Tracer
 
-_SEEDS = 1500
+_SEEDS = 3000
 _LEGS, _LEG = 6, 2.0  # a streamline is followed for so many legs of so many diagonals of the domain
 _TWIN, _STRETCH = 0.01, 40.0  # its twin starts this many cells away, and may end this many times as far
 _CELLS = 80  # along a side of the grid on which tori are drawn
@@ -44,7 +43,7 @@ def islands(field: Field, known: Sequence[Region]) -> list[Region]:
     shape = np.clip(np.rint(_CELLS * domain.lengths / domain.lengths.prod() ** (1 / 3)), 8, 4 * _CELLS)
     grid = Grid.uniform(domain.bounds, shape, domain.periodic, endpoint=False)
     drawn = []
-    for path in tracer.paths(seeds[:200], _LEGS * leg):
+    for path in tracer.paths(seeds[:300], _LEGS * leg):
         cells = _cells(path, grid)
         if len(cells) > 1.25 * len(_cells(path[: len(path) // 3 + 2], grid)):  # else it is a closed curve
             drawn.append(cells)
@@ -52,7 +51,7 @@ def islands(field: Field, known: Sequence[Region]) -> list[Region]:
     regions: list[Region] = []
     covered = np.zeros(grid.size, bool)
     for cells in drawn:
-        if covered[cells].mean() < 0.3 and len(regions) < _MOST:
+        if covered[cells].mean() < 0.7 and len(regions) < _MOST:
             region = _filled(cells, grid)
             if len(region.wraps) < 2:  # else it is no tube, but a streamline that clung to one and left
                 regions.append(region)
@@ -70,10 +69,26 @@ def _cells(path: Array, grid: Grid) -> Array:
 
 def _filled(cells: Array, grid: Grid) -> Region:
     """The solid tube that the cells outline."""
-    marks = np.zeros(grid.shape, np.float32)
-    marks.ravel()[cells] = 1.0
-    modes = ["wrap" if flag else "nearest" for flag in grid.periodic]
-    solid = ndimage.minimum_filter(ndimage.maximum_filter(marks, 7, mode=modes), 5, mode=modes)
-    parts = Components(solid > 0, grid)
-    heights = np.maximum(ndimage.gaussian_filter(solid, 1.5, mode=modes) - 0.2, 0.01)
+    solid = np.zeros(grid.shape, bool)
+    solid.ravel()[cells] = True
+    solid = ~_grown(~_grown(solid, grid, 3), grid, 2)
+    parts = Components(solid, grid)
+    # Layers, counted from the outside in, are height enough for a candidate.
+    heights, layer = solid.astype(np.float32), solid
+    for _ in range(3):
+        layer = ~_grown(~layer, grid, 1)
+        heights += layer
     return parts.region(parts.labels.ravel()[cells[0]], heights, Frame())
+
+
+def _grown(mask: Array, grid: Grid, steps: int) -> Array:
+    """`mask` widened by `steps` cells each way. Shifted copies are many times faster than a filter."""
+    for _ in range(steps):
+        for axis, periodic in enumerate(grid.periodic):
+            before, mask = np.moveaxis(mask, axis, 0), mask.copy()
+            after = np.moveaxis(mask, axis, 0)
+            after[1:] |= before[:-1]
+            after[:-1] |= before[1:]
+            if periodic:
+                after[[0, -1]] |= before[[-1, 0]]
+    return mask

@@ -83,13 +83,7 @@ class Region:
         """The profile at the grid point nearest to each of the outer `points` (n, 3)."""
         grid = self.grid
         places = (self.frame.rotation / grid.spacing).T @ (points - self.frame.to_outer(grid.lower)).T
-        index, inside = np.rint(places).astype(np.intp), np.ones(len(points), bool)
-        for along, count, periodic in zip(index, grid.shape, grid.periodic):
-            if not periodic:
-                inside &= (along >= 0) & (along < count)
-        values = np.zeros(len(points), np.float32)
-        values[inside] = self.profile.take(np.ravel_multi_index(index[:, inside], grid.shape, mode="wrap"))
-        return values
+        return grid.nearest(self.profile, places)
 
     def surrounds(self, other: Region, periods: Array) -> bool:
         """Whether most of `other` lies within this region's convex hull."""

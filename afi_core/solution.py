@@ -11,9 +11,10 @@ import numpy as np
 
 from .basis import Basis
 from .errors import AfiError
-from .field import dot, interpolate, norm
+from .field import dot, norm
 from .grid import Array, Frame, Grid
 from .storage import load_arrays, save_arrays
+from .threads import workers
 
 FORMAT = 1
 
@@ -42,7 +43,8 @@ class Patch:
 
     def covers(self, points: Array) -> Array:
         """Whether the vortex may reach `points` (n, 3) of the patch's frame."""
-        return interpolate(self.grid(self.support.shape), self.support.astype(np.float32), points) > 0.5
+        grid = self.grid(self.support.shape)
+        return grid.nearest(self.support, (points - grid.lower).T / grid.spacing[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,28 +151,43 @@ class Solution:
             values, gradient = patch.basis.at(patch.coefficients, patch.frame.to_local(points))
             return values, gradient @ patch.frame.rotation.T
         values, gradient = np.zeros(len(points)), np.zeros((len(points), 3))
-        for patch in self.patches:
-            for index, local in self._covered(patch, points):
-                own, slope = patch.basis.at(patch.coefficients, local)
+        columns = np.ascontiguousarray(points.T)
+
+        def evaluated(patch: Patch) -> list[tuple[Array, Array, Array]]:
+            return [
+                (at, *patch.basis.at(patch.coefficients, local))
+                for at, local in self._covered(patch, columns)
+            ]
+
+        with workers(len(points) // 20_000 + 1) as run:
+            results = run(evaluated, self.patches)
+        for patch, pieces in zip(self.patches, results):
+            for index, own, slope in pieces:
                 higher = own > values[index]
                 values[index[higher]] = own[higher]
                 gradient[index[higher]] = slope[higher] @ patch.frame.rotation.T
         return values, gradient
 
     def _covered(self, patch: Patch, points: Array) -> Iterator[tuple[Array, Array]]:
-        """The points that a patch covers, or whose periodic images it does, and those in its frame."""
-        half = patch.basis.lengths / 2
-        offsets = points - patch.frame.to_outer(patch.basis.lower + half)
+        """Which of `points` (3, n), or of their periodic images, a patch covers, and those in its frame."""
+        half, rotation = patch.basis.lengths / 2, patch.frame.rotation
+        offsets = rotation.T @ (points - patch.frame.to_outer(patch.basis.lower + half)[:, None])
         choices = []
-        for period in self.periods[norm(self.periods) > 0]:
+        for period in self.periods[norm(self.periods) > 0] @ rotation:
             length2 = dot(period, period)
-            offsets -= np.outer(np.round(offsets @ period / length2), period)
-            reach = int(abs(period @ patch.frame.rotation) @ half / length2 + 0.5 - 1e-9)
+            offsets -= np.outer(period, np.round(period @ offsets / length2))
+            reach = int(abs(period) @ half / length2 + 0.5 - 1e-9)
             choices.append(np.outer(np.arange(-reach, reach + 1), period))
-        offsets = offsets @ patch.frame.rotation
+        thinnest, *others = np.argsort(half)
         for shifts in itertools.product(*choices):
-            moved = offsets + sum(shifts, np.zeros(3)) @ patch.frame.rotation
-            index = np.flatnonzero((abs(moved) <= half * (1 + 1e-9)).all(axis=1))
-            local = moved[index] + patch.basis.lower + half
+            shift = sum(shifts, np.zeros(3))
+            low, high = -half * (1 + 1e-9) - shift, half * (1 + 1e-9) - shift
+            index = np.flatnonzero(
+                (offsets[thinnest] >= low[thinnest]) & (offsets[thinnest] <= high[thinnest])
+            )
+            for a in others:
+                x = offsets[a].take(index)
+                index = index[(x >= low[a]) & (x <= high[a])]
+            local = offsets.take(index, axis=1).T + (shift + patch.basis.lower + half)
             covered = patch.covers(local)
             yield index[covered], local[covered]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Callable, TypeVar, cast
 
 import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
@@ -13,7 +14,20 @@ from .field import dot, norm
 from .grid import Array
 from .invariance import crossing, degrees
 
+T = TypeVar("T")
 _HULL_POINTS = 6000  # more than these change a hull's volume by under 1 %, and cost more than all else
+
+
+def _remembered(method: Callable[[Any], T]) -> T:
+    """`cached_property` without the lock that, before Python 3.12, lets only one thread in at a time."""
+    key = f"_{method.__name__}_value"
+
+    def get(self: Any) -> T:
+        if key not in self.__dict__:
+            self.__dict__[key] = method(self)
+        return self.__dict__[key]
+
+    return cast(T, property(get, doc=method.__doc__))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +72,7 @@ class Surface:
         """Of the bounding box."""
         return float(norm(self.box[1] - self.box[0]))
 
-    @cached_property
+    @_remembered
     def convexity_deficiency(self) -> float:
         """The volume between the surface and its convex hull, over the volume inside; NaN unless closed."""
         if not self.closed:
@@ -135,7 +149,7 @@ class Surface:
         points = (low + even_points(trials) * (high - low)) @ axes.T + self.centre
         return points[self.signed_distance(points, periods) < 0][:count]
 
-    @cached_property
+    @_remembered
     def _tree(self) -> cKDTree:
         return cKDTree(self.points - self.centre, leafsize=32, balanced_tree=False, compact_nodes=False)
 

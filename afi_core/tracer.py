@@ -53,8 +53,9 @@ class Tracer:
         steps = list(self._steps(points, np.full(len(points), length)))
         owners = np.concatenate([index for index, _, _ in steps])
         places = np.concatenate([x.T for _, x, _ in steps]) * self._cell + self._lower
-        known = np.isfinite(places[:, 0])
-        return [np.vstack([start, places[known & (owners == i)]]) for i, start in enumerate(points)]
+        ends = np.cumsum(np.bincount(owners))[:-1]
+        paths = np.split(places[np.argsort(owners, kind="stable")], ends)
+        return [np.vstack([start, path[np.isfinite(path[:, 0])]]) for start, path in zip(points, paths)]
 
     def _steps(self, points: Array, lengths: Array) -> Iterator[tuple[Array, Array, Array]]:
         """After each step: which streamlines took it, where they are (3, k), and which of them go on."""

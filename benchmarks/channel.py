@@ -12,16 +12,13 @@ from typing import Any
 
 import numpy as np
 from measure import CHANNEL, CHANNEL_BOXES, row
-
 from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
-
-# isort: split
-from checks import sheets  # `measure` has put the tests on the path
 
 from afi_vtk import BarrierExtraction, InvarianceErrorFilter, VortexCriteria
 from afi_vtk import vtk_api as vtk
 from afi_vtk.reading import read
 from afi_vtk.source import open_source
+from checks import sheets
 
 
 def report(name: str, output: Any, began: float, barrier_field: Any) -> None:

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 from measure import DATA, ROOT, row, yardstick
 
-# isort: split
-from checks import PERIOD, families, image_of, interpolator, sheets  # `measure` puts the tests on the path
-
 from afi_core import flows
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
 from afi_vtk.reading import read
+from checks import PERIOD, families, image_of, interpolator, sheets
 
 
 def cases() -> Iterator[tuple[str, Any, int]]:

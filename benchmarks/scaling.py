@@ -10,11 +10,9 @@ from pathlib import Path
 import numpy as np
 from measure import CHANNEL, CHANNEL_BOXES, peak_gigabytes, row, seconds
 
-# isort: split
-from paraview_runner import run_script  # `measure` puts the tests on the path
-
 from afi_vtk import BarrierExtraction
 from afi_vtk.reading import read
+from paraview_runner import run_script
 
 SCRIPT = """
     import time

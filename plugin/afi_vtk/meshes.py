@@ -8,6 +8,7 @@ import numpy as np
 
 from afi_core.grid import Array, Frame
 from afi_core.surface import Surface
+from afi_core.threads import workers
 
 from . import vtk_api as vtk
 from .outputs import add_arrays, cell_array, set_points
@@ -38,6 +39,8 @@ def fill_surfaces(
     polydata: Data, frame: Frame, surfaces: Sequence[Surface], labels: Mapping[str, Array]
 ) -> None:
     """All `surfaces` in one data set. `labels` are further cell arrays, with one value a surface."""
+    with workers() as run:  # hulls take a while, and each surface keeps its own
+        run(lambda surface: surface.convexity_deficiency, surfaces)
     sizes = np.array([len(surface.triangles) for surface in surfaces], int)
     starts = np.cumsum([0, *(len(surface.points) for surface in surfaces)])
 
