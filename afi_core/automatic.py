@@ -81,7 +81,7 @@ def solve_automatic(
             break
     if own is None:
         known = [vortex.region for vortex in vortices]
-        fitter = Fitter(field, order, normalize, False, known, _FAIR)
+        fitter = Fitter(field, order, normalize, False, (), _FAIR)
         _add_distinct(
             in_parallel(fitter.island, islands(field, known), part(progress, 0.95, 1.0)), vortices, periods
         )

@@ -75,10 +75,7 @@ class Fitter:
 
     def island(self, region: Region) -> Vortex | None:
         """The vortex of a region that a regular streamline has drawn, which needs no closing."""
-        periods = np.array(self.field.grid.periods)
-        if any(region.surrounds(other, periods) for other in self.taken):
-            return None
-        vortex = self._released(replace(self, taken=())._window(region, _FAIR), walled=True)
+        vortex = self._released(self._window(region, _FAIR), walled=True)
         fills = vortex and vortex.region.volume > 0.05 * region.volume
         return vortex if vortex and fills and vortex.genuine(self.limit) else None
 

@@ -16,11 +16,11 @@ from .regions import Components, Region
 from .surface import even_points
 from .tracer import Tracer
 
-_SEEDS = 3000
+_SEEDS = 4000
 _LEGS, _LEG = 6, 2.0  # a streamline is followed for so many legs of so many diagonals of the domain
 _TWIN, _STRETCH = 0.01, 40.0  # its twin starts this many cells away, and may end this many times as far
 _CELLS = 80  # along a side of the grid on which tori are drawn
-_MOST = 24
+_MOST = 40  # tori that are drawn
 
 
 def islands(field: Field, known: Sequence[Region]) -> list[Region]:
@@ -29,7 +29,7 @@ def islands(field: Field, known: Sequence[Region]) -> list[Region]:
     seeds = domain.lower + even_points(_SEEDS) * domain.lengths
     seeds = seeds[norm(field.at(seeds)) > 0]
     for region in known:
-        seeds = seeds[~region.holds(seeds, periods)]
+        seeds = seeds[~region.holds(seeds, periods, 0.1)]  # its skirt may lie over a thin neighbour
     tracer, leg = Tracer(field), _LEG * float(norm(domain.lengths))
     gap = _TWIN * domain.spacing.prod() ** (1 / 3)
     ends = np.stack([seeds, seeds + gap * np.array([1, 2, -2]) / 3])
@@ -43,20 +43,38 @@ def islands(field: Field, known: Sequence[Region]) -> list[Region]:
     shape = np.clip(np.rint(_CELLS * domain.lengths / domain.lengths.prod() ** (1 / 3)), 8, 4 * _CELLS)
     grid = Grid.uniform(domain.bounds, shape, domain.periodic, endpoint=False)
     drawn = []
-    for path in tracer.paths(seeds[:300], _LEGS * leg):
+    for path in tracer.paths(seeds[:500], _LEGS * leg):
         cells = _cells(path, grid)
         if len(cells) > 1.25 * len(_cells(path[: len(path) // 3 + 2], grid)):  # else it is a closed curve
             drawn.append(cells)
     drawn.sort(key=len, reverse=True)
     regions: list[Region] = []
     covered = np.zeros(grid.size, bool)
+    tries = 0
     for cells in drawn:
-        if covered[cells].mean() < 0.7 and len(regions) < _MOST:
+        if covered[cells].mean() < 0.7 and tries < _MOST:
+            tries += 1
             region = _filled(cells, grid)
-            if len(region.wraps) < 2:  # else it is no tube, but a streamline that clung to one and left
+            if _is_its_own(region, known, periods):
                 regions.append(region)
                 covered |= (region.profile > 0).ravel()
+            else:  # its outline alone, since a thin tube may run close by
+                covered |= _grown(_marked(cells, grid), grid, 1).ravel()
     return regions
+
+
+def _is_its_own(region: Region, known: Sequence[Region], periods: Array) -> bool:
+    """Whether it is a tube or a ring, and neither an outer torus of a known vortex nor a loop round one."""
+    if len(region.wraps) > 1 or any(region.surrounds(other, periods) for other in known):
+        return False
+    middle = region.points.mean(axis=0, keepdims=True)
+    return bool(len(region.wraps)) or not any(other.holds(middle, periods)[0] for other in known)
+
+
+def _marked(cells: Array, grid: Grid) -> Array:
+    mask = np.zeros(grid.shape, bool)
+    mask.ravel()[cells] = True
+    return mask
 
 
 def _cells(path: Array, grid: Grid) -> Array:
@@ -69,9 +87,7 @@ def _cells(path: Array, grid: Grid) -> Array:
 
 def _filled(cells: Array, grid: Grid) -> Region:
     """The solid tube that the cells outline."""
-    solid = np.zeros(grid.shape, bool)
-    solid.ravel()[cells] = True
-    solid = ~_grown(~_grown(solid, grid, 3), grid, 2)
+    solid = ~_grown(~_grown(_marked(cells, grid), grid, 3), grid, 2)
     parts = Components(solid, grid)
     # Layers, counted from the outside in, are height enough for a candidate.
     heights, layer = solid.astype(np.float32), solid

@@ -92,8 +92,8 @@ class Region:
         offsets = nearest_image(some(other.points, 100) - middle, periods) / size
         return bool((offsets @ faces[:, :3].T + faces[:, 3] < 0).all(axis=1).mean() > 0.5)
 
-    def holds(self, points: Array, periods: Array) -> Array:
-        """Whether each of `points` (n, 3), or its periodic image, is inside, in a domain of `periods`."""
+    def holds(self, points: Array, periods: Array, above: float = 0.0) -> Array:
+        """Whether each of `points` (n, 3), or its periodic image, is inside: at a height `above` this."""
         low, high = self.points.min(axis=0), self.points.max(axis=0)
         middle, reach = (low + high) / 2, (high - low) / 2 + self.grid.spacing.max()
         offsets, held = nearest_image(points - middle, periods), np.zeros(len(points), bool)
@@ -104,5 +104,5 @@ class Region:
         near = [[abs(x + shift) <= r for shift in shifts] for x, r, shifts in zip(offsets.T, reach, turns)]
         for (sx, x), (sy, y), (sz, z) in itertools.product(*map(zip, turns, near)):
             index = np.flatnonzero(x & y & z)
-            held[index] |= self.at(offsets[index] + middle + (sx, sy, sz)) > 0
+            held[index] |= self.at(offsets[index] + middle + (sx, sy, sz)) > above
         return held

@@ -22,8 +22,7 @@ def patch_level_sets(
         return LevelSets(
             own, patch.basis.values(patch.coefficients, own), field, contour, patch.frame, clear_of, True
         )
-    fitted = np.minimum(patch.support.shape, 5.5 * np.array(patch.basis.degrees))
-    shape = np.maximum((2 if fine else 1.5) * fitted, _LEAST)
+    shape = np.maximum((2 if fine else 1.5) * np.array(patch.support.shape), _LEAST)
     own = patch.grid(shape * min(1.0, (_MOST / shape.prod()) ** (1 / 3)))
     covered = resample(patch.grid(patch.support.shape), patch.support.astype(np.float32), own) > 0.5
     values = patch.basis.values(patch.coefficients, own)

@@ -138,7 +138,8 @@ def test_the_stellarator_gives_nested_flux_surfaces(shared_data):
     output = InvarianceErrorFilter().apply(ApproximateFirstIntegral().apply(torus))
     (tori,) = families(sheets(output))
     probe = vtkProbeFilter()
-    probe.SetCellLocatorPrototype(vtkStaticCellLocator())  # the default search loses points in curved cells
+    # The default search loses points in curved cells. VTK 9.7 renamed the way to choose another.
+    (getattr(probe, "SetCellLocator", None) or probe.SetCellLocatorPrototype)(vtkStaticCellLocator())
     probe.SetInputData(output)
     probe.SetSourceData(torus)
     probe.Update()
