@@ -22,6 +22,7 @@ from .vortex import LIMIT, Vortex
 
 ORDER = 10  # the search need only notice a vortex; the fit brings the accuracy
 _SEARCHES, _BOX_SEARCHES = 4, 1  # one box of many has neighbours to see what it misses
+_TORUS = 0.5  # degrees: a torus that a streamline drew is exact, or it is a passing resonance
 _FAIR = 2.0  # degrees that are always good enough
 NOTHING = (
     "No closed vortex was found: nowhere does the field wind round a family of surfaces that it follows to "
@@ -81,7 +82,7 @@ def solve_automatic(
             break
     if own is None:
         known = [vortex.region for vortex in vortices]
-        fitter = Fitter(field, order, normalize, False, (), _FAIR)
+        fitter = Fitter(field, order, normalize, False, (), _TORUS)
         _add_distinct(
             in_parallel(fitter.island, islands(field, known), part(progress, 0.95, 1.0)), vortices, periods
         )

@@ -14,10 +14,11 @@ import numpy as np
 
 from .assembly import Assembly
 from .eigensolver import factorize
-from .field import Field
+from .field import Field, norm, unit
 from .grid import Array
 from .operator import Operator
 from .regions import Region
+from .surface import some
 from .vortex import HALF_TURN, Vortex, vortex_of
 from .window import Window, window_round
 
@@ -63,12 +64,11 @@ class Fitter:
             if vessel and vessel.genuine(self.limit):
                 return vessel
         # A vortex near an open face may close before it or run out through it. The better fit says which.
-        closed, touched = self._settled(region, window, walled=True)
-        fits = [
-            self._settled(region, window, walled=False)[0] if touched and not self.boxed else None,
-            closed,
-        ]
-        best = min(filter(None, fits), key=lambda vortex: vortex.error, default=None)
+        best, touched = self._settled(region, window, walled=True)
+        if touched and not self.boxed:
+            passing = self._settled(region, window, walled=False)[0]
+            if passing and not (best and (best.error < passing.error or self._hides(passing, best))):
+                best = passing
         if best and self.taken and self._is_collar(best.region, self._window(best.region, _ROUGH)):
             return None
         return best
@@ -99,16 +99,22 @@ class Fitter:
                 break
         if best is None:
             return None, touched
-        top = _FAIR if self.boxed else _FULL
-        if best.error < _NEAR and walled:  # in a flow that passes through, every streamtube would be exact
-            better = self._released(self._window(region, _FAIR if best.error < _GOOD / 2 else top), walled)
+        # Not where the flow passes through, as every streamtube is then exact; nor for a barrier, which
+        # must be convex and would shrink to the tori inside it.
+        if best.error < _NEAR and walled and not self.boxed:
+            better = self._released(self._window(region, _FAIR if best.error < _GOOD / 2 else _FULL), walled)
             if better and self._improves(better, best):
                 return replace(better, region=region), touched  # what it gave up is not another vortex
         if window and (window.share < 1 or best.error > _GOOD):
-            better = self._held(self._window(region, top), walled)
+            better = self._held(self._window(region, _FAIR if self.boxed else _FULL), walled)
             if better and self._improves(better, best):
                 return better, touched
         return best if best.genuine(self.limit) else None, touched
+
+    def _hides(self, passing: Vortex, closed: Vortex) -> bool:
+        """Whether a tube that the flow runs along would take the place of a good bubble inside it."""
+        advance = norm(np.nan_to_num(unit(self.field.at(some(passing.region.points, 2000)))).mean(axis=0))
+        return bool(closed.error < _GOOD and advance > 0.1)
 
     def _improves(self, better: Vortex, best: Vortex) -> bool:
         """Up to half of the volume may be given for accuracy, and more for much of it."""

@@ -9,7 +9,17 @@ from vtkmodules.vtkFiltersCore import vtkProbeFilter
 from afi_core import flows
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
 from afi_vtk.reading import read
-from checks import PERIOD, families, image_of, interpolator, on_grid, read_image, sheets, stretching
+from checks import (
+    JUNCTION_BOX,
+    PERIOD,
+    families,
+    image_of,
+    interpolator,
+    on_grid,
+    read_image,
+    sheets,
+    stretching,
+)
 
 slow = pytest.mark.slow
 
@@ -161,6 +171,14 @@ def test_the_whole_junction_has_four_trapping_bubbles(sample_data):
         assert np.median([s.facet_angle(flow) for s in bubble]) < 2
     fluid = interpolator(image, "vtkValidPointMask")
     assert min(fluid(s.points).min() for s in found) > 0.999
+
+
+def test_a_box_round_a_bubble_gives_the_bubble_and_not_the_tube_that_holds_it(sample_data):
+    found = vortices(read_image(sample_data / "v_junction_re280.vti"), UseInputBounds=0, Bounds=JUNCTION_BOX)
+    bubble = max(found, key=lambda s: s["Area"])
+    np.testing.assert_allclose(bubble.centre, (0.95, -0.58, 0.26), atol=0.03)
+    assert 0.001 < bubble["Volume"] < 0.01
+    assert bubble["Retention"] > 0.3
 
 
 def test_the_junction_at_re_180_traps_nothing(sample_data):
