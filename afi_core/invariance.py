@@ -24,6 +24,10 @@ def degrees(sines: Array) -> Array:
 
 def mean_error(gradient: Array, vectors: Array) -> float:
     """E_m: the mean of `crossing` over the grid, leaving out the fixed points of v and of ∇H."""
-    sizes = norm(gradient), np.nan_to_num(norm(vectors))
-    counted = (sizes[0] > 1e-6 * sizes[0].max()) & (sizes[1] > 1e-6 * sizes[1].max())
-    return float(crossing(gradient, vectors)[counted].mean()) if counted.any() else 1.0
+    slopes, speeds = norm(gradient), np.nan_to_num(norm(vectors))
+    counted = (slopes > 1e-6 * slopes.max()) & (speeds > 1e-6 * speeds.max())
+    return (
+        float((abs(dot(gradient, vectors))[counted] / (slopes * speeds)[counted]).mean())
+        if counted.any()
+        else 1.0
+    )

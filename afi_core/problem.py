@@ -16,9 +16,10 @@ def require_motion(field: Field) -> None:
     """Refuse a field with nothing in it."""
     if not field.valid.any():
         raise AfiError("The box holds no fluid: every point is masked, NaN or outside the data. Move Bounds.")
-    if not field.vectors[field.valid].any():
+    if not ((field.vectors > 0).any() or (field.vectors < 0).any()):
         raise AfiError("The vectors are zero everywhere in the box. Choose another array, Field or box.")
-    if np.isinf(field.vectors).any() or np.isnan(field.vectors[field.valid]).any():
+    finite = np.count_nonzero(np.isfinite(field.vectors))
+    if finite != 3 * np.count_nonzero(field.valid) or np.isinf(field.vectors).any():
         raise AfiError("Some vectors are infinite or partly NaN. Set all their components to NaN.")
 
 

@@ -123,7 +123,10 @@ def table(words: list[str]) -> None:
 
 
 def in_own_process(case: str) -> list[float]:
-    python = shutil.which("pvpython") if "paraview" in sys.modules else sys.executable
+    # pvpython names a `vtkpython` as its executable, which need not exist.
+    python = (
+        shutil.which("pvpython") if Path(sys.executable).stem in ("vtkpython", "pvpython") else sys.executable
+    )
     output = subprocess.run(
         [str(python), __file__, f"case={case}"], stdout=subprocess.PIPE, text=True, check=True
     )
