@@ -13,9 +13,11 @@ NaN marks a point without data (solid, masked or outside).
 
 from . import flows
 from .errors import AfiError
-from .field import Field
-from .grid import Grid
-from .methods import solve
+from .fields import Field, Grid
+from .runtime import forward_old_paths
 from .solution import Solution
+from .solve import solve
 
 __all__ = ["AfiError", "Field", "Grid", "Solution", "flows", "solve"]
+
+forward_old_paths(__name__)

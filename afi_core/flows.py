@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .grid import Array
+from .runtime import Array
 
 
 def abc(points: Array, a: float = 3**0.5, b: float = 2**0.5, c: float = 1.0) -> Array:

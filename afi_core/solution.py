@@ -9,12 +9,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .basis import Basis
 from .errors import AfiError
-from .field import dot, norm
-from .grid import Array, Frame, Grid
-from .storage import load_arrays, save_arrays
-from .threads import workers
+from .fields import Frame, Grid, dot, norm
+from .runtime import Array, load_arrays, save_arrays, workers
+from .spectral import Basis
 
 FORMAT = 1
 

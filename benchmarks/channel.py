@@ -16,8 +16,8 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 from afi_vtk import BarrierExtraction, InvarianceErrorFilter, VortexCriteria
 from afi_vtk import vtk_api as vtk
+from afi_vtk.inputs import open_source
 from afi_vtk.reading import read
-from afi_vtk.source import open_source
 from checks import sheets
 
 

@@ -13,11 +13,11 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from afi_core.fields import Grid
 from afi_core.flows import antuono
-from afi_core.grid import Grid
 from afi_vtk import ApproximateFirstIntegral
 from afi_vtk import vtk_api as vtk
-from afi_vtk.source import open_source
+from afi_vtk.inputs import open_source
 
 SIZES = (100, 147, 216)
 REPEATS = 3

@@ -21,7 +21,7 @@ from measure import CHANNEL, CHANNEL_BOXES, ROOT, peak_gigabytes, row, seconds, 
 
 from afi_core import Field, Grid, flows
 from afi_core.published import published_operator
-from afi_core.threads import workers
+from afi_core.runtime import workers
 from afi_vtk import AnalyticFlow, ApproximateFirstIntegral, BarrierExtraction, InvarianceErrorFilter
 from afi_vtk.reading import read
 

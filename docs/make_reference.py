@@ -8,9 +8,8 @@ import textwrap
 from pathlib import Path
 
 from afi_vtk import FILTERS
-from afi_vtk.algorithm import Filter
 from afi_vtk.cli.flags import dashed
-from afi_vtk.parameter import Parameter
+from afi_vtk.pipeline import Filter, Parameter
 
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """\

@@ -12,7 +12,7 @@ from vtkmodules.vtkCommonCore import vtkDoubleArray
 from vtkmodules.vtkFiltersCore import vtkImplicitPolyDataDistance
 
 # The plugin, which `common` loads, makes these importable.
-from afi_core.field import unit
+from afi_core.fields import unit
 from afi_core.streamlines import advance
 
 

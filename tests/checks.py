@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
 from afi_core import Grid
-from afi_core.grid import Frame
+from afi_core.fields import Frame
 from afi_vtk.outputs import fill_image
 
 PERIOD = [0, 2 * np.pi] * 3

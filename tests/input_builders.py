@@ -4,8 +4,8 @@ import numpy as np
 import pyvista as pv
 from scipy.spatial.transform import Rotation
 
-from afi_core.field import dot, norm, unit
-from afi_vtk.source import open_source
+from afi_core.fields import dot, norm, unit
+from afi_vtk.inputs import open_source
 
 TURN = Rotation.from_rotvec([0.3, -0.5, 0.7]).as_matrix()
 SLOPES = np.array([[0.3, -1.0, 0.5], [1.2, 0.1, -0.7], [0.4, 0.9, -0.4]])

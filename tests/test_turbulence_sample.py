@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from afi_core import flows
-from afi_core.grid import Grid
+from afi_core.fields import Grid
 
 
 @pytest.fixture(scope="module")

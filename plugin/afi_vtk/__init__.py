@@ -1,6 +1,7 @@
 """VTK filters for approximate first integrals. They run on pip's vtk and in ParaView."""
 
 from afi_core.errors import AfiError
+from afi_core.runtime import forward_old_paths
 
 from .filters.active_ftle import ActiveFTLE
 from .filters.analytic_flow import AnalyticFlow
@@ -39,3 +40,5 @@ __all__ = [
     "PoincareSection",
     "VortexCriteria",
 ]
+
+forward_old_paths(__name__)

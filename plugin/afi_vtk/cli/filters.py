@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import FILTERS, ApproximateFirstIntegral, InvarianceErrorFilter
-from ..algorithm import Filter
-from ..parameter import Parameter
+from ..pipeline import Filter, Parameter
 from ..reading import read
 from . import summary, writing
 from .flags import add_flags, dashed, settings_from

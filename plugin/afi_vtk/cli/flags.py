@@ -9,8 +9,7 @@ from typing import Any
 
 from afi_core.errors import AfiError
 
-from ..algorithm import Settings
-from ..parameter import Parameter
+from ..pipeline import Parameter, Settings
 
 _PLACEHOLDERS = {"int": "N", "float": "X", "bool": "0|1", "folder": "FOLDER"}
 

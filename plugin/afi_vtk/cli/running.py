@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import sys
 
-from ..algorithm import Filter
+from ..pipeline import Filter
 from ..vtk_api import Data
 
 _BAR = 30  # characters

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import vtk_api as vtk
-from ..inputs.blocks import arrays_in, leaves, numbers
+from ..datasets import arrays_in, leaves, numbers
 from ..vtk_api import Data
 
 Row = dict[str, Any]

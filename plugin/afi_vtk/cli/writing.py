@@ -16,7 +16,7 @@ import numpy as np
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..inputs.blocks import leaves
+from ..datasets import leaves
 from ..vtk_api import Data
 from .summary import rows
 

@@ -9,16 +9,14 @@ from math import inf
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.ftle import flow_map, ftle, stretching_time
-from afi_core.grid import Frame, Grid
-from afi_core.memory import require_memory
+from afi_core.fields import Frame, Grid
+from afi_core.runtime import require_memory
+from afi_core.streamlines import flow_map, ftle, stretching_time
 
-from .. import parameters as p
-from ..algorithm import Filter, Settings
+from ..inputs import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, plane_grid, source_of, spline_of
 from ..outputs import add_arrays, fill_image
-from ..parameter import Parameter
-from ..source import source_of
-from ..tracing import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, plane_grid, spline_of
+from ..pipeline import Filter, Parameter, Settings
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 _ON_PLANE = ("Sampling", "Plane")

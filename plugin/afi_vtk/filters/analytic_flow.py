@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from math import inf, pi
 
 from afi_core import flows
-from afi_core.grid import Frame, Grid
-from afi_core.memory import require_memory
+from afi_core.fields import Frame, Grid
+from afi_core.runtime import require_memory
 
-from ..algorithm import Filter, Settings
 from ..outputs import fill_image
-from ..parameter import Parameter
+from ..pipeline import Filter, Parameter, Settings
 from ..vtk_api import Data
 
 

@@ -7,20 +7,17 @@ from math import inf
 
 import numpy as np
 
-from afi_core.appendices import COMPLEX, REAL, RIDGE, SOLVERS, Variant, solve_variant
-from afi_core.field import Field
-from afi_core.grid import Frame, Grid
-from afi_core.invariance import crossing, degrees, mean_error
-from afi_core.methods import solve
-from afi_core.progress import part
+from afi_core.fields import Field, Frame, Grid
+from afi_core.published import COMPLEX, REAL, RIDGE, SOLVERS, Variant, solve_variant
+from afi_core.runtime import part
 from afi_core.solution import Solution
+from afi_core.solve import solve
+from afi_core.surfaces import crossing, degrees, mean_error
 
-from .. import parameters as p
-from ..algorithm import Filter, Settings
-from ..embedding import embed
-from ..outputs import add_arrays, fill_image
-from ..parameter import Parameter
-from ..source import source_of
+from ..inputs import source_of
+from ..outputs import add_arrays, embed, fill_image
+from ..pipeline import Filter, Parameter, Settings
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 _APPENDICES = (

@@ -9,25 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from afi_core.barriers import Barrier, Rules, Solving
-from afi_core.box_cache import BoxCache
-from afi_core.boxes import Box, cover
+from afi_core.barriers import (
+    Barrier,
+    Box,
+    BoxCache,
+    Report,
+    Rules,
+    Solving,
+    Survey,
+    Tracker,
+    cover,
+    reports_from_arrays,
+    reports_to_arrays,
+)
 from afi_core.errors import AfiError
-from afi_core.families import distinct
-from afi_core.grid import Array, Frame, Grid
-from afi_core.problem import checked_order, require_motion, require_workspace
-from afi_core.progress import part
+from afi_core.fields import Frame, Grid
+from afi_core.runtime import Array, part
 from afi_core.solution import Solution
-from afi_core.survey import Report, Survey, reports_from_arrays, reports_to_arrays
-from afi_core.tracking import Tracker
+from afi_core.spectral import checked_order, require_motion, require_workspace
+from afi_core.surfaces import distinct
 
-from .. import parameters as p
-from ..algorithm import Filter, Settings
-from ..meshes import contour, fill_surfaces
-from ..outputs import add_arrays, fill_image
-from ..parameter import Parameter
-from ..ranks import current_ranks
-from ..source import Source, source_of
+from ..inputs import Source, source_of
+from ..outputs import add_arrays, contour, fill_image, fill_surfaces
+from ..pipeline import Filter, Parameter, Settings, current_ranks
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 _IMAGE_POINTS = 256**3  # the most in the image of |H|, which one rank holds

@@ -7,14 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from afi_core.grid import Array
+from afi_core.runtime import Array
 
-from ..algorithm import Filter, Settings
-from ..inputs.blocks import as_data_set, leaves, move, points_of
-from ..inputs.on_lattice import rotate
+from ..datasets import leaves
+from ..inputs import as_data_set, move, points_of, rotate, source_of
 from ..outputs import add_arrays
-from ..parameters import COMPONENTS, FIELD, MASK, MOMENTUM_BARRIER, PERIODIC, SMOOTHING, VECTORS
-from ..source import source_of
+from ..pipeline import (
+    COMPONENTS,
+    FIELD,
+    MASK,
+    MOMENTUM_BARRIER,
+    PERIODIC,
+    SMOOTHING,
+    VECTORS,
+    Filter,
+    Settings,
+)
 from ..vtk_api import Data
 
 _NAME = "BarrierField"

@@ -7,15 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.invariance import degrees, mean_error
-from afi_core.progress import part
 from afi_core.published import solve_published
+from afi_core.runtime import part
+from afi_core.surfaces import degrees, mean_error
 
-from .. import parameters as p
-from ..algorithm import Filter, Settings
+from ..inputs import source_of
 from ..outputs import add_arrays
-from ..parameter import Parameter
-from ..source import source_of
+from ..pipeline import Filter, Parameter, Settings
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 _EIGENVALUES = 5

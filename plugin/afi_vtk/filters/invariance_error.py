@@ -8,26 +8,29 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.evidence import streamline_evidence
-from afi_core.families import families, members
-from afi_core.field import Field
-from afi_core.grid import Array
-from afi_core.level_sets import LevelSets
-from afi_core.methods import solve
-from afi_core.progress import part
-from afi_core.robustness import HIGHER, finer_grid, robust
+from afi_core.fields import Field
+from afi_core.runtime import Array, in_parallel, part
 from afi_core.solution import Solution
-from afi_core.surface import Surface
-from afi_core.surfaces_of import margin_corners, patch_level_sets, without_scraps
-from afi_core.threads import in_parallel
+from afi_core.solve import solve
+from afi_core.streamlines import streamline_evidence
+from afi_core.surfaces import (
+    HIGHER,
+    LevelSets,
+    Surface,
+    families,
+    finer_grid,
+    margin_corners,
+    members,
+    patch_level_sets,
+    robust,
+    without_scraps,
+)
 
-from .. import parameters as p
 from .. import vtk_api as vtk
-from ..algorithm import Filter, Settings, select
-from ..embedding import embedded
-from ..meshes import contour, fill_surfaces
-from ..parameter import Parameter
-from ..source import Source, source_of
+from ..inputs import Source, source_of
+from ..outputs import contour, embedded, fill_surfaces
+from ..pipeline import Filter, Parameter, Settings, select
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 SCALARS = Parameter(

@@ -7,22 +7,16 @@ from math import inf
 
 import numpy as np
 
-from afi_core.derivatives import gradient
 from afi_core.errors import AfiError
-from afi_core.field import Field, interpolate
-from afi_core.grid import Array, Frame, Grid
-from afi_core.invariance import crossing, degrees
-from afi_core.level_curves import planar_sines, scored_curves
-from afi_core.level_sets import LEAST_POINTS, even_levels
-from afi_core.memory import require_memory
+from afi_core.fields import Field, Frame, Grid, gradient, interpolate
+from afi_core.runtime import Array, require_memory
+from afi_core.surfaces import LEAST_POINTS, crossing, degrees, even_levels, planar_sines, scored_curves
 
-from .. import parameters as p
 from .. import vtk_api as vtk
-from ..algorithm import Filter, Settings
+from ..inputs import PLANE_NORMAL, PLANE_ORIGIN, plane_grid, source_of
 from ..outputs import add_arrays, cell_array, fill_image, set_points
-from ..parameter import Parameter
-from ..source import source_of
-from ..tracing import PLANE_NORMAL, PLANE_ORIGIN, plane_grid
+from ..pipeline import Filter, Parameter, Settings
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 

@@ -8,17 +8,14 @@ from math import inf
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.field import norm
-from afi_core.grid import Array
-from afi_core.memory import require_memory
-from afi_core.poincare import poincare_section
+from afi_core.fields import norm
+from afi_core.runtime import Array, require_memory
+from afi_core.streamlines import poincare_section
 
-from .. import parameters as p
-from ..algorithm import Filter, Settings
+from ..inputs import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, local_plane, source_of, spline_of
 from ..outputs import add_arrays, cell_array, set_points
-from ..parameter import Parameter
-from ..source import source_of
-from ..tracing import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, local_plane, spline_of
+from ..pipeline import Filter, Parameter, Settings
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from afi_core.criteria import lambda2, q_criterion
-from afi_core.derivatives import gradient
-from afi_core.field import resample
-from afi_core.grid import Frame, Grid
-from afi_core.memory import require_memory
+from afi_core.fields import Frame, Grid, gradient, lambda2, q_criterion, resample
+from afi_core.runtime import require_memory
 
-from .. import parameters as p
-from ..algorithm import Filter, Settings
+from ..inputs import open_source, source_of
 from ..outputs import fill_image
-from ..parameter import Parameter
-from ..source import open_source, source_of
+from ..pipeline import Filter, Parameter, Settings
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 _SAME = "Same As Field"

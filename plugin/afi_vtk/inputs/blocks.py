@@ -8,56 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from afi_core.errors import AfiError
-from afi_core.grid import Array
+from afi_core.runtime import Array
 
 from .. import vtk_api as vtk
+from ..datasets import arrays_in, is_structured, node_counts, numbers, structured_axes
 from ..outputs import add_arrays, set_points
 from ..vtk_api import Data
 
 _COORDINATE = r"(?:points?|pos(?:ition)?|coord(?:inate)?s?)"
-
-
-def leaves(data: Data) -> list[Data]:
-    """The data sets and tables in `data` that are not empty."""
-    if data is None:
-        return []
-    if not data.IsA("vtkCompositeDataSet"):
-        kind = vtk.vtkDataObject.ROW if data.IsA("vtkTable") else vtk.vtkDataObject.POINT
-        return [data] if data.GetNumberOfElements(kind) else []
-    found, iterator = [], data.NewIterator()
-    iterator.InitTraversal()
-    while not iterator.IsDoneWithTraversal():
-        found += leaves(iterator.GetCurrentDataObject())
-        iterator.GoToNextItem()
-    return found
-
-
-def arrays_in(attributes: Data) -> list[Data]:
-    """The arrays of some point, cell or row data that have a name."""
-    arrays = map(attributes.GetAbstractArray, range(attributes.GetNumberOfArrays()))
-    return [array for array in arrays if array.GetName()]
-
-
-def numbers(array: Data) -> Array:
-    """A VTK array's values, without a copy where possible."""
-    if not array.IsA("vtkDataArray"):
-        raise AfiError(
-            f"{array.GetName()!r} holds text{_first_text(array)}. Correct that entry, or choose numbers."
-        )
-    if array.GetDataType() == vtk.VTK_BIT:
-        bits, array = array, vtk.vtkUnsignedCharArray()
-        array.DeepCopy(bits)
-    return vtk.vtk_to_numpy(array)
-
-
-def _first_text(array: Data) -> str:
-    for row in range(array.GetNumberOfValues()):
-        text = array.GetVariantValue(row).ToString()
-        try:
-            float(text)
-        except ValueError:
-            return f" ({text!r} in data row {row + 1})"
-    return ""
 
 
 def bare(name: str) -> str:
@@ -95,15 +53,6 @@ def as_data_set(block: Data) -> Data:
     return cloud
 
 
-def is_structured(block: Data) -> bool:
-    return any(map(block.IsA, ("vtkImageData", "vtkRectilinearGrid", "vtkStructuredGrid")))
-
-
-def node_counts(block: Data) -> Array:
-    """A structured block's number of points along each axis."""
-    return np.diff(block.GetExtent())[::2] + 1
-
-
 def has_volume(block: Data) -> bool:
     """Whether a data set has 3D cells."""
     if is_structured(block):
@@ -117,18 +66,6 @@ def solid_cells(grid: Data) -> Array:
     """Which cells of an unstructured grid are 3D."""
     _, examples, kind = np.unique(vtk.cell_types(grid), return_index=True, return_inverse=True)
     return np.array([grid.GetCell(int(cell)).GetCellDimension() == 3 for cell in examples])[kind]
-
-
-def structured_axes(block: Data) -> tuple[Array, Array, list[Array]]:
-    """Origin, direction matrix and coordinates along the axes, of an image or a rectilinear grid."""
-    if block.IsA("vtkRectilinearGrid"):
-        axes = [numbers(getattr(block, f"Get{letter}Coordinates")()).astype(float) for letter in "XYZ"]
-        return np.zeros(3), np.eye(3), axes
-    extent = np.reshape(block.GetExtent(), (3, 2))
-    axes = [step * np.arange(low, high + 1) for step, (low, high) in zip(block.GetSpacing(), extent)]
-    matrix = block.GetDirectionMatrix()
-    direction = np.array([[matrix.GetElement(i, j) for j in range(3)] for i in range(3)])
-    return np.array(block.GetOrigin()), direction, axes
 
 
 def points_of(block: Data) -> Array:

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from afi_core.field import Field, interpolate
-from afi_core.grid import Array, Frame, Grid, Numbers
-from afi_core.memory import require_memory
-from afi_core.stencils import is_even
+from afi_core.fields import Field, Frame, Grid, interpolate, is_even
+from afi_core.runtime import Array, Numbers, require_memory
 
 from .even import MAX_POINTS, MIN_POINTS, EvenGrid
 from .on_lattice import LatticeField, rotate

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from afi_core.grid import Array, Grid
+from afi_core.fields import Grid
+from afi_core.runtime import Array
 
 from .region import Region
 

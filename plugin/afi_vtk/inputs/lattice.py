@@ -10,10 +10,11 @@ from typing import Callable
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.grid import Array, Frame
-from afi_core.memory import require_memory
+from afi_core.fields import Frame
+from afi_core.runtime import Array, require_memory
 
-from ..ranks import Ranks
+from ..datasets import structured_axes
+from ..pipeline import Ranks
 from ..vtk_api import Data
 from .blocks import (
     as_unstructured,
@@ -23,7 +24,6 @@ from .blocks import (
     incidence,
     points_of,
     solid_cells,
-    structured_axes,
 )
 
 _ROUNDED = 0.01  # of a step: coordinates this near to even ones are those, printed with too few digits

@@ -8,15 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from afi_core.derivatives import curl, laplacian, smooth
 from afi_core.errors import AfiError
-from afi_core.field import Field, norm
-from afi_core.grid import Array, Grid, Numbers
-from afi_core.memory import require_memory
-from afi_core.seams import Seam, inspect_seam
-from afi_core.stencils import REACH, is_chebyshev, smoothing_reach
+from afi_core.fields import (
+    REACH,
+    Field,
+    Grid,
+    Seam,
+    curl,
+    inspect_seam,
+    is_chebyshev,
+    laplacian,
+    norm,
+    smooth,
+    smoothing_reach,
+)
+from afi_core.runtime import Array, Numbers, require_memory
 
-from ..ranks import Ranks
+from ..pipeline import Ranks
 from .blocks import coordinate_error
 from .lattice import Lattice, Patch
 from .recipe import Recipe, no_flow

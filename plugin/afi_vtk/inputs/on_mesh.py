@@ -11,18 +11,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from afi_core.errors import AfiError
-from afi_core.field import norm
-from afi_core.fits import fit_derivative
-from afi_core.grid import Array, Frame, Numbers
-from afi_core.memory import require_memory
-from afi_core.progress import Progress
-from afi_core.threads import in_parallel
+from afi_core.fields import Frame, fit_derivative, norm
+from afi_core.runtime import Array, Numbers, Progress, in_parallel, require_memory
 
 from .. import vtk_api as vtk
+from ..datasets import numbers
 from ..outputs import add_arrays, set_points
-from ..ranks import Ranks
+from ..pipeline import Ranks
 from ..vtk_api import Data
-from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, numbers, points_of, solid_cells
+from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, points_of, solid_cells
 from .even import EvenGrid
 from .lattice import flat_input
 from .recipe import Recipe, no_flow

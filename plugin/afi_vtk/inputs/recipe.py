@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from afi_core.errors import AfiError
 
-from ..parameters import MOMENTUM_BARRIER, VORTICITY, VORTICITY_BARRIER
+from ..pipeline import MOMENTUM_BARRIER, VORTICITY, VORTICITY_BARRIER
 
 
 @dataclass(frozen=True)

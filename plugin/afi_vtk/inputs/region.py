@@ -8,7 +8,8 @@ from itertools import product
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.grid import Array, Frame, Grid, Numbers
+from afi_core.fields import Frame, Grid
+from afi_core.runtime import Array, Numbers
 
 _SAME = 1e-4  # of a period: what a user types for 2π is that
 

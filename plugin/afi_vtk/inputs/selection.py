@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.grid import Array
+from afi_core.runtime import Array
 
 from .. import vtk_api as vtk
-from ..ranks import Ranks
+from ..datasets import arrays_in, numbers
+from ..pipeline import Ranks
 from ..vtk_api import Data
-from .blocks import arrays_in, bare, move, numbers
+from .blocks import bare, move
 
 _VALID, _GHOSTS = "vtkValidPointMask", "vtkGhostType"
 _USUAL = ("velocity", "u", "v", "vel", "umean", "momentum", "b")

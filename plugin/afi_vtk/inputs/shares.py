@@ -8,10 +8,10 @@ from typing import Any, Callable
 
 import numpy as np
 
-from afi_core.derivatives import LineOperator, along
-from afi_core.grid import Array, Numbers
+from afi_core.fields import LineOperator, along
+from afi_core.runtime import Array, Numbers
 
-from ..ranks import Ranks
+from ..pipeline import Ranks
 
 Nodes = Sequence[Array]  # the indices wanted along each of the three axes
 

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..algorithm import Filter
-from ..parameter import Parameter
-from ..parameters import BOUNDS
+from ..pipeline import BOUNDS, Filter, Parameter
 
 # ParaView's box widget has no bounds of its own: it shifts and scales a reference box.
 BOX = (

@@ -9,10 +9,8 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from .. import ApproximateFirstIntegral
-from ..algorithm import Filter
-from ..parameter import Parameter
-from ..parameters import BOUNDS
-from ..tracing import PLANE_NORMAL, PLANE_ORIGIN
+from ..inputs import PLANE_NORMAL, PLANE_ORIGIN
+from ..pipeline import BOUNDS, Filter, Parameter
 from .adapter import BOX, has_box, is_list, no_array
 
 CATEGORY = "Approximate First Integral"

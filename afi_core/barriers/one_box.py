@@ -1,0 +1,141 @@
+"""The barriers in one box: steps 2 to 7 of the paper's Algorithm 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ..fields import Field, Grid
+from ..published import solve_published
+from ..runtime import Array, Progress
+from ..solution import Solution
+from ..solve import AUTOMATIC
+from ..spectral import DEFAULT_ORDER
+from ..streamlines import streamline_evidence
+from ..surfaces import (
+    HIGHER,
+    Contour,
+    LevelSets,
+    Surface,
+    families,
+    finer_grid,
+    margin_corners,
+    members,
+    patch_level_sets,
+    robust,
+)
+from ..vortices import solve_automatic
+from .boxes import Box
+
+
+@dataclass(frozen=True)
+class Solving:
+    """What a box's solution depends on, besides its data."""
+
+    method: str
+    order: int
+    normalize: bool
+    resolution: tuple[int, ...]  # zeros choose
+
+    def grid(self, box: Box, field: Field) -> Grid:
+        """The data's own density, but no less than the paper's five points a wave, nor over twice that."""
+        least = 5 * (self.order or DEFAULT_ORDER) + 5
+        chosen = np.clip(field.grid.shape, least, 2 * least)
+        return box.grid(np.where(self.resolution, self.resolution, chosen))
+
+    def solve(self, box: Box, field: Field, start: Solution | None, progress: Progress) -> Solution:
+        """`start` is the box's solution at an earlier time. Only an iteration can use it."""
+        if self.method != AUTOMATIC or any(self.resolution):
+            field = field.on(self.grid(box, field))
+        if self.method == AUTOMATIC:
+            return solve_automatic(field, self.order, self.normalize, own=box.own, progress=progress)
+        return solve_published(field, self.order, self.normalize, start=start, progress=progress)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Which surfaces are barriers. The paper's n_iso, p_b, d_max and p_f come first."""
+
+    isovalues: int
+    margin: float
+    deficiency: float
+    family_fraction: float
+    max_angle: float
+    members: str
+    evidence: bool
+    robust: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier:
+    """A family of nested surfaces: the outermost, those to show, and measures of each of those."""
+
+    outermost: Surface
+    shown: Sequence[Surface]
+    measures: Mapping[str, Array]
+
+
+def barriers_in(
+    box: Box,
+    field: Field,
+    solution: Solution,
+    solving: Solving,
+    rules: Rules,
+    contour: Contour,
+    progress: Progress,
+) -> list[Barrier]:
+    """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
+    grid = solving.grid(box, field)
+    found = list(_families(field, grid, solution, rules, contour, progress))
+    shown = [members(family, rules.members) for family in found]
+    surfaces = [surface for family in shown for surface in family]
+    measures = {}
+    if rules.evidence:
+        measures["Drift"], measures["Retention"] = streamline_evidence(surfaces, field).T
+    if rules.robust and surfaces:
+        order = solution.order + HIGHER
+        finer = replace(solving, order=order, resolution=finer_grid(grid, order).shape)
+        measures["Robust"] = robust(surfaces, finer.solve(box, field, None, progress), field, grid, contour)
+    ends = np.cumsum([len(family) for family in shown])
+    return [
+        Barrier(family[0], own, {name: values[end - len(own) : end] for name, values in measures.items()})
+        for family, own, end in zip(found, shown, ends)
+    ]
+
+
+def _families(
+    field: Field, grid: Grid, solution: Solution, rules: Rules, contour: Contour, progress: Progress
+) -> Iterator[list[Surface]]:
+    for patch in solution.patches:
+        level_sets = patch_level_sets(
+            patch, field, contour, grid, margin_corners(grid, rules.margin), fine=False
+        )
+        lazy = patch.support is not None and rules.members == "Outermost"
+        yield from _families_of(level_sets, rules, lazy, progress)
+
+
+def _families_of(level_sets: LevelSets, rules: Rules, lazy: bool, progress: Progress) -> list[list[Surface]]:
+    """Steps 5 and 6. If `lazy`, this is one vortex, and only its outermost member is settled."""
+    periods, levels = np.array(level_sets.vectors.grid.periods), level_sets.levels(rules.isovalues)
+    needed = int(rules.family_fraction * rules.isovalues + 1e-9) + 1
+
+    @cache
+    def passing(index: int) -> list[Surface]:
+        progress(0.0)
+        candidates = [s for s in level_sets(levels[index]) if s.closed and s.angle <= rules.max_angle]
+        return [surface for surface in candidates if surface.convexity_deficiency <= rules.deficiency]
+
+    first = 0
+    if lazy:  # a run of `needed` levels holds one of these
+        first = next((i for i in range(needed - 1, len(levels), needed) if passing(i)), len(levels))
+        while 0 < first < len(levels) and passing(first - 1):
+            first -= 1
+    passed: list[Surface] = []
+    for index in range(first, len(levels)):
+        passed += passing(index)
+        if lazy and len(passed) >= needed and len(families(passed, periods)[0]) >= needed:
+            break
+    return [family for family in families(passed, periods) if len(family) >= needed]

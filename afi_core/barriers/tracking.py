@@ -1,0 +1,53 @@
+"""Identities of barriers from one time step to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..fields import norm
+from ..runtime import Array
+from ..surfaces import Surface, nearest_image, some
+
+_VOLUME_RATIO = 5.0  # more than this between two steps is another structure
+
+
+class Tracker:
+    """Gives a barrier the id of the nearest one of the step before, if they are within their radius."""
+
+    def __init__(self) -> None:
+        self._surfaces: Sequence[Surface] = ()
+        self._ids: Array = np.zeros(0, np.int32)
+        self._given: dict[Hashable, Array] = {}
+        self._next = 0
+
+    def ids(self, surfaces: Sequence[Surface], periods: Array) -> Array:
+        """The ids of this step's closed `surfaces`. A step that comes round again gets the ids it had."""
+        step = tuple((len(surface.points), f"{surface.volume:.3g}") for surface in surfaces)
+        if step not in self._given:
+            ids = np.full(len(surfaces), -1, np.int32)
+            for _, new, old in sorted(self._pairs(surfaces, periods)):
+                if ids[new] < 0 and self._ids[old] not in ids:
+                    ids[new] = self._ids[old]
+            born = ids < 0
+            ids[born] = self._next + np.arange(born.sum())
+            self._next += int(born.sum())
+            self._given[step] = ids
+        self._surfaces, self._ids = surfaces, self._given[step]
+        return self._ids
+
+    def _pairs(self, surfaces: Sequence[Surface], periods: Array) -> list[tuple[float, int, int]]:
+        """(distance over radius, new index, old index) of each pair that may be one structure."""
+        centres = np.reshape([old.centre for old in self._surfaces], (-1, 3))
+        pairs = []
+        for index, new in enumerate(surfaces):
+            apart = norm(nearest_image(centres - new.centre, periods))
+            for before in np.flatnonzero(apart < new.diagonal).tolist():
+                old = self._surfaces[before]
+                small, large = sorted((old, new), key=lambda surface: surface.volume)
+                gap = np.median(large.distance(some(small.points, 32), periods))
+                radius = (3 * large.volume / (4 * np.pi)) ** (1 / 3)
+                if gap < radius and large.volume < _VOLUME_RATIO * small.volume:
+                    pairs.append((float(gap / radius), index, before))
+        return pairs

@@ -1,0 +1,42 @@
+"""Vector fields on grids: interpolation, derivatives and periodic seams."""
+
+from .criteria import lambda2, q_criterion
+from .derivatives import LineOperator, along, curl, gradient, laplacian, smooth
+from .field import Field, dot, interpolate, norm, resample, unit
+from .grid import Frame, Grid
+from .mesh_derivatives import fit_derivative
+from .plane import FlatGrid, plane_patch
+from .seams import Seam, inspect_seam
+from .spline import Spline
+from .stencils import REACH, is_chebyshev, is_even, smoothing_reach
+from .unwrapping import unwrap
+
+__all__ = [
+    "REACH",
+    "Field",
+    "FlatGrid",
+    "Frame",
+    "Grid",
+    "LineOperator",
+    "Seam",
+    "Spline",
+    "along",
+    "curl",
+    "dot",
+    "fit_derivative",
+    "gradient",
+    "inspect_seam",
+    "interpolate",
+    "is_chebyshev",
+    "is_even",
+    "lambda2",
+    "laplacian",
+    "norm",
+    "plane_patch",
+    "q_criterion",
+    "resample",
+    "smooth",
+    "smoothing_reach",
+    "unit",
+    "unwrap",
+]

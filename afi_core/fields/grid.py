@@ -1,0 +1,129 @@
+"""Tensor grids, and the frames that place them in space."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import AfiError
+from ..runtime import Array, Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A rigid placement: outer = origin + rotation @ local. The columns of `rotation` are the local axes."""
+
+    origin: Array = field(default_factory=lambda: np.zeros(3))
+    rotation: Array = field(default_factory=lambda: np.eye(3))
+
+    def to_outer(self, points: Array) -> Array:
+        return points @ self.rotation.T + self.origin
+
+    def to_local(self, points: Array) -> Array:
+        return (points - self.origin) @ self.rotation
+
+    def placed(self, outer: Frame) -> Frame:
+        """This frame, given within `outer`, as seen from outside `outer`."""
+        return Frame(outer.to_outer(self.origin), outer.rotation @ self.rotation)
+
+    @property
+    def inverse(self) -> Frame:
+        return Frame(-self.origin @ self.rotation, self.rotation.T)
+
+    @property
+    def aligned(self) -> bool:
+        """Whether the local axes are the outer ones."""
+        return bool(abs(self.rotation - np.eye(3)).max() < 1e-12)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Three ascending coordinate axes, evenly spaced or not.
+
+    `periods` is 0 on an axis that is not periodic. A periodic axis may or may not repeat its first
+    point at the end.
+    """
+
+    axes: tuple[Array, ...]
+    periods: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "axes", tuple(np.asarray(axis, float) for axis in self.axes))
+        object.__setattr__(self, "periods", tuple(float(period) for period in self.periods))
+        if len(self.axes) != 3 or any(axis.ndim != 1 or len(axis) < 2 for axis in self.axes):
+            raise AfiError("The grid is not three-dimensional. Give three axes of two points or more.")
+        if not all(np.isfinite(axis).all() and (np.diff(axis) > 0).all() for axis in self.axes):
+            raise AfiError("The grid's coordinates do not increase. Give finite, ascending coordinates.")
+
+    @classmethod
+    def uniform(
+        cls, bounds: Numbers, shape: Numbers, periodic: Numbers = (0, 0, 0), endpoint: bool = True
+    ) -> Grid:
+        """Even points over (x0, x1, y0, y1, z0, z1). `endpoint=False` leaves out a periodic axis's last."""
+        limits = np.reshape(np.asarray(bounds, float), (3, 2))
+        return cls(
+            tuple(
+                np.linspace(low, high, int(count), endpoint=endpoint or not flag)
+                for (low, high), count, flag in zip(limits, shape, periodic)
+            ),
+            tuple(high - low if flag else 0.0 for (low, high), flag in zip(limits, periodic)),
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1] * self.shape[2]
+
+    @property
+    def periodic(self) -> Array:
+        return np.array(self.periods) > 0
+
+    @property
+    def lower(self) -> Array:
+        return np.array([axis[0] for axis in self.axes])
+
+    @property
+    def spans(self) -> Array:
+        """From the first point to the last."""
+        return np.array([axis[-1] - axis[0] for axis in self.axes])
+
+    @property
+    def lengths(self) -> Array:
+        """The sides of the box: the period where there is one."""
+        return np.where(self.periodic, self.periods, self.spans)
+
+    @property
+    def bounds(self) -> Array:
+        """(x0, x1, y0, y1, z0, z1) of the box."""
+        return np.stack([self.lower, self.lower + self.lengths], axis=1).ravel()
+
+    @property
+    def spacing(self) -> Array:
+        """The mean distance between points."""
+        return self.spans / (np.array(self.shape) - 1)
+
+    @property
+    def repeats(self) -> Array:
+        """Whether each axis is periodic with its first point repeated at the end."""
+        last_step = np.array([axis[-1] - axis[-2] for axis in self.axes])
+        return self.periodic & (self.lengths - self.spans < 1e-3 * last_step)
+
+    def nearest(self, values: Array, places: Array) -> Array:
+        """`values` (nx, ny, nz) at the nodes nearest to fractional indices (3, n); zero outside."""
+        index, inside = np.rint(places).astype(np.intp), np.ones(places.shape[1], bool)
+        for along, count, periodic in zip(index, self.shape, self.periodic):
+            if not periodic:
+                inside &= (along >= 0) & (along < count)
+        result = np.zeros(len(inside), values.dtype)
+        result[inside] = values.take(
+            np.ravel_multi_index(index.compress(inside, axis=1), self.shape, mode="wrap")
+        )
+        return result
+
+    def points(self) -> Array:
+        """All coordinates, (nx, ny, nz, 3)."""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)

@@ -1,0 +1,24 @@
+"""What every step needs: array types, threads, memory, progress and storage."""
+
+from .arrays import Array, Numbers
+from .memory import available_memory, require_memory
+from .old_paths import forward_old_paths
+from .progress import Progress, part, silent
+from .storage import load_arrays, save_arrays
+from .threads import cores, in_parallel, workers
+
+__all__ = [
+    "Array",
+    "Numbers",
+    "Progress",
+    "available_memory",
+    "cores",
+    "forward_old_paths",
+    "in_parallel",
+    "load_arrays",
+    "part",
+    "require_memory",
+    "save_arrays",
+    "silent",
+    "workers",
+]

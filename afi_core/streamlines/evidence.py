@@ -1,0 +1,79 @@
+"""What streamlines say of a surface. Nothing here depends on H."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..fields import Field, norm
+from ..runtime import Array, Progress, cores, in_parallel, silent
+from ..surfaces import Surface, nearest_image, some
+from .tracer import Tracer
+
+DRIFT_LENGTH, RETENTION_LENGTH = 1, 10  # arclengths, in diagonals of the surface's bounding box
+GROWTH = 0.1
+_ON, _INSIDE, _STOPS = 24, 64, 4  # streamlines started on a surface and inside it; samples along the former
+
+
+def streamline_evidence(surfaces: Sequence[Surface], field: Field, progress: Progress = silent) -> Array:
+    """(Drift, Retention) of each surface, (n, 2).
+
+    Drift is the 95th percentile of the distance from the surface of streamlines started on it, over the
+    surface's diagonal. Retention is the share of the streamlines started inside that end inside the
+    surface grown by `GROWTH`. A streamline that leaves the data is not retained, and stops adding to Drift.
+    """
+    if not surfaces:
+        return np.zeros((0, 2))
+    tracer, shares = Tracer(field), min(cores(), len(surfaces))
+    result = np.empty((len(surfaces), 2))
+    parts = in_parallel(lambda i: _evidence(surfaces[i::shares], field, tracer), range(shares), progress)
+    for i, part in enumerate(parts):
+        result[i::shares] = part
+    return result
+
+
+def _evidence(surfaces: Sequence[Surface], field: Field, tracer: Tracer) -> Array:
+    periods = np.array(field.grid.periods)
+    sizes = np.array([surface.diagonal for surface in surfaces])
+    on = np.concatenate([np.resize(some(s.points, _ON), (_ON, 3)) for s in surfaces])
+    stops = []
+    for _ in range(_STOPS):
+        on = tracer.follow(on, np.repeat(sizes, _ON) * DRIFT_LENGTH / _STOPS)
+        stops.append(on.reshape(len(surfaces), _ON, 3))
+    inside = [surface.interior_points(_INSIDE, periods) for surface in surfaces]
+    counts = [len(points) for points in inside]
+    ends = tracer.follow(np.concatenate(inside), np.repeat(sizes, counts) * RETENTION_LENGTH)
+    return np.array(
+        [
+            (_drift(surface, paths.reshape(-1, 3), periods), _retention(surface, end, periods))
+            for surface, paths, end in zip(
+                surfaces, np.stack(stops, axis=1), np.split(ends, np.cumsum(counts))
+            )
+        ]
+    )
+
+
+def _drift(surface: Surface, points: Array, periods: Array) -> float:
+    points = points[np.isfinite(points[:, 0])]
+    if not len(points):
+        return np.nan
+    return float(np.percentile(surface.distance(points, periods), 95)) / surface.diagonal
+
+
+def _retention(surface: Surface, ends: Array, periods: Array) -> float:
+    if not len(ends):
+        return np.nan
+    centre = surface.points.mean(axis=0)
+    offsets = nearest_image(ends - centre, periods)
+    near = norm(offsets) < 2 * surface.diagonal
+    if not near.any():
+        return 0.0
+    distance = surface.signed_distance(ends[near], periods)
+    if not len(surface.wraps) and surface.signed_distance(centre[None], periods)[0] < 0:
+        inside = (distance < 0) | (
+            surface.signed_distance(centre + offsets[near] / (1 + GROWTH), periods) < 0
+        )
+    else:  # scaling would move a torus or an endless tube off itself, so it is thickened instead
+        inside = distance < GROWTH * (2 * surface.volume / surface.area if surface.closed else 0.0)
+    return float(inside.sum() / len(ends))

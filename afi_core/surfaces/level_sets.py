@@ -1,0 +1,190 @@
+"""A level set, split into connected surfaces, joined across periodic seams, and scored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Callable
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..fields import Field, Frame, Grid, unit, unwrap
+from ..runtime import Array
+from .surface import Surface, measured
+
+# Marching cubes, which the caller supplies. From values (nx, ny, nz) in Fortran order and a level, to points
+# (n, 3) and the gradient's direction there, both in grid indices, and triangles (t, 3) that share them.
+Contour = Callable[[Array, float], tuple[Array, Array, Array]]
+
+LEAST_POINTS = 30  # a surface with fewer is an artefact of the grid; the paper's figure
+
+
+def even_levels(values: Array, count: int) -> Array:
+    """`count` even levels strictly between the least and the greatest value; none if it is constant."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    return np.linspace(low, high, count + 2)[1:-1] if high - low > 1e-12 * abs(high) else np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSets:
+    """The level sets of `values` on `grid`, which `frame` places in `vectors`, the field that scores them.
+
+    Parts where the field has no data are cut away. With `clear_of` = (low, high), surfaces that are not
+    wholly between those corners are left out before they cost anything more. With `absolute` they are
+    the level sets of |values|, found as those of ± the level: |values| has a crease at zero, across which
+    marching cubes errs by degrees. `span` is the range of useful levels, if not that of the values.
+    """
+
+    grid: Grid
+    values: Array
+    vectors: Field
+    contour: Contour
+    frame: Frame = field(default_factory=Frame)
+    clear_of: Array = None
+    absolute: bool = False
+    span: tuple[float, float] | None = None
+
+    def __call__(self, level: float) -> list[Surface]:
+        """The connected surfaces of one level."""
+        if not self.absolute:
+            return self._surfaces(level, level)
+        return self._surfaces(level, level) + self._surfaces(-level, level) if level > 0 else []
+
+    def levels(self, count: int) -> Array:
+        """`count` even levels."""
+        return even_levels(self.span or (abs(self.values) if self.absolute else self.values), count)
+
+    def _surfaces(self, level: float, named: float) -> list[Surface]:
+        low, high, cube, axes = self._prepared
+        if not low < level < high:
+            return []
+        index, slopes, triangles = self.contour(cube, (level - low) / (high - low))
+        if not len(triangles):
+            return []
+        last = np.array(cube.shape) - 1
+        local, steps = zip(*(_coordinates(index[:, a], axes[a]) for a in range(3)))
+        points = self.frame.to_outer(np.stack(local, axis=1))
+        rim = np.zeros(len(points), bool)
+        for a in np.flatnonzero(~self.grid.periodic):
+            rim |= (index[:, a] == 0) | (index[:, a] == last[a])
+        vectors = None
+        if self.clear_of is None:
+            vectors = self.vectors.at(points)
+            triangles = _cut(triangles, np.isnan(vectors[:, 0]), rim)
+        count, pieces = _components(triangles, len(points))
+        ends, starts, crossed = _seams(index, last, self.grid.periodic)
+        shifts, owners, wraps = unwrap(count, np.column_stack([pieces[ends], pieces[starts], crossed]))
+        labels = owners[pieces]
+        wanted = np.bincount(labels, minlength=count) >= LEAST_POINTS
+        if self.clear_of is not None:
+            for x, (least, most) in zip(points.T, self.clear_of.T):
+                wanted[labels[(x < least) | (x > most)]] = False
+        periods = np.diag(self.grid.periods) @ self.frame.rotation.T
+        joined = (shifts[pieces[ends]] + crossed == shifts[pieces[starts]]).all(axis=1)
+        doubled = np.bincount(labels[np.unique(ends[~joined])], minlength=count)
+        if len(ends):
+            points += (shifts @ periods).take(pieces, axis=0)
+            triangles = _welded(len(points), ends[joined], starts[joined]).take(triangles)
+        gradients = np.stack([slopes[:, a] / steps[a] for a in range(3)], axis=1)
+        surfaces = []
+        for label, used, own in _split(triangles, labels, wanted):
+            at = points.take(used, axis=0)
+            own_vectors = self.vectors.at(at) if vectors is None else vectors.take(used, axis=0)
+            if not np.isnan(own_vectors[:, 0]).any():
+                normals = unit(gradients.take(used, axis=0) @ self.frame.rotation.T)
+                turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods
+                surface = measured(
+                    at, own, normals, own_vectors, named, turns, bool(rim[used].any()), doubled[label]
+                )
+                surfaces.append(
+                    surface.wrapped(self.vectors.grid.bounds, np.array(self.vectors.grid.periods))
+                )
+        return [surface for surface in surfaces if surface.area > 0]
+
+    @cached_property
+    def _prepared(self) -> tuple[float, float, Array, list[Array]]:
+        """The range of the values; those from 0 to 1, each period closed by its first plane; their axes."""
+        values, missing = self.values, np.isnan(self.values)
+        if missing.any():  # a jump would bend the normals next to it
+            values = values[
+                tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))
+            ]
+        low, high = float(values.min()), float(values.max())
+        cube = ((values - low) / (high - low or 1.0)).astype(np.float32)
+        axes = list(self.grid.axes)
+        for a in np.flatnonzero(self.grid.periodic):
+            distinct = np.arange(len(axes[a]) - self.grid.repeats[a])
+            cube = cube.take(np.append(distinct, 0), a)
+            axes[a] = np.append(axes[a][distinct], axes[a][0] + self.grid.periods[a])
+        return low, high, np.asfortranarray(cube), axes
+
+
+def _coordinates(index: Array, axis: Array) -> tuple[Array, Array]:
+    """The coordinates at fractional indices, and the spacing there."""
+    steps = np.diff(axis)
+    if np.ptp(steps) < 1e-9 * steps[0]:
+        return axis[0] + index.astype(float) * steps.mean(), steps.mean()
+    nodes = np.arange(len(axis))
+    return np.interp(index, nodes, axis), np.interp(index, nodes, np.gradient(axis))
+
+
+def _cut(triangles: Array, missing: Array, rim: Array) -> Array:
+    """The triangles without a `missing` corner. The corners of the others are marked in `rim`."""
+    if not missing.any():
+        return triangles
+    lost = missing[triangles].any(axis=1)
+    rim[triangles[lost]] = True
+    return triangles[~lost]
+
+
+def _components(triangles: Array, count: int) -> tuple[int, Array]:
+    links = (triangles[:, :2].ravel(), triangles[:, 1:].ravel())
+    return connected_components(coo_matrix((np.ones(len(links[0])), links), (count, count)), directed=False)
+
+
+def _seams(index: Array, last: Array, periodic: Array) -> tuple[Array, Array, Array]:
+    """Points at the end of a period, their twins at its start, and the periods (k, 3) between the two."""
+    ends, starts, steps = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros((0, 3), int)]
+    for a in np.flatnonzero(periodic):
+        # Both planes hold the same values, so their points have the same other coordinates, bit for bit.
+        sides = [np.flatnonzero(index[:, a] == place) for place in (last[a], 0)]
+        keys = [index[side, (a + 1) % 3] + 1j * index[side, (a + 2) % 3] for side in sides]
+        order = np.argsort(keys[1])
+        if len(order):
+            found = order[np.minimum(np.searchsorted(keys[1][order], keys[0]), len(order) - 1)]
+            matched = keys[1][found] == keys[0]
+            ends.append(sides[0][matched])
+            starts.append(sides[1][found[matched]])
+            steps.append(np.tile(np.eye(3, dtype=int)[a], (matched.sum(), 1)))
+    return np.concatenate(ends), np.concatenate(starts), np.concatenate(steps)
+
+
+def _welded(count: int, ends: Array, starts: Array) -> Array:
+    """The point that stands for each point, once twins are one. At an edge of the box twins form chains."""
+    target = np.arange(count)
+    target[ends] = starts
+    return target[target[target]]
+
+
+def _split(triangles: Array, labels: Array, wanted: Array) -> list[tuple[int, Array, Array]]:
+    """For each wanted label: it, the points that its triangles use, and those triangles renumbered."""
+    own = labels[triangles[:, 0]]
+    chosen = np.flatnonzero(wanted[own])
+    chosen = chosen[np.argsort(own[chosen], kind="stable")]
+    used = np.zeros(len(labels), bool)
+    used[triangles[chosen]] = True
+    points = np.flatnonzero(used)
+    points = points[np.argsort(labels[points], kind="stable")]
+    found, first_points = np.unique(labels[points], return_index=True)
+    rank = np.zeros(len(labels), np.int32)
+    rank[points] = np.arange(len(points))
+    groups = np.split(rank[triangles[chosen]], np.searchsorted(own[chosen], found[1:]))
+    return [
+        (label, group_points, group - np.int32(first))
+        for label, first, group_points, group in zip(
+            found, first_points, np.split(points, first_points[1:]), groups
+        )
+    ]

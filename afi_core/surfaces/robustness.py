@@ -1,0 +1,64 @@
+"""The paper's second condition on a surface: that it keeps its topology at a higher order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..fields import Field, Grid
+from ..runtime import Array
+from ..solution import Patch, Solution
+from .families import overlap
+from .from_solution import patch_level_sets
+from .level_sets import Contour, LevelSets
+from .surface import Surface, nearest_image, some
+
+HIGHER = 2  # the step in order
+
+
+def finer_grid(grid: Grid, order: int) -> Grid:
+    """`grid`, with more points on any axis that has too few for `order`."""
+    if min(grid.shape) >= 2 * order + 2:
+        return grid
+    return Grid.uniform(grid.bounds, np.maximum(grid.shape, 2 * order + 2), grid.periodic)
+
+
+def robust(
+    surfaces: Sequence[Surface], higher: Solution, field: Field, grid: Grid, contour: Contour
+) -> Array:
+    """Whether the level of `higher` through each surface has a part of the same topology in its place.
+
+    In its place means that each holds more than half of the other's volume.
+    """
+    periods = np.array(field.grid.periods)
+    level_sets: dict[Patch, LevelSets] = {}
+
+    def survives(surface: Surface) -> bool:
+        probes = some(surface.points, 200)
+        levels = [np.median(abs(_values(patch, probes, periods))) for patch in higher.patches]
+        if not any(levels):
+            return False
+        patch = higher.patches[int(np.argmax(levels))]
+        if patch not in level_sets:
+            level_sets[patch] = patch_level_sets(patch, field, contour, grid)
+        inside = surface.interior_points(64, periods)
+        return any(
+            other.topology == surface.topology
+            and overlap(inside, other, periods) > 0.5
+            and overlap(other.interior_points(64, periods), surface, periods) > 0.5
+            for other in level_sets[patch](max(levels))
+        )
+
+    return np.array([survives(surface) for surface in surfaces], np.uint8)
+
+
+def _values(patch: Patch, points: Array, periods: Array) -> Array:
+    """One patch's share of H."""
+    middle = patch.frame.to_outer(patch.basis.lower + patch.basis.lengths / 2)
+    local = patch.frame.to_local(middle + nearest_image(points - middle, periods))
+    if patch.support is None:
+        return patch.basis.at(patch.coefficients, local)[0]
+    values, covered = np.zeros(len(points)), patch.covers(local)
+    values[covered] = np.maximum(patch.basis.at(patch.coefficients, local[covered])[0], 0)
+    return values

@@ -1,0 +1,58 @@
+"""Arrays into VTK data sets. VTK counts points with x fastest; this is where the order changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from afi_core.fields import Frame, Grid
+from afi_core.runtime import Array
+
+from .. import vtk_api as vtk
+from ..vtk_api import Data
+
+
+def add_arrays(attributes: Data, arrays: Mapping[str, Array]) -> None:
+    """Copy arrays of numbers, (n,) or (n, components), or of strings into point, cell, row or field data."""
+    for name, values in arrays.items():
+        values = np.asarray(values)
+        if values.dtype.kind == "U":
+            array = vtk.vtkStringArray()
+            for text in values.ravel():
+                array.InsertNextValue(str(text))
+        else:
+            values = values.astype(np.uint8) if values.dtype == bool else values
+            array = vtk.numpy_to_vtk(np.ascontiguousarray(values), deep=True)
+        array.SetName(name)
+        attributes.AddArray(array)
+
+
+def fill_image(image: Data, frame: Frame, grid: Grid, arrays: Mapping[str, Array]) -> None:
+    """Make `image` the even `grid`, with point arrays (nx, ny, nz), or (nx, ny, nz, 3) in `frame`."""
+    image.SetDimensions(*grid.shape)
+    image.SetOrigin(*frame.to_outer(grid.lower))
+    image.SetSpacing(*grid.spacing)
+    image.SetDirectionMatrix(frame.rotation.ravel().tolist())
+    for name, values in arrays.items():
+        flat = values.swapaxes(0, 2).reshape(grid.size, *values.shape[3:])
+        if flat.ndim == 2 and not np.array_equal(frame.rotation, np.eye(3)):
+            flat = flat @ frame.rotation.T
+        add_arrays(image.GetPointData(), {name: flat})
+
+
+def set_points(polydata: Data, points: Array) -> None:
+    """Give `polydata` the points (n, 3), in double precision, which a distant origin needs."""
+    holder = vtk.vtkPoints()
+    holder.SetData(vtk.numpy_to_vtk(np.ascontiguousarray(points, float), deep=True))
+    polydata.SetPoints(holder)
+
+
+def cell_array(cells: Array) -> Data:
+    """A vtkCellArray of cells with equally many points, (n, points a cell)."""
+    offsets = np.arange(len(cells) + 1) * cells.shape[1]
+    array = vtk.vtkCellArray()
+    array.SetData(
+        *(vtk.numpy_to_vtk(a, deep=True, array_type=vtk.VTK_ID_TYPE) for a in (offsets, cells.ravel()))
+    )
+    return array

@@ -1,0 +1,75 @@
+"""Surfaces from VTK's marching cubes, and into its polydata."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from afi_core.fields import Frame
+from afi_core.runtime import Array, workers
+from afi_core.surfaces import Surface
+
+from .. import vtk_api as vtk
+from ..vtk_api import Data
+from .arrays import add_arrays, cell_array, set_points
+
+
+def contour(values: Array, level: float) -> tuple[Array, Array, Array]:
+    """The core's `Contour`. It works in grid indices, where single precision is ample whatever the units."""
+    image = vtk.vtkImageData()
+    image.SetDimensions(*values.shape)
+    flat = values.ravel(order="F")
+    image.GetPointData().SetScalars(vtk.numpy_to_vtk(flat))
+    edges = vtk.vtkFlyingEdges3D()
+    edges.SetInputData(image)
+    edges.SetValue(0, level)
+    edges.ComputeNormalsOn()
+    edges.ComputeScalarsOff()
+    edges.Update()
+    mesh = edges.GetOutput()
+    if not mesh.GetNumberOfPolys():
+        return np.zeros((0, 3)), np.zeros((0, 3)), np.zeros((0, 3), int)
+    triangles = vtk.vtk_to_numpy(mesh.GetPolys().GetConnectivityArray()).reshape(-1, 3)
+    points, normals = map(vtk.vtk_to_numpy, (mesh.GetPoints().GetData(), mesh.GetPointData().GetNormals()))
+    return points.copy(), normals.copy(), triangles.astype(np.int32)
+
+
+def fill_surfaces(
+    polydata: Data, frame: Frame, surfaces: Sequence[Surface], labels: Mapping[str, Array]
+) -> None:
+    """All `surfaces` in one data set. `labels` are further cell arrays, with one value a surface."""
+    with workers() as run:  # hulls take a while, and each surface keeps its own
+        run(lambda surface: surface.convexity_deficiency, surfaces)
+    sizes = np.array([len(surface.triangles) for surface in surfaces], int)
+    starts = np.cumsum([0, *(len(surface.points) for surface in surfaces)])
+
+    def joined(name: str, *shape: int) -> Array:
+        return np.concatenate([np.zeros((0, *shape)), *(getattr(surface, name) for surface in surfaces)])
+
+    set_points(polydata, frame.to_outer(joined("points", 3)))
+    triangles = np.concatenate(
+        [np.zeros((0, 3), int), *(s.triangles + at for s, at in zip(surfaces, starts))]
+    )
+    # A mirrored frame turns the triangles inside out.
+    polydata.SetPolys(cell_array(triangles if np.linalg.det(frame.rotation) > 0 else triangles[:, ::-1]))
+    normals = (joined("normals", 3) @ frame.rotation.T).astype(np.float32)
+    add_arrays(polydata.GetPointData(), {"InvarianceAngle": joined("point_angles"), "Normals": normals})
+    polydata.GetPointData().SetActiveNormals("Normals")
+    measures = {
+        "IsoValue": "level",
+        "MeanAngle": "angle",
+        "Area": "area",
+        "Volume": "volume",
+        "ConvexityDeficiency": "convexity_deficiency",
+    }
+    columns = {
+        "SurfaceId": np.arange(len(surfaces), dtype=np.int32),
+        **{
+            name: np.array([getattr(s, measure) for s in surfaces], float)
+            for name, measure in measures.items()
+        },
+        **labels,
+    }
+    add_arrays(polydata.GetCellData(), {name: np.repeat(values, sizes) for name, values in columns.items()})
+    polydata.GetCellData().SetActiveScalars("MeanAngle")

@@ -1,0 +1,177 @@
+"""The pieces of a distributed data object, brought together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from afi_core.runtime import Array, require_memory
+
+from .. import vtk_api as vtk
+from ..datasets import arrays_in, is_structured, leaves, node_counts, numbers, structured_axes
+from ..outputs import add_arrays
+from ..vtk_api import Data
+from .ranks import Message, Ranks
+
+_GHOSTS = "vtkGhostType"
+_FLAGS = vtk.vtkDataSetAttributes
+
+
+def gather_blocks(blocks: Sequence[Data], ranks: Ranks, everywhere: bool = True) -> list[Data]:
+    """Every rank's blocks, on all ranks or else on rank 0 alone."""
+    if ranks.size == 1:
+        return list(blocks)
+    sizes = ranks.gather_all({"bytes": 1024.0 * sum(block.GetActualMemorySize() for block in blocks)})
+    if everywhere or not ranks.rank:
+        total = sum(float(size["bytes"]) for size in sizes)
+        require_memory(4 * total, "Gathering the input from all ranks", "Extract a part of it first.")
+    own = {} if not (everywhere or ranks.rank) else _pack(blocks)
+    messages = ranks.gather_all(own) if everywhere else ranks.gather(own)
+    return [
+        block for rank, m in enumerate(messages) for block in (blocks if rank == ranks.rank else _unpack(m))
+    ]
+
+
+def gather_whole(data: Data, ranks: Ranks) -> Data:
+    """On rank 0, what `data` would be in a serial run; a composite's blocks come as one flat list."""
+    blocks = gather_blocks(leaves(data), ranks, everywhere=False)
+    if ranks.rank or not blocks:
+        return data.NewInstance()
+    if data.IsA("vtkCompositeDataSet"):
+        whole = vtk.vtkMultiBlockDataSet()
+        for index, block in enumerate(blocks):
+            whole.SetBlock(index, block)
+    elif len(blocks) == 1:
+        whole = data.NewInstance()
+        whole.ShallowCopy(blocks[0])
+    elif is_structured(data):
+        whole = _join_structured(blocks)
+    else:
+        whole = _join_tables(blocks) if data.IsA("vtkTable") else _join_cells(blocks)
+    whole.GetFieldData().ShallowCopy(
+        (data if data.GetFieldData().GetNumberOfArrays() else blocks[0]).GetFieldData()
+    )
+    return whole
+
+
+def _pack(blocks: Sequence[Data]) -> Message:
+    message = {}
+    for index, block in enumerate(blocks):
+        buffer = vtk.vtkCharArray()
+        vtk.vtkCommunicator.MarshalDataObject(block, buffer)
+        message[f"data {index}"] = numbers(buffer).copy()
+        # VTK sends an image's geometry as rounded text.
+        geometry: list[float] = list(block.GetExtent()) if is_structured(block) else []
+        if block.IsA("vtkImageData"):
+            geometry += [*block.GetOrigin(), *block.GetSpacing(), *structured_axes(block)[1].ravel()]
+        message[f"geometry {index}"] = np.array(geometry, float)
+    return message
+
+
+def _unpack(message: Message) -> list[Data]:
+    blocks = []
+    for index in range(len(message) // 2):
+        buffer, geometry = vtk.vtkCharArray(), message[f"geometry {index}"].tolist()
+        buffer.SetNumberOfValues(len(message[f"data {index}"]))
+        numbers(buffer)[:] = message[f"data {index}"]
+        block = vtk.vtkCommunicator.UnMarshalDataObject(buffer)
+        if block.IsA("vtkImageData"):
+            sent, block = block, vtk.vtkImageData()
+            block.ShallowCopy(sent)
+            block.SetOrigin(geometry[6:9])
+            block.SetSpacing(geometry[9:12])
+            block.SetDirectionMatrix(geometry[12:])
+        if geometry:
+            block.SetExtent([int(end) for end in geometry[:6]])
+        blocks.append(block)
+    return blocks
+
+
+def _join_structured(pieces: Sequence[Data]) -> Data:
+    extents = np.array([piece.GetExtent() for piece in pieces])
+    low, high = extents[:, ::2].min(axis=0), extents[:, 1::2].max(axis=0)
+    whole = pieces[0].NewInstance()
+    whole.CopyStructure(pieces[0])
+    whole.SetExtent(np.column_stack([low, high]).ravel().tolist())
+
+    def paste(parts: Sequence[Array], on_cells: bool, gap: int = 0) -> Array:
+        """One array of the whole from the pieces'. Their copies of each other's values are left out."""
+        tail = parts[0].shape[1:]
+        result = np.full((*np.maximum(high - low + 1 - on_cells, 1)[::-1], *tail), gap, parts[0].dtype)
+        for copies in (True, False):
+            for piece, extent, part in zip(pieces, extents, parts):
+                shape = np.maximum(node_counts(piece) - on_cells, 1)[::-1]
+                target = result[tuple(slice(s, s + n) for s, n in zip((extent[::2] - low)[::-1], shape))]
+                chosen = _copies(piece, on_cells).reshape(shape) == copies
+                target[chosen] = part.reshape(*shape, *tail)[chosen]
+        return result.reshape(-1, *tail)
+
+    for on_cells, kind in ((False, vtk.vtkDataObject.POINT), (True, vtk.vtkDataObject.CELL)):
+        sources, target = [piece.GetAttributes(kind) for piece in pieces], whole.GetAttributes(kind)
+        target.Initialize()
+        for name in [array.GetName() for array in arrays_in(sources[0])]:
+            if name != _GHOSTS and all(source.GetArray(name) is not None for source in sources):
+                add_arrays(
+                    target, {name: paste([numbers(source.GetArray(name)) for source in sources], on_cells)}
+                )
+        hidden = _FLAGS.HIDDENCELL if on_cells else _FLAGS.HIDDENPOINT
+        ghosts = paste([_ghosts(piece, on_cells) & hidden for piece in pieces], on_cells, hidden)
+        if ghosts.any():
+            add_arrays(target, {_GHOSTS: ghosts})
+        for role in (_FLAGS.SCALARS, _FLAGS.VECTORS):
+            if sources[0].GetAttribute(role) is not None:
+                target.SetActiveAttribute(sources[0].GetAttribute(role).GetName(), role)
+    if whole.IsA("vtkStructuredGrid"):
+        points = vtk.vtkPoints()
+        points.SetData(
+            vtk.numpy_to_vtk(paste([numbers(p.GetPoints().GetData()) for p in pieces], False), deep=True)
+        )
+        whole.SetPoints(points)
+    elif whole.IsA("vtkRectilinearGrid"):
+        for axis, letter in enumerate("XYZ"):
+            parts = [numbers(getattr(piece, f"Get{letter}Coordinates")()) for piece in pieces]
+            nodes = np.zeros(high[axis] - low[axis] + 1, parts[0].dtype)
+            for start, part in zip(extents[:, 2 * axis] - low[axis], parts):
+                nodes[start : start + len(part)] = part
+            getattr(whole, f"Set{letter}Coordinates")(vtk.numpy_to_vtk(nodes, deep=True))
+    return whole
+
+
+def _ghosts(piece: Data, on_cells: bool) -> Array:
+    array = (piece.GetCellData() if on_cells else piece.GetPointData()).GetArray(_GHOSTS)
+    count = piece.GetNumberOfCells() if on_cells else piece.GetNumberOfPoints()
+    return numbers(array).astype(np.uint8) if array is not None else np.zeros(count, np.uint8)
+
+
+def _copies(piece: Data, on_cells: bool) -> Array:
+    return _ghosts(piece, on_cells) & (_FLAGS.DUPLICATECELL if on_cells else _FLAGS.DUPLICATEPOINT) != 0
+
+
+def _join_tables(pieces: Sequence[Data]) -> Data:
+    whole = vtk.vtkTable()
+    whole.DeepCopy(pieces[0])
+    for piece in pieces[1:]:
+        for column in arrays_in(whole.GetRowData()):
+            more = piece.GetColumnByName(column.GetName())
+            if more is not None:
+                column.InsertTuples(column.GetNumberOfTuples(), more.GetNumberOfTuples(), 0, more)
+    return whole
+
+
+def _join_cells(pieces: Sequence[Data]) -> Data:
+    append = vtk.vtkAppendDataSets()
+    append.SetOutputDataSetType(
+        vtk.vtkPolyData().GetDataObjectType()
+        if pieces[0].IsA("vtkPolyData")
+        else vtk.vtkUnstructuredGrid().GetDataObjectType()
+    )
+    append.SetMergePoints(all(piece.GetNumberOfCells() for piece in pieces))
+    for piece in pieces:
+        if _copies(piece, True).any():
+            sent, piece = piece, piece.NewInstance()
+            piece.DeepCopy(sent)
+            piece.RemoveGhostCells()
+        append.AddInputData(piece)
+    append.Update()
+    return append.GetOutput()

@@ -1,0 +1,129 @@
+"""The properties that several filters share."""
+
+from __future__ import annotations
+
+from math import inf
+
+from afi_core.solve import AUTOMATIC as AUTOMATIC
+from afi_core.solve import METHODS
+from afi_core.solve import PUBLISHED as PUBLISHED
+
+from .parameter import Parameter
+
+INPUT_VECTORS, VORTICITY, MOMENTUM_BARRIER, VORTICITY_BARRIER = FIELDS = (
+    "Input Vectors",
+    "Vorticity",
+    "Momentum Barrier",
+    "Vorticity Barrier",
+)
+
+VECTORS = Parameter(
+    "Vectors", "vectors", "",
+    "The vector array, of points or cells. With none chosen, the obvious one is taken.",
+    group="Input",
+)  # fmt: skip
+COMPONENTS = Parameter(
+    "Components", "text", ("", "", ""),
+    "Three scalar arrays or table columns to use as the vector's x, y and z, in place of Vectors.",
+    group="Input", advanced=True,
+)  # fmt: skip
+MASK = Parameter(
+    "Mask", "scalars", "",
+    "A scalar array that is 0 where there is no fluid. vtkValidPointMask, blanking, NaN and regions of "
+    "exactly zero velocity are always left out.",
+    group="Input", advanced=True,
+)  # fmt: skip
+FIELD = Parameter(
+    "Field", "choice", INPUT_VECTORS,
+    "The field to analyse: the input vectors as given, their curl (Vorticity), their Laplacian "
+    "(Momentum Barrier) or the Laplacian of their curl (Vorticity Barrier).",
+    choices=FIELDS, group="Input",
+)  # fmt: skip
+SMOOTHING = Parameter(
+    "Smoothing", "float", 0.0,
+    "Width (standard deviation, in cells) of a Gaussian that smooths the vectors first. "
+    "Try 1 for measured data.",
+    limits=(0, 10), group="Input", advanced=True,
+)  # fmt: skip
+PERIODIC = Parameter(
+    "Periodic", "bool", (0, 0, 0),
+    "Whether the data are periodic along x, y and z. The end point may be repeated or not.",
+    group="Domain",
+)  # fmt: skip
+USE_INPUT_BOUNDS = Parameter(
+    "UseInputBounds",
+    "bool",
+    1,
+    "Analyse the whole input. Turn it off to analyse only Bounds.",
+    group="Domain",
+)
+BOUNDS = Parameter(
+    "Bounds", "float", (0.0, 1.0, 0.0, 1.0, 0.0, 1.0),
+    "The box to analyse: x min, x max, y min, y max, z min, z max. It may cross a periodic seam.",
+    group="Domain", shown_when=("UseInputBounds", 0),
+)  # fmt: skip
+RESOLUTION = Parameter(
+    "Resolution", "int", (0, 0, 0),
+    "Grid points along x, y and z. Zeros choose them; an image used whole then keeps its own grid.",
+    limits=(0, inf), group="Domain", advanced=True,
+)  # fmt: skip
+
+# What `source.open_source` reads.
+SOURCE = (VECTORS, COMPONENTS, MASK, FIELD, SMOOTHING, PERIODIC, USE_INPUT_BOUNDS, BOUNDS)
+
+METHOD = Parameter(
+    "Method", "choice", AUTOMATIC,
+    "Automatic looks for every vortex and fits each one closely. Published is the paper's method to the "
+    "letter: one eigenvector of one Fourier series.",
+    choices=METHODS, group="Method",
+)  # fmt: skip
+ORDER = Parameter(
+    "Order", "int", 0,
+    "The paper's N: H has about 4.2 N³ Fourier modes, and higher orders find thinner structures. "
+    "0 takes 10 for Automatic and 13 for Published, or as many as a coarser grid allows.",
+    limits=(0, 64), group="Method", advanced=True,
+)  # fmt: skip
+NORMALIZE = Parameter(
+    "Normalize", "switch", -1,
+    "Scale the vectors to length one before solving. By Method (-1) is on, except in Approximate First "
+    "Integral with the Published method.",
+    choices=("By Method", "Off", "On"), group="Method", advanced=True,
+)  # fmt: skip
+NUMBER_OF_ISOVALUES = Parameter(
+    "NumberOfIsovalues", "int", 20, "How many even levels to try, between the least and the greatest value.",
+    limits=(1, 200), group="Surfaces",
+)  # fmt: skip
+MAX_ANGLE = Parameter(
+    "MaxAngle", "float", 5.0,
+    "Drop surfaces whose mean angle to the field is over this many degrees. A streamsurface has 0.",
+    limits=(0, 90), group="Surfaces",
+)  # fmt: skip
+BOUNDARY_MARGIN = Parameter(
+    "BoundaryMargin", "float", 0.0,
+    "Drop surfaces that come within this fraction of the box's side of a face that is not periodic. "
+    "The Published method rings there. 0 keeps them.",
+    limits=(0, 0.49), group="Surfaces", advanced=True,
+)  # fmt: skip
+ALL, OUTERMOST, MOST_INVARIANT = ("All", "Outermost", "Most Invariant")
+MEMBERS = Parameter(
+    "Members", "choice", ALL,
+    "Which surfaces of each nested family to show: all that pass, the outermost, or the one of least angle.",
+    choices=(ALL, OUTERMOST, MOST_INVARIANT), group="Surfaces",
+)  # fmt: skip
+EVIDENCE = Parameter(
+    "Evidence", "switch", -1,
+    "Trace streamlines of the field to give each surface Drift and Retention. By Method (-1) does so for "
+    "the Automatic method.",
+    choices=("By Method", "Off", "On"), group="Evidence", advanced=True,
+)  # fmt: skip
+ROBUST = Parameter(
+    "Robust", "bool", 0,
+    "Solve again at a higher order, and set Robust to 1 on surfaces that are still there with the same "
+    "topology. This takes two to four times as long.",
+    group="Evidence", advanced=True,
+)  # fmt: skip
+
+
+def switch(value: int, by_method: bool | None) -> bool | None:
+    """A "switch" property as a flag."""
+    return by_method if value < 0 else bool(value)

@@ -1,0 +1,108 @@
+"""Signs of a damaged file. Some of VTK's readers run past its end without a word, and return zeros."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from scipy.io import netcdf_file
+
+from afi_core.errors import AfiError
+
+from .. import vtk_api as vtk
+from ..datasets import arrays_in, leaves, numbers
+from ..vtk_api import Data
+
+_ALARMS = re.compile(r"error|unexpected|premature|cannot read|unable to|could not", re.IGNORECASE)
+
+
+def damaged(detail: str) -> AfiError:
+    return AfiError(f"It is damaged, cut short or in another format ({detail}). Save or copy it again.")
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep back what VTK and its libraries print, and refuse if it tells of damage."""
+    previous, window = vtk.vtkOutputWindow.GetInstance(), vtk.vtkStringOutputWindow()
+    sys.stderr.flush()
+    saved = os.dup(2)
+    with tempfile.TemporaryFile() as sink:
+        os.dup2(sink.fileno(), 2)
+        vtk.vtkOutputWindow.SetInstance(window)
+        try:
+            yield
+        finally:
+            vtk.vtkOutputWindow.SetInstance(previous)
+            os.dup2(saved, 2)
+            os.close(saved)
+    text = window.GetOutput()
+    text = text.decode(errors="replace") if isinstance(text, bytes) else text
+    for message in re.split(r"\n\n(?=ERROR|Warning|Generic Warning)", text):
+        heading, _, body = message.strip().partition("\n")
+        if heading.startswith("ERROR") or _ALARMS.search(body):
+            detail = re.sub(r"^vtk\w+ \(\w+\): ", "", body.strip()).split("\n")[0]
+            raise damaged("".join(filter(str.isprintable, detail[:200])).rstrip(". "))
+
+
+def check_whole(data: Data) -> None:
+    """Refuse data that are incomplete, or would crash VTK's filters."""
+    blocks = leaves(data)
+    if not blocks:
+        raise damaged("it holds no points")
+    if not any(
+        block.IsA("vtkTable") or arrays_in(block.GetPointData()) + arrays_in(block.GetCellData())
+        for block in blocks
+    ):
+        raise damaged("it holds no arrays")
+    for block in blocks:
+        for kind in () if block.IsA("vtkTable") else (vtk.vtkDataObject.POINT, vtk.vtkDataObject.CELL):
+            for array in arrays_in(block.GetAttributes(kind)):
+                if array.GetNumberOfTuples() < block.GetNumberOfElements(kind):
+                    raise damaged(f"the array {array.GetName()!r} is too short")
+        if block.IsA("vtkUnstructuredGrid") and block.GetNumberOfCells():
+            corners = numbers(block.GetCells().GetConnectivityArray())
+            known = corners.min(initial=0) >= 0 and corners.max(initial=0) < block.GetNumberOfPoints()
+            if not (
+                known
+                and block.GetCells().IsValid()
+                and vtk.cell_types(block).max() < vtk.VTK_NUMBER_OF_CELL_TYPES
+            ):
+                raise damaged("its cells are not valid")
+
+
+def check_netcdf(path: Path) -> None:
+    """Refuse a classic netCDF file, which Exodus uses, that is shorter than its header says."""
+    with path.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of the views that a failure leaves open
+        if stream.read(4) not in (b"CDF\1", b"CDF\2"):
+            return
+        stream.seek(0)
+        try:
+            netcdf_file(stream, mmap=True).close()
+            return
+        except (ValueError, TypeError, IndexError, KeyError, MemoryError):
+            pass
+    raise damaged("it is shorter than its header says")
+
+
+def check_tecplot(path: Path, data: Data) -> None:
+    """Refuse a Tecplot text file that has fewer numbers than were read from it."""
+    with path.open("rb") as stream:
+        found = sum(
+            len(line.replace(b",", b" ").split()) for line in stream if re.match(rb"\s*[-+.\d]", line)
+        )
+    needed = 0
+    for block in leaves(data):
+        arrays = arrays_in(block.GetPointData()) + arrays_in(block.GetCellData())
+        needed += sum(array.GetNumberOfValues() for array in arrays)
+        needed += block.GetNumberOfPoints() * (3 if any(block.GetBounds()[4:]) else 2)
+        if block.IsA("vtkUnstructuredGrid"):
+            needed += block.GetCells().GetNumberOfConnectivityIds()
+    if found < needed:
+        raise damaged(f"it has {found:,} numbers where its zones need {needed:,}")
