@@ -1,21 +1,21 @@
 """The paper's Algorithm 1: transport barriers of a whole flow, box by box."""
 
-from .boxes import Box, cover
+from .boxes import Box, covering_boxes
 from .cache import BoxCache
-from .one_box import Barrier, Rules, Solving
-from .survey import Report, Survey, reports_from_arrays, reports_to_arrays
-from .tracking import Tracker
+from .one_box import Barrier, BarrierRules, BoxSolver
+from .survey import BoxReport, Survey, reports_from_arrays, reports_to_arrays
+from .tracking import BarrierTracker
 
 __all__ = [
     "Barrier",
+    "BarrierRules",
+    "BarrierTracker",
     "Box",
     "BoxCache",
-    "Report",
-    "Rules",
-    "Solving",
+    "BoxReport",
+    "BoxSolver",
     "Survey",
-    "Tracker",
-    "cover",
+    "covering_boxes",
     "reports_from_arrays",
     "reports_to_arrays",
 ]

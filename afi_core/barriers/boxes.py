@@ -42,7 +42,7 @@ class Box:
         return weight
 
 
-def cover(
+def covering_boxes(
     bounds: Numbers,
     periods: Numbers,
     spacing: Numbers,

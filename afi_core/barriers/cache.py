@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import hashlib
 from pathlib import Path
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field
 from ..solution import Solution
+from .boxes import Box
+from .one_box import BoxSolver
 
 _RECIPE = 1  # raise it when a change to a method changes its results
 
@@ -29,12 +31,11 @@ class BoxCache:
             except (OSError, ValueError) as error:
                 raise AfiError(f"Cannot make the CacheFolder {folder}: {error}. Choose another.") from error
 
-    def get(self, field: Field, settings: Any, solve: Callable[[], Solution]) -> tuple[Solution, bool]:
-        """The solution for `field` and `settings` (plain values), and whether it was already known."""
-        digest = hashlib.sha256(repr((_RECIPE, settings, field.grid.shape, field.grid.periods)).encode())
-        for array in (*field.grid.axes, field.vectors):
-            digest.update(np.ascontiguousarray(array).data)
-        key = digest.hexdigest()[:40]
+    def get(
+        self, box: Box, field: Field, solver: BoxSolver, solve: Callable[[], Solution]
+    ) -> tuple[Solution, bool]:
+        """What `solver` makes of the `field` in `box`, and whether it was already known."""
+        key = box_key(box, field, solver)
         path = self._folder and self._folder / f"box-{key}.npz"
         stored = None
         if path:
@@ -50,3 +51,15 @@ class BoxCache:
             except AfiError as error:
                 self.problem = f"Boxes are not being cached. {error}"
         return solution, known is not None
+
+
+def box_key(box: Box, field: Field, solver: BoxSolver) -> str:
+    """A digest of all that a box's solution depends on. Its text is part of format 1, to the letter."""
+    settings = (
+        f"Solving(method={solver.method!r}, order={solver.order}, normalize={solver.normalize}, "
+        f"resolution={solver.resolution}), {box.limits.tolist()}, {box.own.tolist()}"
+    )
+    digest = hashlib.sha256(f"({_RECIPE}, ({settings}), {field.grid.shape}, {field.grid.periods})".encode())
+    for array in (*field.grid.axes, field.vectors):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()[:40]

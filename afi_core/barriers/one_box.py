@@ -16,23 +16,23 @@ from ..solve import AUTOMATIC
 from ..spectral import DEFAULT_ORDER
 from ..streamlines import streamline_evidence
 from ..surfaces import (
-    HIGHER,
+    ORDER_STEP,
     Contour,
     LevelSets,
     Surface,
-    families,
+    chosen_members,
     finer_grid,
+    keep_topology,
     margin_corners,
-    members,
+    nested_families,
     patch_level_sets,
-    robust,
 )
 from ..vortices import solve_automatic
 from .boxes import Box
 
 
 @dataclass(frozen=True)
-class Solving:
+class BoxSolver:
     """What a box's solution depends on, besides its data."""
 
     method: str
@@ -56,7 +56,7 @@ class Solving:
 
 
 @dataclass(frozen=True)
-class Rules:
+class BarrierRules:
     """Which surfaces are barriers. The paper's n_iso, p_b, d_max and p_f come first."""
 
     isovalues: int
@@ -82,23 +82,25 @@ def barriers_in(
     box: Box,
     field: Field,
     solution: Solution,
-    solving: Solving,
-    rules: Rules,
+    solver: BoxSolver,
+    rules: BarrierRules,
     contour: Contour,
     progress: Progress,
 ) -> list[Barrier]:
     """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
-    grid = solving.grid(box, field)
+    grid = solver.grid(box, field)
     found = list(_families(field, grid, solution, rules, contour, progress))
-    shown = [members(family, rules.members) for family in found]
+    shown = [chosen_members(family, rules.members) for family in found]
     surfaces = [surface for family in shown for surface in family]
     measures = {}
     if rules.evidence:
         measures["Drift"], measures["Retention"] = streamline_evidence(surfaces, field).T
     if rules.robust and surfaces:
-        order = solution.order + HIGHER
-        finer = replace(solving, order=order, resolution=finer_grid(grid, order).shape)
-        measures["Robust"] = robust(surfaces, finer.solve(box, field, None, progress), field, grid, contour)
+        order = solution.order + ORDER_STEP
+        finer = replace(solver, order=order, resolution=finer_grid(grid, order).shape)
+        measures["Robust"] = keep_topology(
+            surfaces, finer.solve(box, field, None, progress), field, grid, contour
+        )
     ends = np.cumsum([len(family) for family in shown])
     return [
         Barrier(family[0], own, {name: values[end - len(own) : end] for name, values in measures.items()})
@@ -107,7 +109,7 @@ def barriers_in(
 
 
 def _families(
-    field: Field, grid: Grid, solution: Solution, rules: Rules, contour: Contour, progress: Progress
+    field: Field, grid: Grid, solution: Solution, rules: BarrierRules, contour: Contour, progress: Progress
 ) -> Iterator[list[Surface]]:
     for patch in solution.patches:
         level_sets = patch_level_sets(
@@ -117,7 +119,9 @@ def _families(
         yield from _families_of(level_sets, rules, lazy, progress)
 
 
-def _families_of(level_sets: LevelSets, rules: Rules, lazy: bool, progress: Progress) -> list[list[Surface]]:
+def _families_of(
+    level_sets: LevelSets, rules: BarrierRules, lazy: bool, progress: Progress
+) -> list[list[Surface]]:
     """Steps 5 and 6. If `lazy`, this is one vortex, and only its outermost member is settled."""
     periods, levels = np.array(level_sets.vectors.grid.periods), level_sets.levels(rules.isovalues)
     needed = int(rules.family_fraction * rules.isovalues + 1e-9) + 1
@@ -136,6 +140,6 @@ def _families_of(level_sets: LevelSets, rules: Rules, lazy: bool, progress: Prog
     passed: list[Surface] = []
     for index in range(first, len(levels)):
         passed += passing(index)
-        if lazy and len(passed) >= needed and len(families(passed, periods)[0]) >= needed:
+        if lazy and len(passed) >= needed and len(nested_families(passed, periods)[0]) >= needed:
             break
-    return [family for family in families(passed, periods) if len(family) >= needed]
+    return [family for family in nested_families(passed, periods) if len(family) >= needed]

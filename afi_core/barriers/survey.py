@@ -17,11 +17,11 @@ from ..solve import PUBLISHED
 from ..surfaces import Contour, Surface
 from .boxes import Box
 from .cache import BoxCache
-from .one_box import Barrier, Rules, Solving, barriers_in
+from .one_box import Barrier, BarrierRules, BoxSolver, barriers_in
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
+class BoxReport:
     """How one box went. `status` is "solved", "cached", "no fluid", or "failed: " and the reason."""
 
     status: str
@@ -36,17 +36,23 @@ class Survey:
     """Runs boxes of `field`, and blends their |H| on the even grid `canvas` into `image`."""
 
     def __init__(
-        self, field: Field, canvas: Grid, solving: Solving, rules: Rules, contour: Contour, cache: BoxCache
+        self,
+        field: Field,
+        canvas: Grid,
+        solver: BoxSolver,
+        rules: BarrierRules,
+        contour: Contour,
+        cache: BoxCache,
     ) -> None:
-        self._field, self._canvas, self._solving, self._rules = field, canvas, solving, rules
+        self._field, self._canvas, self._solver, self._rules = field, canvas, solver, rules
         self._contour, self._cache, self._lock = contour, cache, threading.Lock()
         self.image = np.zeros(canvas.shape, np.float32)
 
-    def run(self, boxes: Sequence[Box], starts: dict[bytes, Solution], progress: Progress) -> list[Report]:
+    def run(self, boxes: Sequence[Box], starts: dict[bytes, Solution], progress: Progress) -> list[BoxReport]:
         """A report on each box. `starts` holds each box's latest solution, and is brought up to date."""
         done, stop = np.zeros(len(boxes)), threading.Event()
 
-        def one(index: int) -> Report:
+        def one(index: int) -> BoxReport:
             def own_progress(fraction: float) -> None:
                 done[index] = max(done[index], 0.7 * fraction)
                 if stop.is_set():
@@ -55,7 +61,7 @@ class Survey:
             try:
                 return self._box(boxes[index], starts, own_progress)
             except Exception as error:  # one box must not lose the others
-                return Report(f"failed: {error if isinstance(error, AfiError) else repr(error)}")
+                return BoxReport(f"failed: {error if isinstance(error, AfiError) else repr(error)}")
             finally:
                 done[index] = 1.0
 
@@ -65,25 +71,23 @@ class Survey:
             finally:
                 stop.set()
 
-    def _box(self, box: Box, starts: dict[bytes, Solution], progress: Progress) -> Report:
+    def _box(self, box: Box, starts: dict[bytes, Solution], progress: Progress) -> BoxReport:
         began = time.perf_counter()
         field = self._field.within(box.limits, box.periodic)
         if not field.vectors[field.valid].any():
-            return Report("no fluid")
+            return BoxReport("no fluid")
         place = box.limits.tobytes()
         solution, known = self._cache.get(
-            field,
-            (self._solving, box.limits.tolist(), box.own.tolist()),
-            lambda: self._solving.solve(box, field, starts.get(place), progress),
+            box, field, self._solver, lambda: self._solver.solve(box, field, starts.get(place), progress)
         )
         starts[place] = solution
         barriers = []
         if solution.converged:  # an unconverged eigenvector draws handsome surfaces that are not there
-            barriers = barriers_in(box, field, solution, self._solving, self._rules, self._contour, progress)
+            barriers = barriers_in(box, field, solution, self._solver, self._rules, self._contour, progress)
             self._paint(box, field, solution)
         d1, d2 = solution.eigenvalues[:2]
         status = "cached" if known else "solved"
-        return Report(status, d1, d2, solution.converged, time.perf_counter() - began, barriers)
+        return BoxReport(status, d1, d2, solution.converged, time.perf_counter() - began, barriers)
 
     def _paint(self, box: Box, field: Field, solution: Solution) -> None:
         """Blend by the greatest of the faded values, which does not depend on the order of the boxes."""
@@ -110,7 +114,7 @@ class Survey:
             self.image[where] = np.maximum(self.image[where], values[np.ix_(*(back for _, back in axes))])
 
 
-def reports_to_arrays(reports: Sequence[Report]) -> dict[str, Array]:
+def reports_to_arrays(reports: Sequence[BoxReport]) -> dict[str, Array]:
     """Flat, named arrays from which `reports_from_arrays` makes the same reports."""
     arrays = {"status": np.array([report.status for report in reports], str)}
     arrays["rows"] = np.array([(r.d1, r.d2, r.converged, r.seconds, len(r.barriers)) for r in reports], float)
@@ -125,7 +129,7 @@ def reports_to_arrays(reports: Sequence[Report]) -> dict[str, Array]:
     return arrays
 
 
-def reports_from_arrays(arrays: Mapping[str, Array]) -> list[Report]:
+def reports_from_arrays(arrays: Mapping[str, Array]) -> list[BoxReport]:
     def surface(number: int, place: int) -> Surface:
         return Surface(*(arrays[f"{number} {place} {f.name}"][()] for f in fields(Surface)))
 
@@ -141,6 +145,6 @@ def reports_from_arrays(arrays: Mapping[str, Array]) -> list[Report]:
     reports, first = [], 0
     for status, (d1, d2, converged, seconds, count) in zip(arrays["status"], arrays["rows"]):
         barriers = [barrier(first + i) for i in range(int(count))]
-        reports.append(Report(str(status), d1, d2, bool(converged), seconds, barriers))
+        reports.append(BoxReport(str(status), d1, d2, bool(converged), seconds, barriers))
         first += int(count)
     return reports

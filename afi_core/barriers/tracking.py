@@ -8,12 +8,12 @@ import numpy as np
 
 from ..fields import norm
 from ..runtime import Array
-from ..surfaces import Surface, nearest_image, some
+from ..surfaces import Surface, nearest_image, subsample
 
 _VOLUME_RATIO = 5.0  # more than this between two steps is another structure
 
 
-class Tracker:
+class BarrierTracker:
     """Gives a barrier the id of the nearest one of the step before, if they are within their radius."""
 
     def __init__(self) -> None:
@@ -46,7 +46,7 @@ class Tracker:
             for before in np.flatnonzero(apart < new.diagonal).tolist():
                 old = self._surfaces[before]
                 small, large = sorted((old, new), key=lambda surface: surface.volume)
-                gap = np.median(large.distance(some(small.points, 32), periods))
+                gap = np.median(large.distance(subsample(small.points, 32), periods))
                 radius = (3 * large.volume / (4 * np.pi)) ** (1 / 3)
                 if gap < radius and large.volume < _VOLUME_RATIO * small.volume:
                     pairs.append((float(gap / radius), index, before))

@@ -1,18 +1,18 @@
 """Vector fields on grids: interpolation, derivatives and periodic seams."""
 
 from .criteria import lambda2, q_criterion
-from .derivatives import LineOperator, along, curl, gradient, laplacian, smooth
+from .derivatives import LineOperator, along_axis, curl, gradient, laplacian, smooth
 from .field import Field, dot, interpolate, norm, resample, unit
 from .grid import Frame, Grid
 from .mesh_derivatives import fit_derivative
-from .plane import FlatGrid, plane_patch
+from .plane import FlatGrid, plane_rectangle
 from .seams import Seam, inspect_seam
 from .spline import Spline
-from .stencils import REACH, is_chebyshev, is_even, smoothing_reach
+from .stencils import STENCIL_REACH, is_chebyshev, is_even, smoothing_reach
 from .unwrapping import unwrap
 
 __all__ = [
-    "REACH",
+    "STENCIL_REACH",
     "Field",
     "FlatGrid",
     "Frame",
@@ -20,7 +20,7 @@ __all__ = [
     "LineOperator",
     "Seam",
     "Spline",
-    "along",
+    "along_axis",
     "curl",
     "dot",
     "fit_derivative",
@@ -32,7 +32,7 @@ __all__ = [
     "lambda2",
     "laplacian",
     "norm",
-    "plane_patch",
+    "plane_rectangle",
     "q_criterion",
     "resample",
     "smooth",

@@ -12,10 +12,10 @@ from .grid import Grid
 from .stencils import Derivative, Smoother
 
 LineOperator = Callable[[Array], Array]
-Along = Callable[[int, LineOperator, Array], Array]
+AlongAxis = Callable[[int, LineOperator, Array], Array]
 
 
-def along(axis: int, operator: LineOperator, values: Array) -> Array:
+def along_axis(axis: int, operator: LineOperator, values: Array) -> Array:
     """`operator` on every line of `values` (nx, ny, nz, components) along `axis`.
 
     The functions below accept a stand-in for this one, for values that are spread over processes.
@@ -34,12 +34,12 @@ def gradient(field: Field) -> Array:
     """(nx, ny, nz, 3, 3), with [..., i, j] = ∂vᵢ/∂xⱼ; NaN where there are no data, or too few."""
     result = np.empty((*field.vectors.shape, 3))
     for axis in range(3):
-        result[..., axis] = along(axis, Derivative(field.grid, axis, 1), field.vectors)
+        result[..., axis] = along_axis(axis, Derivative(field.grid, axis, 1), field.vectors)
     result[np.isnan(result[..., 0, :]).any(axis=-1)] = np.nan
     return result
 
 
-def curl(grid: Grid, vectors: Array, apply: Along = along) -> Array:
+def curl(grid: Grid, vectors: Array, apply: AlongAxis = along_axis) -> Array:
     """∇ × v, for `vectors` (nx, ny, nz, 3)."""
     result = np.zeros(vectors.shape)
     for axis in range(3):
@@ -51,7 +51,7 @@ def curl(grid: Grid, vectors: Array, apply: Along = along) -> Array:
     return result
 
 
-def laplacian(grid: Grid, vectors: Array, apply: Along = along) -> Array:
+def laplacian(grid: Grid, vectors: Array, apply: AlongAxis = along_axis) -> Array:
     """Δv, for `vectors` (nx, ny, nz, 3)."""
     result = apply(0, Derivative(grid, 0, 2), vectors)
     for axis in (1, 2):
@@ -59,7 +59,7 @@ def laplacian(grid: Grid, vectors: Array, apply: Along = along) -> Array:
     return result
 
 
-def smooth(grid: Grid, vectors: Array, width: float, apply: Along = along) -> Array:
+def smooth(grid: Grid, vectors: Array, width: float, apply: AlongAxis = along_axis) -> Array:
     """`vectors` (nx, ny, nz, 3) under a Gaussian whose standard deviation is `width` cells."""
     for axis in range(3):
         vectors = apply(axis, Smoother(grid, axis, width), vectors)

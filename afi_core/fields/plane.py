@@ -24,7 +24,7 @@ class FlatGrid(Grid):
         return np.append(across, across.min())
 
 
-def plane_patch(bounds: Numbers, origin: Array, normal: Array) -> tuple[Frame, Array]:
+def plane_rectangle(bounds: Numbers, origin: Array, normal: Array) -> tuple[Frame, Array]:
     """The rectangle round a plane's cut through a box: a frame at its corner, and its two side lengths.
 
     The frame's third axis is the unit normal, up to its sign. On a coordinate plane the first two are the

@@ -15,7 +15,7 @@ from scipy import fft, sparse
 from ..runtime import Array
 from .grid import Grid
 
-REACH = 5  # no difference stencil looks further than this many nodes
+STENCIL_REACH = 5  # no difference stencil looks further than this many nodes
 _HALF = 4  # a centred stencil has up to 9 nodes
 _ONE_SIDED = 6  # nodes; more would amplify the noise next to a wall
 
@@ -78,7 +78,9 @@ class Derivative(_LineOperator):
         else:
             self._spectral = is_chebyshev(self._nodes)
         centres = np.arange(self._count)
-        below, above = (centres, centres[::-1]) if not self._period else (np.full(self._count, REACH),) * 2
+        below, above = (
+            (centres, centres[::-1]) if not self._period else (np.full(self._count, STENCIL_REACH),) * 2
+        )
         others, weights, used = self._stencils(centres, below, above)
         self._unbroken = self._matrix(np.nonzero(used)[0], others[used], weights[used])
 
@@ -116,13 +118,13 @@ class Derivative(_LineOperator):
 
     def _next_to_gaps(self, lines: Array, valid: Array, centres: Array, line: Array) -> Array:
         def run(sign: int) -> Array:
-            others = centres[:, None] + sign * np.arange(1, REACH + 1)
+            others = centres[:, None] + sign * np.arange(1, STENCIL_REACH + 1)
             present = valid[others % self._count, line[:, None]]
             if not self._period:
                 present &= (others >= 0) & (others < self._count)
             return np.logical_and.accumulate(present, axis=1).sum(axis=1)
 
-        shape = (self._count, REACH + 1, REACH + 1)
+        shape = (self._count, STENCIL_REACH + 1, STENCIL_REACH + 1)
         kinds, kind = np.unique(np.ravel_multi_index((centres, run(-1), run(1)), shape), return_inverse=True)
         others, weights, _ = self._stencils(*np.unravel_index(kinds, shape))
         result = np.zeros((len(centres), lines.shape[2]))

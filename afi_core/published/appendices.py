@@ -13,11 +13,11 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field
-from ..runtime import Array, Numbers, Progress, part, silent
+from ..runtime import Array, Numbers, Progress, silent, subtask
 from ..solution import Solution
-from ..spectral import ZERO, smallest_eigenpairs
+from ..spectral import ZERO_EIGENVALUE, smallest_eigenpairs
 from .eigenfunction import published_operator, solve_published, upright
-from .ridge import PAPER_LAMBDAS, ridge, validation_errors
+from .ridge import PAPER_LAMBDAS, ridge_coefficients, validation_errors
 from .tall_svd import singular_pairs
 
 REAL, COMPLEX, SVD, LEAST_SQUARES, RIDGE = SOLVERS = (
@@ -67,13 +67,13 @@ def solve_variant(
     if solver == REAL or (solver == COMPLEX and weights.tolist() == [1]):
         return Variant(solve_published(field, order, normalize, progress=progress))
 
-    base = solve_published(field, order, normalize, progress=part(progress, 0.0, 0.2))
+    base = solve_published(field, order, normalize, progress=subtask(progress, 0.0, 0.2))
     operator = published_operator(field, order, base.normalized)
-    field, basis, progress = operator.field, operator.basis, part(progress, 0.2, 1.0)
+    field, basis, progress = operator.field, operator.basis, subtask(progress, 0.2, 1.0)
     if solver == SVD:
         values, vectors = singular_pairs(field, basis, len(base.eigenvalues), progress)
         notes = base.notes if base.converged else ()
-        if values[1] < ZERO * operator.scale:
+        if values[1] < ZERO_EIGENVALUE * operator.scale:
             notes = ("The field has exact first integrals, and the SVD returns an arbitrary one of them.",)
         exact = replace(base, eigenvalues=values, converged=True)
         return Variant(_with(exact, upright(vectors[0], basis, field), notes))
@@ -90,12 +90,16 @@ def solve_variant(
         notes = _combination_notes(pairs.values[[0, len(weights) - 1]], pairs.converged)
         return Variant(_with(base, h if h.imag.any() else h.real, notes))
     if solver == LEAST_SQUARES:
-        return Variant(_with(base, ridge(field, basis, 0.0, progress)))
+        return Variant(_with(base, ridge_coefficients(field, basis, 0.0, progress)))
     candidates = np.unique(lambdas if len(lambdas) else PAPER_LAMBDAS)
     chosen = candidates[0]
     if len(candidates) > 1:
-        chosen = candidates[np.argmin(validation_errors(field, basis, candidates, part(progress, 0.0, 0.9)))]
-    return Variant(_with(base, ridge(field, basis, chosen, part(progress, 0.9, 1.0))), float(chosen))
+        chosen = candidates[
+            np.argmin(validation_errors(field, basis, candidates, subtask(progress, 0.0, 0.9)))
+        ]
+    return Variant(
+        _with(base, ridge_coefficients(field, basis, chosen, subtask(progress, 0.9, 1.0))), float(chosen)
+    )
 
 
 def _weights(combination: Numbers) -> Array:
@@ -116,9 +120,10 @@ def _combination_notes(ends: Array, converged: bool) -> tuple[str, ...]:
     first, last = ends
     if not converged:
         return ("The eigenvectors did not converge, so their surfaces may be wrong. Lower Order.",)
-    if last - first > max(_NEAR * last, ZERO):
+    if last - first > max(_NEAR * last, ZERO_EIGENVALUE):
+        excess = (last - first) / max(first, ZERO_EIGENVALUE)
         return (
-            f"Combination takes an eigenvalue {100 * (last - first) / max(first, ZERO):.3g} % above d₁, so H "
+            f"Combination takes an eigenvalue {100 * excess:.3g} % above d₁, so H "
             "is not the minimiser. Check the surfaces' angles, or combine fewer eigenvectors.",
         )
     return ()

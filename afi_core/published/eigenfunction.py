@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..fields import Field, unit
-from ..runtime import Array, Progress, part, silent
+from ..runtime import Array, Progress, silent, subtask
 from ..solution import Patch, Solution
 from ..spectral import (
-    ZERO,
+    ZERO_EIGENVALUE,
     Basis,
     Eigenpairs,
     Operator,
@@ -66,11 +66,15 @@ def solve_published(
     guess = None
     if start and len(start.patches) == 1 and len(start.patches[0].coefficients) == basis.size:
         guess = start.patches[0].coefficients[None]
-    pairs = smallest_eigenpairs(operator, count, path=path, start=guess, progress=part(progress, 0.05, 0.95))
+    pairs = smallest_eigenpairs(
+        operator, count, path=path, start=guess, progress=subtask(progress, 0.05, 0.95)
+    )
     coefficients = pairs.vectors[0]
-    if pairs.values[1] < ZERO:
+    if pairs.values[1] < ZERO_EIGENVALUE:
         smoothed = published_operator(field, order, normalize, _TIE_BREAK)
-        coefficients = smallest_eigenpairs(smoothed, path=path, progress=part(progress, 0.95, 1)).vectors[0]
+        coefficients = smallest_eigenpairs(smoothed, path=path, progress=subtask(progress, 0.95, 1)).vectors[
+            0
+        ]
     patch = Patch(basis, upright(coefficients, basis, field), periodic=field.grid.periodic)
     eigenvalues = np.maximum(pairs.values, 0.0) * operator.scale
     periods = np.diag(field.grid.periods)
@@ -92,7 +96,7 @@ def _notes(pairs: Eigenpairs) -> tuple[str, ...]:
             "The eigenvector did not converge, and its surfaces can look right and be wrong. "
             "Lower Order, or free memory for the direct solver.",
         )
-    if first < ZERO:
+    if first < ZERO_EIGENVALUE:
         return (
             "d₁ is numerically zero: the field has exact first integrals, or Order is higher than it needs. "
             "H is the smoothest of them, and others have other level sets.",

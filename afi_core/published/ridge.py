@@ -9,14 +9,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..fields import Field
-from ..runtime import Array, Numbers, Progress, part, require_memory, silent
+from ..runtime import Array, Numbers, Progress, require_memory, silent, subtask
 from ..spectral import Assembly, Basis, Cholesky, Operator
 
 PAPER_LAMBDAS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4)
 FOLDS = 3
 
 
-def ridge(field: Field, basis: Basis, weight: float, progress: Progress = silent) -> Array:
+def ridge_coefficients(field: Field, basis: Basis, weight: float, progress: Progress = silent) -> Array:
     """The coefficients (n,) for λ = `weight`, in the units of C*C. 0 gives ordinary least squares."""
     return _solve(Operator(field, basis), weight / field.grid.size, progress)
 
@@ -33,7 +33,7 @@ def validation_errors(field: Field, basis: Basis, weights: Numbers, progress: Pr
         for i, weight in enumerate(weights):
             done = (k * len(weights) + np.array([i, i + 1])) / (FOLDS * len(weights))
             # λ shrinks with the number of equations, so that it stands for the same λ on the whole grid.
-            h = _solve(fitted, weight * (fold != k).mean() / field.grid.size, part(progress, *done))
+            h = _solve(fitted, weight * (fold != k).mean() / field.grid.size, subtask(progress, *done))
             errors[i] += left_out.scale * h @ left_out.apply(h[None])[0]
     return errors
 

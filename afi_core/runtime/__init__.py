@@ -3,7 +3,7 @@
 from .arrays import Array, Numbers
 from .memory import available_memory, require_memory
 from .old_paths import forward_old_paths
-from .progress import Progress, part, silent
+from .progress import Progress, silent, subtask
 from .storage import load_arrays, save_arrays
 from .threads import cores, in_parallel, workers
 
@@ -16,9 +16,9 @@ __all__ = [
     "forward_old_paths",
     "in_parallel",
     "load_arrays",
-    "part",
     "require_memory",
     "save_arrays",
     "silent",
+    "subtask",
     "workers",
 ]

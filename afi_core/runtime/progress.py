@@ -11,6 +11,6 @@ def silent(fraction: float) -> None:
     """Report nothing."""
 
 
-def part(progress: Progress, start: float, end: float) -> Progress:
+def subtask(progress: Progress, start: float, end: float) -> Progress:
     """The report of a step that makes up `start` to `end` of the work."""
     return lambda fraction: progress(start + (end - start) * fraction)

@@ -3,13 +3,13 @@
 from .assembly import Assembly
 from .basis import Basis, along_axes
 from .cholesky import Cholesky
-from .eigensolver import ZERO, Eigenpairs, factorize, smallest_eigenpairs
+from .eigensolver import ZERO_EIGENVALUE, Eigenpairs, factorize, smallest_eigenpairs
 from .operator import Operator
 from .requirements import DEFAULT_ORDER, checked_order, require_motion, require_workspace
 
 __all__ = [
     "DEFAULT_ORDER",
-    "ZERO",
+    "ZERO_EIGENVALUE",
     "Assembly",
     "Basis",
     "Cholesky",

@@ -14,7 +14,7 @@ import numpy as np
 from ..runtime import Array
 
 
-def davidson(
+def davidson_steps(
     apply: Callable[[Array], Array],
     precondition: Callable[[Array], Array],
     start: Array,

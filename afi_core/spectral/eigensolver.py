@@ -14,13 +14,13 @@ from typing import Any, Callable
 import numpy as np
 
 from ..errors import AfiError
-from ..runtime import Array, Progress, available_memory, part, require_memory, silent, workers
+from ..runtime import Array, Progress, available_memory, require_memory, silent, subtask, workers
 from .assembly import Assembly
 from .cholesky import Cholesky
-from .davidson import davidson
+from .davidson import davidson_steps
 from .operator import Operator
 
-ZERO = 2e-14  # an eigenvalue of Â below this is rounding error
+ZERO_EIGENVALUE = 2e-14  # an eigenvalue of Â below this is rounding error
 _SMALL = 600  # modes up to which LAPACK's dense solver is the fastest
 _MOST_STEPS = 6000  # of the matrix-free path
 _SHIFTS = {np.float32: 3e-7, np.float64: 1e-14}  # of the diagonal: the least that keeps a factor positive
@@ -67,13 +67,13 @@ def smallest_eigenpairs(
         # In steps of the iteration, whose thin products run at about half the speed of a factorisation.
         budget = assembly.cost / (2 * count * operator.product_cost)
     if path != "direct" and budget > 300:
-        pairs = _matrix_free(operator, diagonal, vectors, tolerance, budget, part(progress, 0.0, 0.3))
+        pairs = _matrix_free(operator, diagonal, vectors, tolerance, budget, subtask(progress, 0.0, 0.3))
         if pairs.converged or budget == np.inf:
             return pairs
         vectors = pairs.vectors
     for dtype in _SHIFTS:
-        factor = factorize(assembly, dtype, part(progress, 0.3, 0.9))
-        steps = davidson(operator.apply, factor.solve, factor.solve(vectors), count, 24 * count)
+        factor = factorize(assembly, dtype, subtask(progress, 0.3, 0.9))
+        steps = davidson_steps(operator.apply, factor.solve, factor.solve(vectors), count, 24 * count)
         # A step gains a digit or so here, and the extra digits are cheap.
         pairs = _iterate(islice(steps, 40), min(tolerance, 1e-5), "direct", lambda _: progress(0.9))
         del factor, steps
@@ -108,7 +108,7 @@ def _matrix_free(
         taken += 1
         progress(taken / (taken + 100))
         # The steps needed go as the square root of the condition number, and Ritz values only fall.
-        return taken >= min(budget, _MOST_STEPS) or budget * np.sqrt(max(values[0], ZERO)) < 2
+        return taken >= min(budget, _MOST_STEPS) or budget * np.sqrt(max(values[0], ZERO_EIGENVALUE)) < 2
 
     with workers(count) as run:
 
@@ -118,9 +118,9 @@ def _matrix_free(
         dtype: Any = np.float32
         while True:
             scales = (1 / diagonal).astype(dtype)
-            steps = davidson(apply, scales.__mul__, vectors.astype(dtype), count, 8 * count)
+            steps = davidson_steps(apply, scales.__mul__, vectors.astype(dtype), count, 8 * count)
             # Rounding builds up in single precision, so its basis is renewed now and then.
-            floor = 1e-7 if dtype is np.float32 else ZERO
+            floor = 1e-7 if dtype is np.float32 else ZERO_EIGENVALUE
             pairs = _iterate(islice(steps, 400), tolerance, "matrix-free", hopeless, floor)
             vectors = pairs.vectors
             if (pairs.converged and dtype is np.float64) or (not pairs.converged and hopeless(pairs.values)):
@@ -130,7 +130,11 @@ def _matrix_free(
 
 
 def _iterate(
-    steps: Any, tolerance: float, path: str, give_up: Callable[[Array], bool | None], floor: float = ZERO / 4
+    steps: Any,
+    tolerance: float,
+    path: str,
+    give_up: Callable[[Array], bool | None],
+    floor: float = ZERO_EIGENVALUE / 4,
 ) -> Eigenpairs:
     """Take steps until the residuals are small against the gaps, or against rounding (`floor`)."""
     for values, residuals, vectors in steps:  # noqa: B007

@@ -1,7 +1,7 @@
 """The streamline integrator and what it gives: evidence, Poincaré sections and the FTLE."""
 
 from .evidence import streamline_evidence
-from .ftle import flow_map, ftle, stretching_time
+from .ftle import flow_map, lyapunov_exponents, stretching_time
 from .integrator import advance
 from .poincare import poincare_section
 from .tracer import Tracer
@@ -10,7 +10,7 @@ __all__ = [
     "Tracer",
     "advance",
     "flow_map",
-    "ftle",
+    "lyapunov_exponents",
     "poincare_section",
     "streamline_evidence",
     "stretching_time",

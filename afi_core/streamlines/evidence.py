@@ -8,7 +8,7 @@ import numpy as np
 
 from ..fields import Field, norm
 from ..runtime import Array, Progress, cores, in_parallel, silent
-from ..surfaces import Surface, nearest_image, some
+from ..surfaces import Surface, nearest_image, subsample
 from .tracer import Tracer
 
 DRIFT_LENGTH, RETENTION_LENGTH = 1, 10  # arclengths, in diagonals of the surface's bounding box
@@ -36,7 +36,7 @@ def streamline_evidence(surfaces: Sequence[Surface], field: Field, progress: Pro
 def _evidence(surfaces: Sequence[Surface], field: Field, tracer: Tracer) -> Array:
     periods = np.array(field.grid.periods)
     sizes = np.array([surface.diagonal for surface in surfaces])
-    on = np.concatenate([np.resize(some(s.points, _ON), (_ON, 3)) for s in surfaces])
+    on = np.concatenate([np.resize(subsample(s.points, _ON), (_ON, 3)) for s in surfaces])
     stops = []
     for _ in range(_STOPS):
         on = tracer.follow(on, np.repeat(sizes, _ON) * DRIFT_LENGTH / _STOPS)

@@ -41,7 +41,7 @@ def stretching_time(velocity: Spline, points: Array) -> float:
     return float(10 * h / np.sqrt(squares.mean()))
 
 
-def ftle(ends: Array, spacing: Numbers, time: float) -> Array:
+def lyapunov_exponents(ends: Array, spacing: Numbers, time: float) -> Array:
     """ln σ / |time|, with σ the largest singular value of the flow map's gradient.
 
     `ends` (nx, ny, nz, 3) is the flow map on an even grid. Differences between neighbours, unlike the

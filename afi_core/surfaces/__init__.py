@@ -1,35 +1,35 @@
 """Level sets of H as surfaces, their nested families, and their measures."""
 
-from .families import SHARED_VOLUME, distinct, families, members
+from .families import SHARED_VOLUME, chosen_members, nested_families, without_duplicates
 from .from_solution import margin_corners, patch_level_sets, without_scraps
-from .invariance import crossing, degrees, mean_error
+from .invariance import arcsin_degrees, crossing_sines, mean_error
 from .level_curves import planar_sines, scored_curves
 from .level_sets import LEAST_POINTS, Contour, LevelSets, even_levels
-from .robustness import HIGHER, finer_grid, robust
-from .surface import Surface, even_points, nearest_image, some
+from .robustness import ORDER_STEP, finer_grid, keep_topology
+from .surface import Surface, even_points, nearest_image, subsample
 
 __all__ = [
-    "HIGHER",
     "LEAST_POINTS",
+    "ORDER_STEP",
     "SHARED_VOLUME",
     "Contour",
     "LevelSets",
     "Surface",
-    "crossing",
-    "degrees",
-    "distinct",
+    "arcsin_degrees",
+    "chosen_members",
+    "crossing_sines",
     "even_levels",
     "even_points",
-    "families",
     "finer_grid",
+    "keep_topology",
     "margin_corners",
     "mean_error",
-    "members",
     "nearest_image",
+    "nested_families",
     "patch_level_sets",
     "planar_sines",
-    "robust",
     "scored_curves",
-    "some",
+    "subsample",
+    "without_duplicates",
     "without_scraps",
 ]

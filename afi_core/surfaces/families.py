@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..runtime import Array
-from .surface import Surface, nearest_image, some
+from .surface import Surface, nearest_image, subsample
 
 SHARED_VOLUME = 0.25  # of the smaller of two barriers: more than this inside the other makes them one
 
 
-def families(surfaces: Sequence[Surface], periods: Array) -> list[list[Surface]]:
+def nested_families(surfaces: Sequence[Surface], periods: Array) -> list[list[Surface]]:
     """Level surfaces of one function, grouped under the outermost one that holds them, largest first."""
     groups: list[list[Surface]] = []
     boxes = np.empty((len(surfaces), 2, 3))
     for surface in sorted(surfaces, key=_extent):
-        probes = some(surface.points, 9)
+        probes = subsample(surface.points, 9)
         for index in _meeting(boxes[: len(groups)], surface.box, periods, whole=True):
             # Level surfaces never cross, so a few points settle it. The vote absorbs the error of facets.
             if np.median(groups[index][0].signed_distance(probes, periods)) < 0:
@@ -30,14 +30,14 @@ def families(surfaces: Sequence[Surface], periods: Array) -> list[list[Surface]]
     return groups
 
 
-def members(family: Sequence[Surface], which: str) -> list[Surface]:
+def chosen_members(family: Sequence[Surface], which: str) -> list[Surface]:
     """Of a family, outermost first: "All", the "Outermost" or the "Most Invariant"."""
     if which == "Most Invariant":
         return [min(family, key=lambda surface: surface.angle)]
     return list(family[:1] if which == "Outermost" else family)
 
 
-def distinct(surfaces: Sequence[Surface], periods: Array) -> list[int]:
+def without_duplicates(surfaces: Sequence[Surface], periods: Array) -> list[int]:
     """The indices of the surfaces that remain when, of any two that overlap, the larger is kept."""
     kept: list[int] = []
     boxes = np.empty((len(surfaces), 2, 3))
@@ -45,13 +45,13 @@ def distinct(surfaces: Sequence[Surface], periods: Array) -> list[int]:
         surface = surfaces[index]
         near = _meeting(boxes[: len(kept)], surface.box, periods)
         inside = surface.interior_points(48, periods) if len(near) else None
-        if all(overlap(inside, surfaces[kept[other]], periods) <= SHARED_VOLUME for other in near):
+        if all(share_inside(inside, surfaces[kept[other]], periods) <= SHARED_VOLUME for other in near):
             boxes[len(kept)] = surface.box
             kept.append(index)
     return kept
 
 
-def overlap(points: Array, surface: Surface, periods: Array) -> float:
+def share_inside(points: Array, surface: Surface, periods: Array) -> float:
     """The share of `points` inside `surface`."""
     boxed = (
         abs(nearest_image(points - surface.centre, periods)) <= (surface.box[1] - surface.box[0]) / 2

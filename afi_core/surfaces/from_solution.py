@@ -36,7 +36,7 @@ def without_scraps(surfaces: list[Surface]) -> list[Surface]:
     largest = {s.level: s.area for s in sorted(surfaces, key=lambda surface: surface.area)}
     surfaces = [surface for surface in surfaces if surface.area > 0.2 * largest[surface.level]]
     closed = [surface for surface in surfaces if surface.closed]
-    levels, closed_levels = (len({surface.level for surface in some}) for some in (surfaces, closed))
+    levels, closed_levels = (len({surface.level for surface in group}) for group in (surfaces, closed))
     return closed if 4 * closed_levels >= levels else [s for s in surfaces if s.closed or _is_tube(s)]
 
 

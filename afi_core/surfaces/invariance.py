@@ -8,7 +8,7 @@ from ..fields import dot, norm
 from ..runtime import Array
 
 
-def crossing(normals: Array, vectors: Array) -> Array:
+def crossing_sines(normals: Array, vectors: Array) -> Array:
     """|n·v| / (|n| |v|). It is 1 where either is zero or missing: such a point is never tangent."""
     lengths = norm(normals) * norm(vectors)
     defined = lengths > 0
@@ -17,13 +17,13 @@ def crossing(normals: Array, vectors: Array) -> Array:
     )
 
 
-def degrees(sines: Array) -> Array:
-    """The angle between field and surface, from `crossing` or a mean of it."""
+def arcsin_degrees(sines: Array) -> Array:
+    """The angle between field and surface, from `crossing_sines` or a mean of it."""
     return np.degrees(np.arcsin(sines))
 
 
 def mean_error(gradient: Array, vectors: Array) -> float:
-    """E_m: the mean of `crossing` over the grid, leaving out the fixed points of v and of ∇H."""
+    """E_m: the mean of `crossing_sines` over the grid, leaving out the fixed points of v and of ∇H."""
     slopes, speeds = norm(gradient), np.nan_to_num(norm(vectors))
     counted = (slopes > 1e-6 * slopes.max()) & (speeds > 1e-6 * speeds.max())
     return (

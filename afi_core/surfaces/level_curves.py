@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..fields import norm
 from ..runtime import Array
-from .invariance import crossing
+from .invariance import crossing_sines
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Curves:
 def planar_sines(gradient: Array, reference_gradient: Array, normal: Array) -> Array:
     """|a × b| / (|a| |b|), with a and b the parts of two gradients (n, 3) within a plane."""
     in_plane = gradient - (gradient @ normal)[:, None] * normal
-    return crossing(in_plane, np.cross(normal, reference_gradient))
+    return crossing_sines(in_plane, np.cross(normal, reference_gradient))
 
 
 def scored_curves(points: Array, segments: Array, sines: Array) -> Curves:

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..fields import Field, Frame, Grid, unit, unwrap
 from ..runtime import Array
-from .surface import Surface, measured
+from .surface import Surface, measured_surface
 
 # Marching cubes, which the caller supplies. From values (nx, ny, nz) in Fortran order and a level, to points
 # (n, 3) and the gradient's direction there, both in grid indices, and triangles (t, 3) that share them.
@@ -96,7 +96,7 @@ class LevelSets:
             if not np.isnan(own_vectors[:, 0]).any():
                 normals = unit(gradients.take(used, axis=0) @ self.frame.rotation.T)
                 turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods
-                surface = measured(
+                surface = measured_surface(
                     at, own, normals, own_vectors, named, turns, bool(rim[used].any()), doubled[label]
                 )
                 surfaces.append(

@@ -9,12 +9,12 @@ import numpy as np
 from ..fields import Field, Grid
 from ..runtime import Array
 from ..solution import Patch, Solution
-from .families import overlap
+from .families import share_inside
 from .from_solution import patch_level_sets
 from .level_sets import Contour, LevelSets
-from .surface import Surface, nearest_image, some
+from .surface import Surface, nearest_image, subsample
 
-HIGHER = 2  # the step in order
+ORDER_STEP = 2  # the step in order
 
 
 def finer_grid(grid: Grid, order: int) -> Grid:
@@ -24,7 +24,7 @@ def finer_grid(grid: Grid, order: int) -> Grid:
     return Grid.uniform(grid.bounds, np.maximum(grid.shape, 2 * order + 2), grid.periodic)
 
 
-def robust(
+def keep_topology(
     surfaces: Sequence[Surface], higher: Solution, field: Field, grid: Grid, contour: Contour
 ) -> Array:
     """Whether the level of `higher` through each surface has a part of the same topology in its place.
@@ -35,7 +35,7 @@ def robust(
     level_sets: dict[Patch, LevelSets] = {}
 
     def survives(surface: Surface) -> bool:
-        probes = some(surface.points, 200)
+        probes = subsample(surface.points, 200)
         levels = [np.median(abs(_values(patch, probes, periods))) for patch in higher.patches]
         if not any(levels):
             return False
@@ -45,8 +45,8 @@ def robust(
         inside = surface.interior_points(64, periods)
         return any(
             other.topology == surface.topology
-            and overlap(inside, other, periods) > 0.5
-            and overlap(other.interior_points(64, periods), surface, periods) > 0.5
+            and share_inside(inside, other, periods) > 0.5
+            and share_inside(other.interior_points(64, periods), surface, periods) > 0.5
             for other in level_sets[patch](max(levels))
         )
 

@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull, cKDTree
 
 from ..fields import dot, norm
 from ..runtime import Array
-from .invariance import crossing, degrees
+from .invariance import arcsin_degrees, crossing_sines
 
 T = TypeVar("T")
 _HULL_POINTS = 6000  # more than these change a hull's volume by under 1 %, and cost more than all else
@@ -78,7 +78,7 @@ class Surface:
         if not self.closed:
             return np.nan
         try:
-            points = some(self.points, _HULL_POINTS)
+            points = subsample(self.points, _HULL_POINTS)
             hull = ConvexHull((points - self.centre) / self.diagonal).volume * self.diagonal**3
         except RuntimeError:  # Qhull finds it flat
             return np.inf
@@ -154,7 +154,7 @@ class Surface:
         return cKDTree(self.points - self.centre, leafsize=32, balanced_tree=False, compact_nodes=False)
 
 
-def measured(
+def measured_surface(
     points: Array,
     triangles: Array,
     normals: Array,
@@ -171,8 +171,8 @@ def measured(
     (ax, ay, az), (bx, by, bz) = second - first, third - first
     doubles = np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])  # twice the area vectors
     areas = np.sqrt(np.einsum("it,it->t", doubles, doubles)) / 2
-    area, sines = float(areas.sum()), crossing(normals, vectors)
-    angle = float(degrees(min(areas @ sines.take(corners).mean(axis=0) / (area or 1), 1)))
+    area, sines = float(areas.sum()), crossing_sines(normals, vectors)
+    angle = float(arcsin_degrees(min(areas @ sines.take(corners).mean(axis=0) / (area or 1), 1)))
     # The divergence theorem, with a position vector that does not grow along a tube that goes round.
     middles = (first + second + third) / 3 - centred.mean(axis=1)[:, None]
     if len(wraps):
@@ -185,7 +185,7 @@ def measured(
         points,
         triangles if volume >= 0 else triangles[:, ::-1],
         (normals if agreement * volume >= 0 else -normals).astype(np.float32),
-        degrees(sines).astype(np.float32),
+        arcsin_degrees(sines).astype(np.float32),
         level,
         area,
         angle,
@@ -200,7 +200,7 @@ def even_points(count: int) -> Array:
     return (0.5 + np.outer(np.arange(1, count + 1), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
 
 
-def some(points: Array, count: int) -> Array:
+def subsample(points: Array, count: int) -> Array:
     """`count` of the `points` at most. Not every k-th, as a grid's rows enter and leave a surface in turn."""
     if len(points) <= count:
         return points

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..fields import Field
-from ..runtime import Array, Progress, in_parallel, part, silent
+from ..runtime import Array, Progress, in_parallel, silent, subtask
 from ..solution import Solution
 from ..spectral import checked_order, require_motion, require_workspace
-from ..surfaces import SHARED_VOLUME, nearest_image, some
+from ..surfaces import SHARED_VOLUME, nearest_image, subsample
 from .fit import Fitter
 from .islands import islands
 from .regions import Region
@@ -53,19 +53,19 @@ def solve_automatic(
     # A box spends its modes on its own part and half of the overlap.
     near = field if own is None else field.within((own + grid.bounds.reshape(3, 2)) / 2, grid.periodic)
     for attempt in range(_SEARCHES if own is None else _BOX_SEARCHES):
-        report = part(progress, 0.95 * (1 - 0.4**attempt), 0.95 * (1 - 0.4 ** (attempt + 1)))
-        found = search(near, order, normalize, seen, part(report, 0.0, 0.3))
+        report = subtask(progress, 0.95 * (1 - 0.4**attempt), 0.95 * (1 - 0.4 ** (attempt + 1)))
+        found = search(near, order, normalize, seen, subtask(report, 0.0, 0.3))
         if not attempt:
             eigenvalues = np.maximum(found.eigenvalues, 0.0)
         mine = [region for region in found.regions if own is None or _within(region.core, own, periods)]
         fitter = Fitter(
             field, order, normalize, own is not None, [vortex.region for vortex in vortices], limit
         )
-        fits = dict(zip(mine, in_parallel(fitter, mine, part(report, 0.3, 0.8))))
+        fits = dict(zip(mine, in_parallel(fitter, mine, subtask(report, 0.3, 0.8))))
         if not vortices:  # what fails as a whole may be vortices packed side by side
             parts = [summit for region in mine if not fits[region] for summit in found.summits(region)]
             parts = [summit for summit in parts if own is None or _within(summit.core, own, periods)]
-            fits.update(zip(parts, in_parallel(fitter, parts, part(report, 0.8, 1.0))))
+            fits.update(zip(parts, in_parallel(fitter, parts, subtask(report, 0.8, 1.0))))
         before = len(vortices)
         _add_distinct(fits.values(), vortices, periods)
         # What proved no vortex is taken out as well, so that it does not crowd the next search.
@@ -81,7 +81,7 @@ def solve_automatic(
         known = [vortex.region for vortex in vortices]
         fitter = Fitter(field, order, normalize, False, (), _TORUS)
         _add_distinct(
-            in_parallel(fitter.island, islands(field, known), part(progress, 0.95, 1.0)), vortices, periods
+            in_parallel(fitter.island, islands(field, known), subtask(progress, 0.95, 1.0)), vortices, periods
         )
     patches = tuple(vortex.patch for vortex in vortices)
     notes = () if patches else (NOTHING,)
@@ -104,4 +104,4 @@ def _within(point: Array, limits: Array, periods: Array) -> bool:
 
 def _same(one: Region, other: Region, periods: Array) -> bool:
     small, large = sorted((one, other), key=lambda region: region.volume)
-    return bool(large.holds(some(small.points, 200), periods).mean() > SHARED_VOLUME)
+    return bool(large.holds(subsample(small.points, 200), periods).mean() > SHARED_VOLUME)

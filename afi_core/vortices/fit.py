@@ -15,7 +15,7 @@ import numpy as np
 from ..fields import Field, norm, unit
 from ..runtime import Array
 from ..spectral import Assembly, Operator, factorize
-from ..surfaces import some
+from ..surfaces import subsample
 from .regions import Region
 from .vortex import HALF_TURN, Vortex, vortex_of
 from .window import Window, window_round
@@ -111,7 +111,9 @@ class Fitter:
 
     def _hides(self, passing: Vortex, closed: Vortex) -> bool:
         """Whether a tube that the flow runs along would take the place of a good bubble inside it."""
-        advance = norm(np.nan_to_num(unit(self.field.at(some(passing.region.points, 2000)))).mean(axis=0))
+        advance = norm(
+            np.nan_to_num(unit(self.field.at(subsample(passing.region.points, 2000)))).mean(axis=0)
+        )
         return bool(closed.error < _GOOD and advance > 0.1)
 
     def _improves(self, better: Vortex, best: Vortex) -> bool:

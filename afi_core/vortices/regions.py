@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 
 from ..fields import Frame, Grid, unwrap
 from ..runtime import Array
-from ..surfaces import nearest_image, some
+from ..surfaces import nearest_image, subsample
 
 
 class Components:
@@ -88,8 +88,8 @@ class Region:
     def surrounds(self, other: Region, periods: Array) -> bool:
         """Whether most of `other` lies within this region's convex hull."""
         middle, size = self.points.mean(axis=0), self.grid.spacing.max()
-        faces = ConvexHull((some(self.points, 1000) - middle) / size, qhull_options="QJ").equations
-        offsets = nearest_image(some(other.points, 100) - middle, periods) / size
+        faces = ConvexHull((subsample(self.points, 1000) - middle) / size, qhull_options="QJ").equations
+        offsets = nearest_image(subsample(other.points, 100) - middle, periods) / size
         return bool((offsets @ faces[:, :3].T + faces[:, 3] < 0).all(axis=1).mean() > 0.5)
 
     def holds(self, points: Array, periods: Array, above: float = 0.0) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..fields import Field, Frame, Grid, norm, unit
-from ..runtime import Array, Progress, part
+from ..runtime import Array, Progress, subtask
 from ..spectral import Assembly, Basis, Operator, along_axes, factorize
 from .regions import Components, Region
 
@@ -102,7 +102,7 @@ def _layout(data: Grid, order: int) -> tuple[Basis, Grid, float]:
 
 def _density(operator: Operator, grid: Grid, progress: Progress) -> tuple[Array, Array]:
     basis = operator.basis
-    factor = factorize(Assembly(operator), progress=part(progress, 0.2, 0.7))
+    factor = factorize(Assembly(operator), progress=subtask(progress, 0.2, 0.7))
     norms = np.hypot(basis.wavenumbers / basis.wavenumbers.max(), _SMOOTH).astype(np.float32)
     count = min(_FUNCTIONS, basis.size // 3)
     images = np.random.default_rng(0).standard_normal((count, basis.size)).astype(np.float32)

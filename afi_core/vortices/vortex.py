@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..fields import norm, unit
 from ..runtime import Array
 from ..solution import Patch
-from ..surfaces import crossing, degrees
+from ..surfaces import arcsin_degrees, crossing_sines
 from .regions import Components, Region
 from .window import Window
 
@@ -99,9 +99,9 @@ def _band_angles(heights: Array, gradient: Array, directions: Array) -> Array:
     bands, slopes = np.minimum(heights * _BANDS, _BANDS - 1).astype(int), norm(gradient)
     areas, fluxes = (
         np.convolve(np.bincount(bands, weights, _BANDS), [1, 1], "valid")[: _BANDS - 3]
-        for weights in (slopes, slopes * crossing(gradient, directions))
+        for weights in (slopes, slopes * crossing_sines(gradient, directions))
     )
-    return degrees(np.where(areas > 0, np.minimum(fluxes / np.maximum(areas, 1e-300), 1), 1))
+    return arcsin_degrees(np.where(areas > 0, np.minimum(fluxes / np.maximum(areas, 1e-300), 1), 1))
 
 
 def _turning(window: Window, inside: Array, gradient: Array, heights: Array, passing: bool) -> float:
@@ -128,6 +128,6 @@ def _turning(window: Window, inside: Array, gradient: Array, heights: Array, pas
         rate = norm(np.average(spins[known], axis=0, weights=slopes[known]))
         return float(rate * min(length, reach) / advance)
     if known.mean() > 0.99:  # nothing cuts it open, so streamlines stay for the volume over the inflow
-        inflow = area * np.average(crossing(normals, directions), weights=slopes) / 2
+        inflow = area * np.average(crossing_sines(normals, directions), weights=slopes) / 2
         length = min(max(volume / max(inflow, 1e-9 * area), length), _LAPS * length)
     return float(np.average(norm(spins[known]), weights=slopes[known]) * length)

@@ -32,7 +32,7 @@ def arrays_in(attributes: Data) -> list[Data]:
     return [array for array in arrays if array.GetName()]
 
 
-def numbers(array: Data) -> Array:
+def values_of(array: Data) -> Array:
     """A VTK array's values, without a copy where possible."""
     if not array.IsA("vtkDataArray"):
         raise AfiError(
@@ -66,7 +66,7 @@ def node_counts(block: Data) -> Array:
 def structured_axes(block: Data) -> tuple[Array, Array, list[Array]]:
     """Origin, direction matrix and coordinates along the axes, of an image or a rectilinear grid."""
     if block.IsA("vtkRectilinearGrid"):
-        axes = [numbers(getattr(block, f"Get{letter}Coordinates")()).astype(float) for letter in "XYZ"]
+        axes = [values_of(getattr(block, f"Get{letter}Coordinates")()).astype(float) for letter in "XYZ"]
         return np.zeros(3), np.eye(3), axes
     extent = np.reshape(block.GetExtent(), (3, 2))
     axes = [step * np.arange(low, high + 1) for step, (low, high) in zip(block.GetSpacing(), extent)]

@@ -5,7 +5,7 @@ import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from afi_core import AfiError
-from afi_core.barriers import cover
+from afi_core.barriers import covering_boxes
 from afi_core.barriers import one_box as barriers
 from afi_vtk import BarrierExtraction
 from checks import families, image_of, on_grid, sheets
@@ -52,7 +52,9 @@ def test_boxes_cover_the_domain_and_their_own_parts_tile_it(seed):
     rng = np.random.default_rng(seed)
     low, sides, periodic = rng.normal(size=3), rng.uniform(1, 5, 3), rng.random(3) < 0.5
     bounds = np.stack([low, low + sides], axis=1)
-    boxes = cover(bounds, sides * periodic, [0.01] * 3, rng.uniform(0.8, 4, 3), rng.uniform(0, 0.7, 3))
+    boxes = covering_boxes(
+        bounds, sides * periodic, [0.01] * 3, rng.uniform(0.8, 4, 3), rng.uniform(0, 0.7, 3)
+    )
     own, limits = (np.array([getattr(box, name) for box in boxes]) for name in ("own", "limits"))
     offsets = (low + sides * rng.random((50, 1, 3))) - own[..., 0]
     offsets = np.where(periodic, offsets % sides, offsets)
@@ -62,7 +64,11 @@ def test_boxes_cover_the_domain_and_their_own_parts_tile_it(seed):
 
 def test_the_papers_large_boxes():
     assert (
-        len(cover([0, 2 * np.pi, 0, 2, 0, np.pi], (1, 0, 1), [0.04] * 3, (2, 1, 1.5), (0.5, 0.5, 1 / 3)))
+        len(
+            covering_boxes(
+                [0, 2 * np.pi, 0, 2, 0, np.pi], (1, 0, 1), [0.04] * 3, (2, 1, 1.5), (0.5, 0.5, 1 / 3)
+            )
+        )
         == 54
     )
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, leaves, numbers
+from ..datasets import arrays_in, leaves, values_of
 from ..vtk_api import Data
 
 Row = dict[str, Any]
@@ -91,7 +91,7 @@ def _arrays(attributes: Data) -> dict[str, np.ndarray]:
         if array.IsA("vtkStringArray"):
             arrays[array.GetName()] = np.array([array.GetValue(i) for i in range(array.GetNumberOfValues())])
         elif array.IsNumeric():
-            arrays[array.GetName()] = numbers(array)
+            arrays[array.GetName()] = values_of(array)
     return arrays
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, Grid
 from afi_core.runtime import require_memory
-from afi_core.streamlines import flow_map, ftle, stretching_time
+from afi_core.streamlines import flow_map, lyapunov_exponents, stretching_time
 
 from ..inputs import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, plane_grid, source_of, spline_of
 from ..outputs import add_arrays, fill_image
@@ -69,7 +69,7 @@ class ActiveFTLE(Filter):
         frame, spline = spline_of(self, data, settings)
         points, inner = frame.to_local(placed.to_outer(padded.points())), (slice(1, -1),) * 3
         time = settings["IntegrationTime"] or stretching_time(spline, points[inner])
-        values = ftle(
+        values = lyapunov_exponents(
             flow_map(spline, points, time, settings["Tolerance"], self.progress), grid.spacing, time
         )
         values = values[inner]

@@ -9,10 +9,10 @@ import numpy as np
 
 from afi_core.fields import Field, Frame, Grid
 from afi_core.published import COMPLEX, REAL, RIDGE, SOLVERS, Variant, solve_variant
-from afi_core.runtime import part
+from afi_core.runtime import subtask
 from afi_core.solution import Solution
 from afi_core.solve import solve
-from afi_core.surfaces import crossing, degrees, mean_error
+from afi_core.surfaces import arcsin_degrees, crossing_sines, mean_error
 
 from ..inputs import source_of
 from ..outputs import add_arrays, embed, fill_image
@@ -78,7 +78,7 @@ class ApproximateFirstIntegral(Filter):
 
     def _solve(self, field: Field, settings: Settings) -> Variant:
         normalize = p.switch(settings["Normalize"], None)
-        order, solver, progress = settings["Order"], settings["Solver"], part(self.progress, 0.05, 0.95)
+        order, solver, progress = settings["Order"], settings["Solver"], subtask(self.progress, 0.05, 0.95)
         if settings["Method"] != p.PUBLISHED:
             if solver != REAL:
                 self.warn(f"The Solver {solver} is not used. Set Method to Published to use it.")
@@ -96,12 +96,12 @@ def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:
         gradient = (np.exp(-1j * np.angle(values))[..., None] * gradient).real  # of |H|
     values[~field.valid] = 0.0
     vectors = field.vectors if field.valid.all() else np.nan_to_num(field.vectors)
-    sines = crossing(gradient, vectors)
+    sines = crossing_sines(gradient, vectors)
     arrays = {
         "H": values.real,
         **({"H_imag": values.imag} if np.iscomplexobj(values) else {}),
         "H_abs": abs(values),
-        "InvarianceAngle": degrees(sines),
+        "InvarianceAngle": arcsin_degrees(sines),
         "AnalysedField": vectors,
         "vtkValidPointMask": field.valid,
     }

@@ -11,23 +11,23 @@ import numpy as np
 
 from afi_core.barriers import (
     Barrier,
+    BarrierRules,
+    BarrierTracker,
     Box,
     BoxCache,
-    Report,
-    Rules,
-    Solving,
+    BoxReport,
+    BoxSolver,
     Survey,
-    Tracker,
-    cover,
+    covering_boxes,
     reports_from_arrays,
     reports_to_arrays,
 )
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, Grid
-from afi_core.runtime import Array, part
+from afi_core.runtime import Array, subtask
 from afi_core.solution import Solution
 from afi_core.spectral import checked_order, require_motion, require_workspace
-from afi_core.surfaces import distinct
+from afi_core.surfaces import without_duplicates
 
 from ..inputs import Source, source_of
 from ..outputs import add_arrays, contour, fill_image, fill_surfaces
@@ -103,7 +103,7 @@ class BarrierExtraction(Filter):
         super().__init__(**settings)
         self._solutions = BoxCache()
         self._starts: dict[bytes, Solution] = {}
-        self._tracker = Tracker()
+        self._tracker = BarrierTracker()
 
     def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
         source = source_of(self, data, settings)
@@ -116,9 +116,9 @@ class BarrierExtraction(Filter):
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
         ranks, source = current_ranks(), source_of(self, data, settings)
         frame, canvas = self.image_geometry(data, settings)
-        solving, rules = _solving(settings), _rules(settings)
+        solver, rules = _box_solver(settings), _rules(settings)
         sizes = (settings["BoxSize"], settings["BoxOverlap"], settings["BoxScales"] or (1.0,))
-        boxes = cover(source.bounds, source.periods, source.spacing, *sizes)
+        boxes = covering_boxes(source.bounds, source.periods, source.spacing, *sizes)
         mine = [boxes[i] for i in np.array_split(np.arange(len(boxes)), ranks.size)[ranks.rank]]
         limits = np.array([box.limits for box in mine or boxes[:1]])
         field = source.field(
@@ -127,8 +127,8 @@ class BarrierExtraction(Filter):
         if ranks.size == 1:
             require_motion(field)
         self._solutions = BoxCache(settings["CacheFolder"], self._solutions)
-        survey = Survey(field, canvas, solving, rules, contour, self._solutions)
-        reports = survey.run(mine, self._starts, part(self.progress, 0.02, 0.95))
+        survey = Survey(field, canvas, solver, rules, contour, self._solutions)
+        reports = survey.run(mine, self._starts, subtask(self.progress, 0.02, 0.95))
         if ranks.size > 1:
             lit = np.flatnonzero(survey.image)
             messages = ranks.gather(
@@ -146,12 +146,17 @@ class BarrierExtraction(Filter):
         _fill_table(outputs[2], frame, boxes, reports, kept)
 
     def _fill_barriers(
-        self, polydata: Data, source: Source, boxes: Sequence[Box], reports: Sequence[Report], rules: Rules
+        self,
+        polydata: Data,
+        source: Source,
+        boxes: Sequence[Box],
+        reports: Sequence[BoxReport],
+        rules: BarrierRules,
     ) -> Array:
         """Show each structure once, the largest first, and return the box that each came from."""
         found = [(index, barrier) for index, report in enumerate(reports) for barrier in report.barriers]
         periods = np.asarray(source.periods, float)
-        chosen = [found[i] for i in distinct([barrier.outermost for _, barrier in found], periods)]
+        chosen = [found[i] for i in without_duplicates([barrier.outermost for _, barrier in found], periods)]
         homes = np.array([index for index, _ in chosen], np.int32)
         barriers: list[Barrier] = [barrier for _, barrier in chosen]
         if not barriers:
@@ -175,20 +180,20 @@ class BarrierExtraction(Filter):
         return homes
 
 
-def _solving(settings: Settings) -> Solving:
+def _box_solver(settings: Settings) -> BoxSolver:
     """Also refuses at once what every box would refuse."""
     order, resolution = settings["Order"], np.array(settings["Resolution"])
     order_used = checked_order(order, np.where(resolution, resolution - 1, 1000))
     require_workspace(order_used, int(np.where(resolution, resolution, 5 * order_used + 5).prod(dtype=float)))
-    return Solving(
+    return BoxSolver(
         settings["Method"], order, bool(p.switch(settings["Normalize"], True)), settings["Resolution"]
     )
 
 
-def _rules(settings: Settings) -> Rules:
+def _rules(settings: Settings) -> BarrierRules:
     automatic = settings["Method"] == p.AUTOMATIC
     usual_angle = p.MAX_ANGLE.default if automatic else 90.0
-    return Rules(
+    return BarrierRules(
         settings["NumberOfIsovalues"],
         settings["BoundaryMargin"],
         settings["MaxConvexityDeficiency"],
@@ -200,7 +205,7 @@ def _rules(settings: Settings) -> Rules:
     )
 
 
-def _problems(reports: Sequence[Report]) -> list[str]:
+def _problems(reports: Sequence[BoxReport]) -> list[str]:
     """Warnings about boxes that gave nothing; a refusal if that is all of them."""
     tried = [report for report in reports if report.status != "no fluid"]
     failed = [
@@ -226,7 +231,7 @@ def _problems(reports: Sequence[Report]) -> list[str]:
 
 
 def _fill_table(
-    table: Data, frame: Frame, boxes: Sequence[Box], reports: Sequence[Report], homes: Array
+    table: Data, frame: Frame, boxes: Sequence[Box], reports: Sequence[BoxReport], homes: Array
 ) -> None:
     limits = np.array([box.limits for box in boxes])
     middles, halves = frame.to_outer(limits.mean(axis=2)), np.ptp(limits, axis=2) / 2 @ abs(frame.rotation.T)

@@ -10,7 +10,7 @@ import numpy as np
 from afi_core.runtime import Array
 
 from ..datasets import leaves
-from ..inputs import as_data_set, move, points_of, rotate, source_of
+from ..inputs import as_data_set, points_of, recentre, rotate, source_of
 from ..outputs import add_arrays
 from ..pipeline import (
     COMPONENTS,
@@ -60,7 +60,7 @@ def _places(block: Data, on_cells: bool) -> Array:
     block = as_data_set(block)
     if on_cells and not block.GetNumberOfCells():
         return np.empty((0, 3))
-    return move(block, points_of(block), to_cells=True) if on_cells else points_of(block)
+    return recentre(block, points_of(block), to_cells=True) if on_cells else points_of(block)
 
 
 def _copy_structure(data: Data, copy: Data) -> None:

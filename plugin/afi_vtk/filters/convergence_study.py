@@ -8,8 +8,8 @@ import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.published import solve_published
-from afi_core.runtime import part
-from afi_core.surfaces import degrees, mean_error
+from afi_core.runtime import subtask
+from afi_core.surfaces import arcsin_degrees, mean_error
 
 from ..inputs import source_of
 from ..outputs import add_arrays
@@ -50,7 +50,7 @@ class ConvergenceStudy(Filter):
         done = np.append(0, np.cumsum(orders**4)) / (orders**4).sum()
         rows = []
         for order, start, end in zip(orders.tolist(), done, done[1:]):
-            progress = part(self.progress, start, end)
+            progress = subtask(self.progress, start, end)
             solution = solve_published(field, order, normalize, count=_EIGENVALUES, progress=progress)
             error = mean_error(solution.sample(field.grid)[1], field.vectors)
             rows.append(
@@ -59,7 +59,7 @@ class ConvergenceStudy(Filter):
                     "Modes": solution.patches[0].basis.size,
                     **{f"d{i}": value for i, value in enumerate(solution.eigenvalues, 1)},
                     "E_m": error,
-                    "MeanAngle": degrees(error),
+                    "MeanAngle": arcsin_degrees(error),
                     "Converged": solution.converged,
                 }
             )

@@ -9,20 +9,20 @@ import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Field
-from afi_core.runtime import Array, in_parallel, part
+from afi_core.runtime import Array, in_parallel, subtask
 from afi_core.solution import Solution
 from afi_core.solve import solve
 from afi_core.streamlines import streamline_evidence
 from afi_core.surfaces import (
-    HIGHER,
+    ORDER_STEP,
     LevelSets,
     Surface,
-    families,
+    chosen_members,
     finer_grid,
+    keep_topology,
     margin_corners,
-    members,
+    nested_families,
     patch_level_sets,
-    robust,
     without_scraps,
 )
 
@@ -81,22 +81,24 @@ class InvarianceErrorFilter(Filter):
         )
         periods = np.array(vectors.grid.periods)
         shown = [
-            members(family, settings["Members"])
+            chosen_members(family, settings["Members"])
             for group in scored.groups
-            for family in families([s for s in group if s.angle <= settings["MaxAngle"]], periods)
+            for family in nested_families([s for s in group if s.angle <= settings["MaxAngle"]], periods)
         ]
         surfaces = [surface for family in shown for surface in family]
         labels = {"FamilyId": np.repeat(np.arange(len(shown), dtype=np.int32), list(map(len, shown)))}
         if p.switch(settings["Evidence"], solution is not None and solution.method == p.AUTOMATIC):
             new = [surface for surface in surfaces if surface not in scored.evidence]
-            scored.evidence.update(zip(new, streamline_evidence(new, vectors, part(self.progress, 0.6, 0.8))))
+            scored.evidence.update(
+                zip(new, streamline_evidence(new, vectors, subtask(self.progress, 0.6, 0.8)))
+            )
             labels["Drift"], labels["Retention"] = np.reshape(
                 [scored.evidence[s] for s in surfaces], (-1, 2)
             ).T
         if settings["Robust"]:
             higher = self.cached("higher", key, lambda: self._solve_higher(solution, vectors))
             new = [surface for surface in surfaces if surface not in scored.robust]
-            scored.robust.update(zip(new, robust(new, higher, vectors, vectors.grid, contour)))
+            scored.robust.update(zip(new, keep_topology(new, higher, vectors, vectors.grid, contour)))
             labels["Robust"] = np.array([scored.robust[surface] for surface in surfaces], np.uint8)
         if not surfaces:
             self.warn(_why_empty(scored, settings["MaxAngle"]))
@@ -137,7 +139,7 @@ class InvarianceErrorFilter(Filter):
         levels = sorted(set(settings["Isovalues"] or (functions[0].levels(count) if functions else ())))
         levels = [level for level in levels if level > 0 or solution is None]
         jobs = [(function, level) for function in functions for level in levels]
-        found = iter(in_parallel(lambda job: job[0](job[1]), jobs, part(self.progress, 0.0, 0.6)))
+        found = iter(in_parallel(lambda job: job[0](job[1]), jobs, subtask(self.progress, 0.0, 0.6)))
         groups = [[surface for _ in levels for surface in next(found)] for _ in functions]
         return _Scored(
             list(map(without_scraps, groups)) if solution and solution.method == p.AUTOMATIC else groups
@@ -149,9 +151,9 @@ class InvarianceErrorFilter(Filter):
                 "Robust needs H_abs as Approximate First Integral made it, in order to solve again. "
                 "Turn Robust off, or connect that filter directly."
             )
-        order = solution.order + HIGHER
+        order = solution.order + ORDER_STEP
         finer = vectors.on(finer_grid(vectors.grid, order))
-        return solve(finer, solution.method, order, solution.normalized, part(self.progress, 0.8, 0.95))
+        return solve(finer, solution.method, order, solution.normalized, subtask(self.progress, 0.8, 0.95))
 
 
 def _obvious_scalars(data: Data) -> str:

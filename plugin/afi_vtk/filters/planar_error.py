@@ -10,7 +10,14 @@ import numpy as np
 from afi_core.errors import AfiError
 from afi_core.fields import Field, Frame, Grid, gradient, interpolate
 from afi_core.runtime import Array, require_memory
-from afi_core.surfaces import LEAST_POINTS, crossing, degrees, even_levels, planar_sines, scored_curves
+from afi_core.surfaces import (
+    LEAST_POINTS,
+    arcsin_degrees,
+    crossing_sines,
+    even_levels,
+    planar_sines,
+    scored_curves,
+)
 
 from .. import vtk_api as vtk
 from ..inputs import PLANE_NORMAL, PLANE_ORIGIN, plane_grid, source_of
@@ -75,11 +82,11 @@ class PlanarErrorFilter(Filter):
         if settings["Reference"]:
             sines = planar_sines(slopes[:, 0], slopes[:, 1], plane.rotation[:, 2])
         else:
-            sines = crossing(slopes[:, 0], field.at(points))
+            sines = crossing_sines(slopes[:, 0], field.at(points))
         segments = segments[np.isfinite(slopes[:, 0, 0])[segments].all(axis=1)]
         curves = scored_curves(points, segments, sines)
 
-        angles, long = degrees(curves.error), curves.point_count >= settings["MinPoints"]
+        angles, long = arcsin_degrees(curves.error), curves.point_count >= settings["MinPoints"]
         kept = (long & (angles <= settings["MaxAngle"]))[curves.label]
         if not long.any():
             self.warn(

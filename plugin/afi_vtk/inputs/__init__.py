@@ -1,6 +1,6 @@
 """From a VTK data set to a field on a grid."""
 
-from .blocks import as_data_set, move, points_of
+from .blocks import as_data_set, points_of, recentre
 from .on_lattice import rotate
 from .plane import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, local_plane, plane_grid, spline_of
 from .source import Source, open_source, source_of
@@ -12,10 +12,10 @@ __all__ = [
     "Source",
     "as_data_set",
     "local_plane",
-    "move",
     "open_source",
     "plane_grid",
     "points_of",
+    "recentre",
     "rotate",
     "source_of",
     "spline_of",

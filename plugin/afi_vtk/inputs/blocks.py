@@ -11,14 +11,14 @@ from afi_core.errors import AfiError
 from afi_core.runtime import Array
 
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, is_structured, node_counts, numbers, structured_axes
+from ..datasets import arrays_in, is_structured, node_counts, structured_axes, values_of
 from ..outputs import add_arrays, set_points
 from ..vtk_api import Data
 
 _COORDINATE = r"(?:points?|pos(?:ition)?|coord(?:inate)?s?)"
 
 
-def bare(name: str) -> str:
+def bare_name(name: str) -> str:
     """An array's name in lower case, without its unit or any space round it."""
     return re.sub(r"\s*(\(.*\)|\[.*\]|/.*)\s*$", "", name).strip().lower()
 
@@ -30,7 +30,7 @@ def as_data_set(block: Data) -> Data:
     columns = arrays_in(block.GetRowData())
 
     def named(pattern: str) -> list[Data]:
-        return [column for column in columns if re.fullmatch(pattern, bare(column.GetName()))]
+        return [column for column in columns if re.fullmatch(pattern, bare_name(column.GetName()))]
 
     found = [
         named(rf"{letter}([-_ ]?{_COORDINATE})?|{_COORDINATE}[-_: ]?[{letter}{index}]")[:1]
@@ -44,7 +44,7 @@ def as_data_set(block: Data) -> Data:
         names = ", ".join(column.GetName() for column in columns)
         raise AfiError(f"The table {cause}, only: {names}. Give its coordinates the names x, y and z.")
     cloud = vtk.vtkPolyData()
-    set_points(cloud, np.column_stack([numbers(column) for column in used]))
+    set_points(cloud, np.column_stack([values_of(column) for column in used]))
     for column in columns:
         if not any(column is coordinate for coordinate in used):
             cloud.GetPointData().AddArray(column)
@@ -71,7 +71,7 @@ def solid_cells(grid: Data) -> Array:
 def points_of(block: Data) -> Array:
     """A data set's points, (n, 3)."""
     if block.IsA("vtkPointSet"):
-        points = numbers(block.GetPoints().GetData()).astype(float)
+        points = values_of(block.GetPoints().GetData()).astype(float)
     else:
         origin, direction, axes = structured_axes(block)
         z, y, x = np.meshgrid(*axes[::-1], indexing="ij", copy=False)
@@ -104,7 +104,7 @@ def _skeleton(block: Data) -> Data:
     return copy
 
 
-def move(block: Data, values: Array, to_cells: bool) -> Array:
+def recentre(block: Data, values: Array, to_cells: bool) -> Array:
     """Values at points averaged to the cells, or the other way round."""
     skeleton = _skeleton(block)
     add_arrays(skeleton.GetPointData() if to_cells else skeleton.GetCellData(), {"a": values.astype(float)})
@@ -112,7 +112,7 @@ def move(block: Data, values: Array, to_cells: bool) -> Array:
     mover.SetInputData(skeleton)
     mover.Update()
     output = mover.GetOutput()
-    return numbers((output.GetCellData() if to_cells else output.GetPointData()).GetArray("a")).copy()
+    return values_of((output.GetCellData() if to_cells else output.GetPointData()).GetArray("a")).copy()
 
 
 def as_unstructured(blocks: list[Data]) -> Data:
@@ -135,7 +135,7 @@ def incidence(grid: Data) -> sparse.csr_matrix:
     """Which points each cell of an unstructured grid has, (cells, points)."""
     cells = grid.GetCells()
     starts, corners = (
-        numbers(a).astype(np.int64) for a in (cells.GetOffsetsArray(), cells.GetConnectivityArray())
+        values_of(a).astype(np.int64) for a in (cells.GetOffsetsArray(), cells.GetConnectivityArray())
     )
     if len(corners) and not 0 <= corners.min() <= corners.max() < grid.GetNumberOfPoints():
         raise AfiError("The mesh is damaged: its cells name points that do not exist. Export it again.")

@@ -10,7 +10,7 @@ from afi_core.runtime import Array, Numbers, require_memory
 from .even import MAX_POINTS, MIN_POINTS, EvenGrid
 from .on_lattice import LatticeField, rotate
 from .on_mesh import MeshField
-from .region import Region, corners, covering, find_region, hull, inside
+from .region import RegionOfInterest, bounding_box, corners, covering_nodes, find_region, nodes_inside
 
 _FEW = 4  # nodes along an axis: with fewer, a box shows the interpolation rather than the flow
 
@@ -19,7 +19,7 @@ class Domain:
     """What `Source` needs. Boxes are (3, 2), and local to `frame`."""
 
     frame: Frame
-    region: Region
+    region: RegionOfInterest
     spacing: Array
 
     def notes(self) -> list[str]:
@@ -53,12 +53,12 @@ class LatticeDomain(Domain):
             bounds, self.frame.origin, grid.bounds.reshape(3, 2), grid.periods, grid.spacing
         )
         self._counts = [
-            int(inside(nodes, period, *ends).sum())
+            int(nodes_inside(nodes, period, *ends).sum())
             for nodes, period, ends in zip(grid.axes, grid.periods, self.region.box)
         ]
         # On a stretched axis, the mean step where the region is.
         self.spacing = np.where(
-            list(map(is_even, grid.axes)), grid.spacing, covering(grid, self.region.box)[1].spacing
+            list(map(is_even, grid.axes)), grid.spacing, covering_nodes(grid, self.region.box)[1].spacing
         )
 
     def notes(self) -> list[str]:
@@ -137,7 +137,9 @@ class MeshDomain(_SampledDomain):
         return notes + self._data.notes
 
     def make(self, box: Array) -> None:
-        self._data.make(hull(np.concatenate([corners(box), corners(self._padded(box))])), self.region.box)
+        self._data.make(
+            bounding_box(np.concatenate([corners(box), corners(self._padded(box))])), self.region.box
+        )
 
     def nearest(self, points: Array) -> Array:
         return self._data.nearest(points)
@@ -153,7 +155,7 @@ class TurnedDomain(_SampledDomain):
         self._data, self._rotation, grid = data, data.frame.rotation, data.grid
         self.frame = Frame(data.frame.origin)
         self.spacing = 1 / np.linalg.norm(self._rotation / grid.spacing, axis=1)
-        reach = hull(corners(grid.bounds.reshape(3, 2)) @ self._rotation.T)
+        reach = bounding_box(corners(grid.bounds.reshape(3, 2)) @ self._rotation.T)
         reach[abs(self._rotation) @ grid.periodic > 1e-9] = -np.inf, np.inf
         self.region = find_region(bounds, self.frame.origin, reach, np.zeros(3), self.spacing)
         self._even = EvenGrid.over(self.region, self.spacing, max(MAX_POINTS, 8.0 * grid.size))
@@ -173,13 +175,13 @@ class TurnedDomain(_SampledDomain):
         box = self._in_image(self._even.box_of(window))
         points = rotate(grid.points(), self._rotation)
         if name is not None:
-            return interpolate(covering(self._data.grid, box)[1], self._data.scalars(name, box), points)[
-                ..., None
-            ]
+            return interpolate(
+                covering_nodes(self._data.grid, box)[1], self._data.scalars(name, box), points
+            )[..., None]
         return rotate(self._data.field(box).at(points), self._rotation.T)
 
     def _in_image(self, box: Array) -> Array:
-        return hull(corners(box) @ self._rotation)
+        return bounding_box(corners(box) @ self._rotation)
 
 
 def _few_nodes(counts: Numbers) -> list[str]:

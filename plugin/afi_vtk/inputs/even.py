@@ -9,7 +9,7 @@ import numpy as np
 from afi_core.fields import Grid
 from afi_core.runtime import Array
 
-from .region import Region
+from .region import RegionOfInterest
 
 MAX_POINTS = 2.5e6
 MIN_POINTS = 48  # along an axis: enough for the paper's orders, and for smooth surfaces
@@ -19,11 +19,11 @@ MIN_POINTS = 48  # along an axis: enough for the paper's orders, and for smooth 
 class EvenGrid:
     """`counts` steps across a region, continued beyond it. A window is a first and a last index an axis."""
 
-    region: Region
+    region: RegionOfInterest
     counts: Array
 
     @classmethod
-    def over(cls, region: Region, steps: Array, max_points: float = MAX_POINTS) -> EvenGrid:
+    def over(cls, region: RegionOfInterest, steps: Array, max_points: float = MAX_POINTS) -> EvenGrid:
         """With about these `steps`, or with all of them longer by one factor if the points are too many."""
         wanted = np.diff(region.box)[:, 0] / steps
         while True:

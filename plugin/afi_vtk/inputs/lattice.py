@@ -31,7 +31,7 @@ _MAX_EMPTINESS = 200  # nodes a sample; sparser samples are not taken for a grid
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class Tile:
     """A block's place in a lattice. `arrange` turns a value a sample into (nx, ny, nz), NaN at holes."""
 
     block: Data
@@ -42,11 +42,11 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """The samples' coordinates in `frame`, from 0, and the patches that this rank holds."""
+    """The samples' coordinates in `frame`, from 0, and the tiles that this rank holds."""
 
     frame: Frame
     axes: tuple[Array, ...]
-    patches: list[Patch]
+    tiles: list[Tile]
     holes: int = 0  # nodes for which a cloud of points has none
 
 
@@ -57,25 +57,26 @@ def tiled_lattice(blocks: Sequence[Data], ranks: Ranks, on_cells: bool) -> Latti
     messages = ranks.gather_all({**own, "count": len(blocks)})
     if any(len(message) != 5 * message["count"] + 1 for message in messages):
         return None
-    tiles = [[m[f"{n} {i}"] for i in range(5)] for m in messages for n in range(m["count"])]
-    origin, rotation = tiles[0][:2]
-    if any(abs(tile[1] - rotation).max() > 1e-6 for tile in tiles):
+    geometries = [[m[f"{n} {i}"] for i in range(5)] for m in messages for n in range(m["count"])]
+    origin, rotation = geometries[0][:2]
+    if any(abs(other[1] - rotation).max() > 1e-6 for other in geometries):
         return None
     placed = [
-        [shift + axis for shift, axis in zip((tile[0] - origin) @ rotation, tile[2:])] for tile in tiles
+        [shift + axis for shift, axis in zip((start - origin) @ rotation, axes)]
+        for start, _, *axes in geometries
     ]
     joined = [_join([axes[axis] for axes in placed]) for axis in range(3)]
     if any(axis is None for axis, _ in joined):
         return None
     first = sum(int(message["count"]) for message in messages[: ranks.rank])
-    patches = []
+    tiles = []
     for number, block in enumerate(blocks, first):
         shape = np.array([len(axis) for axis in placed[number]]) - on_cells
         flips = tuple(a for a, axis in enumerate(placed[number]) if axis[0] > axis[-1])
         start = np.array([starts[number] for _, starts in joined])
-        patches.append(Patch(block, start, shape, partial(_in_order, shape, flips)))
+        tiles.append(Tile(block, start, shape, partial(_in_order, shape, flips)))
     frame, axes = _from_zero(Frame(origin, rotation), [axis for axis, _ in joined], on_cells)
-    return Lattice(frame, axes, patches)
+    return Lattice(frame, axes, tiles)
 
 
 def scattered_lattice(blocks: Sequence[Data], on_cells: bool) -> Lattice | None:
@@ -102,8 +103,8 @@ def scattered_lattice(blocks: Sequence[Data], on_cells: bool) -> Lattice | None:
         if on_cells:
             rows, samples = map(list, zip(*cells))
     frame, axes = _from_zero(Frame(), nodes, on_cells)
-    patches = [_scattered_patch(*parts) for parts in zip(blocks, rows, samples)]
-    return Lattice(frame, axes, patches, holes or 0)
+    tiles = [_scattered_tile(*parts) for parts in zip(blocks, rows, samples)]
+    return Lattice(frame, axes, tiles, holes or 0)
 
 
 def _describe(block: Data) -> list[Array]:
@@ -220,7 +221,7 @@ def _lattice_cells(block: Data, places: Array) -> tuple[Array, Array] | None:
     return (rows, low) if (high - low == 1).all() and (np.diff(cells.indptr) == 8).all() else None
 
 
-def _scattered_patch(block: Data, rows: Array, places: Array) -> Patch:
+def _scattered_tile(block: Data, rows: Array, places: Array) -> Tile:
     start = places.min(axis=0)
     shape, index = places.max(axis=0) + 1 - start, tuple((places - start).T)
     require_memory(48.0 * shape.prod(), "The grid that the points form", "Extract a part of the data.")
@@ -235,4 +236,4 @@ def _scattered_patch(block: Data, rows: Array, places: Array) -> Patch:
             raise AfiError("Some points occur twice with different values. Give one time step at a time.")
         return result
 
-    return Patch(block, start, shape, arrange)
+    return Tile(block, start, shape, arrange)

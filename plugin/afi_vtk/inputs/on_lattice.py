@@ -10,7 +10,7 @@ import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import (
-    REACH,
+    STENCIL_REACH,
     Field,
     Grid,
     Seam,
@@ -26,9 +26,9 @@ from afi_core.runtime import Array, Numbers, require_memory
 
 from ..pipeline import Ranks
 from .blocks import coordinate_error
-from .lattice import Lattice, Patch
-from .recipe import Recipe, no_flow
-from .region import covering, inside, is_turned
+from .lattice import Lattice, Tile
+from .recipe import FieldRecipe, no_flow
+from .region import covering_nodes, is_turned, nodes_inside
 from .selection import Selection
 from .shares import Share, Slabs, fetch
 
@@ -41,7 +41,7 @@ class LatticeField:
     """All methods are collective."""
 
     def __init__(
-        self, lattice: Lattice, selection: Selection, recipe: Recipe, periodic: Numbers, ranks: Ranks
+        self, lattice: Lattice, selection: Selection, recipe: FieldRecipe, periodic: Numbers, ranks: Ranks
     ) -> None:
         self._lattice, self._selection, self._recipe, self._ranks = lattice, selection, recipe, ranks
         self.frame = lattice.frame
@@ -86,7 +86,7 @@ class LatticeField:
         )
         vectors = self._without_still_regions(own, window[0])
         chosen = np.ix_(*(
-            inside(nodes, period, *ends)[indices]
+            nodes_inside(nodes, period, *ends)[indices]
             for nodes, period, ends, indices in zip(self.grid.axes, self.grid.periods, region, own)
         ))  # fmt: skip
         fastest = self._combined(np.fmax.reduce(norm(vectors)[chosen], axis=None, initial=0.0)).max()
@@ -103,7 +103,7 @@ class LatticeField:
 
     def field(self, box: Array) -> Field:
         """The nodes that cover `box`, which lies in the one that was made."""
-        indices, grid = covering(self.grid, box)
+        indices, grid = covering_nodes(self.grid, box)
         if self._ranks.size > 1:
             require_memory(72.0 * grid.size, f"The field on {grid.size:,} points", "Use more ranks.")
         return Field(grid, fetch(self._ranks, self._made, indices, 3))
@@ -111,12 +111,11 @@ class LatticeField:
     def scalars(self, name: str, box: Array) -> Array:
         """A scalar array on the grid of `field(box)`."""
         shares = [
-            self._share(patch, [self._selection.scalars(patch.block, name)])
-            for patch in self._lattice.patches
+            self._share(tile, [self._selection.scalars(tile.block, name)]) for tile in self._lattice.tiles
         ]
         if not self._combined(any(shares)).any():
             raise AfiError(f"The input has no array {name!r}. Choose one that it has.")
-        return fetch(self._ranks, list(filter(None, shares)), covering(self.grid, box)[0], 1)[..., 0]
+        return fetch(self._ranks, list(filter(None, shares)), covering_nodes(self.grid, box)[0], 1)[..., 0]
 
     def nearest(self, points: Array) -> Array:
         """The field at the nodes nearest to `points` (n, 3)."""
@@ -130,19 +129,18 @@ class LatticeField:
     @cached_property
     def _given(self) -> list[Share]:
         shares = [
-            self._share(patch, self._selection.columns(patch.block) or [None])
-            for patch in self._lattice.patches
+            self._share(tile, self._selection.columns(tile.block) or [None]) for tile in self._lattice.tiles
         ]
         return [share for share in shares if share]
 
-    def _share(self, patch: Patch, columns: Sequence[Array]) -> Share | None:
+    def _share(self, tile: Tile, columns: Sequence[Array]) -> Share | None:
         if columns[0] is None:
             return None
-        missing = self._selection.missing(patch.block)
-        arranged = [patch.arrange(column) for column in columns]
-        gaps = patch.arrange(missing) != 0 if missing.any() else None
+        missing = self._selection.missing(tile.block)
+        arranged = [tile.arrange(column) for column in columns]
+        gaps = tile.arrange(missing) != 0 if missing.any() else None
         turn = self.frame.rotation if len(columns) == 3 and is_turned(self.frame) else None
-        return Share(patch.start, patch.shape, partial(_read, arranged, gaps, turn))
+        return Share(tile.start, tile.shape, partial(_read, arranged, gaps, turn))
 
     def _combined(self, numbers: Any) -> Array:
         """Every rank's numbers, one row a rank."""
@@ -158,13 +156,17 @@ class LatticeField:
     def _window(self, box: Array) -> list[Array]:
         """The nodes on which the field in `box` depends. A spectral axis is taken whole."""
         recipe = self._recipe
-        halo = _STILL_REACH + REACH * (recipe.curl + recipe.laplacian) + smoothing_reach(recipe.smoothing)
+        halo = (
+            _STILL_REACH
+            + STENCIL_REACH * (recipe.curl + recipe.laplacian)
+            + smoothing_reach(recipe.smoothing)
+        )
         whole = self.grid.periodic | [recipe.order > 0 and is_chebyshev(nodes) for nodes in self.grid.axes]
         return [
             np.arange(count)
             if flag
             else np.arange(max(indices[0] - halo, 0), min(indices[-1] + 1 + halo, count))
-            for indices, count, flag in zip(covering(self.grid, box)[0], self.grid.shape, whole)
+            for indices, count, flag in zip(covering_nodes(self.grid, box)[0], self.grid.shape, whole)
         ]
 
     def _without_still_regions(self, own: Sequence[Array], window: Array) -> Array:
@@ -204,7 +206,7 @@ class LatticeField:
     def _round_off(self, own: Sequence[Array], fastest: float) -> Array:
         """The size of what the input's rounding alone leaves in the derived field, at each node."""
         moved = self._combined(
-            max([coordinate_error(patch.block) for patch in self._lattice.patches], default=0.0)
+            max([coordinate_error(tile.block) for tile in self._lattice.tiles], default=0.0)
         ).max()
         noise = fastest * (self._selection.precision + moved / self.grid.lengths.max())
         # Smoothing takes out the shortest waves, which a derivative magnifies most.
@@ -217,7 +219,7 @@ class LatticeField:
 
 
 def _read(columns: Sequence[Array], gaps: Array, rotation: Array, index: Any) -> Array:
-    """Some nodes of a patch in double precision and local components, NaN in all where one is missing."""
+    """Some nodes of a tile in double precision and local components, NaN in all where one is missing."""
     parts = [column[index] for column in columns]
     values = np.empty((*parts[0].shape, len(parts)))
     for y in range(values.shape[1]):  # VTK's order is the transpose; a plane at a time stays in cache

@@ -15,15 +15,15 @@ from afi_core.fields import Frame, fit_derivative, norm
 from afi_core.runtime import Array, Numbers, Progress, in_parallel, require_memory
 
 from .. import vtk_api as vtk
-from ..datasets import numbers
+from ..datasets import values_of
 from ..outputs import add_arrays, set_points
 from ..pipeline import Ranks
 from ..vtk_api import Data
 from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, points_of, solid_cells
 from .even import EvenGrid
 from .lattice import flat_input
-from .recipe import Recipe, no_flow
-from .region import hull
+from .recipe import FieldRecipe, no_flow
+from .region import bounding_box
 from .selection import Selection
 
 _FITS_AT_ONCE = 4096
@@ -39,7 +39,7 @@ class MeshField:
         self,
         blocks: Sequence[Data],
         selection: Selection,
-        recipe: Recipe,
+        recipe: FieldRecipe,
         periodic: Numbers,
         ranks: Ranks,
         progress: Progress,
@@ -56,7 +56,7 @@ class MeshField:
         self._solid = np.flatnonzero(solid_cells(self._grid))
         self._cells = incidence(self._grid)[self._solid]
         self._low, self._high = cell_ranges(self._cells, self._points)
-        self.box = hull(np.concatenate([self._low, self._high]))
+        self.box = bounding_box(np.concatenate([self._low, self._high]))
         self.periods = np.diff(self.box)[:, 0] * periodic
         self._error = max(map(coordinate_error, self._blocks))
         self._centres = self._cells.astype(float) @ self._points / np.diff(self._cells.indptr)[:, None]
@@ -271,6 +271,6 @@ def _probe(grid: Data, cells: Array, points: Array, values: Array, window: Array
     probe.SetSourceData(chosen.GetOutput())
     probe.Update()
     arrays = probe.GetOutput().GetPointData()
-    found = numbers(arrays.GetArray("values")).reshape(image.GetNumberOfPoints(), -1)
-    found = np.where(numbers(arrays.GetArray("vtkValidPointMask"))[:, None] != 0, found, np.nan)
+    found = values_of(arrays.GetArray("values")).reshape(image.GetNumberOfPoints(), -1)
+    found = np.where(values_of(arrays.GetArray("vtkValidPointMask"))[:, None] != 0, found, np.nan)
     return found.reshape(*image.GetDimensions()[::-1], -1).swapaxes(0, 2)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.fields import FlatGrid, Frame, Spline, plane_patch
+from afi_core.fields import FlatGrid, Frame, Spline, plane_rectangle
 from afi_core.runtime import Array, Numbers, require_memory
 
 from ..pipeline import Filter, Parameter, Settings, select
@@ -24,7 +24,7 @@ TOLERANCE = Parameter(
 def local_plane(region: Source, settings: Settings) -> tuple[Frame, Array]:
     """The rectangle in which the plane cuts the region: its frame within the region's, and its sides."""
     origin = region.frame.to_local(np.array(settings["PlaneOrigin"]))
-    return plane_patch(region.bounds, origin, np.array(settings["PlaneNormal"]) @ region.frame.rotation)
+    return plane_rectangle(region.bounds, origin, np.array(settings["PlaneNormal"]) @ region.frame.rotation)
 
 
 def plane_grid(

@@ -10,7 +10,7 @@ from ..pipeline import MOMENTUM_BARRIER, VORTICITY, VORTICITY_BARRIER
 
 
 @dataclass(frozen=True)
-class Recipe:
+class FieldRecipe:
     """The values of Field and Smoothing."""
 
     kind: str

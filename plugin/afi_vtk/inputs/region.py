@@ -15,7 +15,7 @@ _SAME = 1e-4  # of a period: what a user types for 2π is that
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class RegionOfInterest:
     """`periods` is 0 on an axis unless that is periodic and `box` spans its whole period."""
 
     box: Array
@@ -25,10 +25,10 @@ class Region:
 
 def find_region(
     bounds: Numbers | None, origin: Array, data_box: Array, periods: Numbers, steps: Array
-) -> Region:
+) -> RegionOfInterest:
     """The user's `bounds`, measured from `origin` and cut to the data; with None, all the data."""
     if bounds is None:
-        return Region(data_box, np.array(periods, float))
+        return RegionOfInterest(data_box, np.array(periods, float))
     box = np.reshape(bounds, (3, 2)) - origin[:, None]
     spanned, notes = np.zeros(3), []
     for axis, (letter, (low, high), (first, last), period) in enumerate(
@@ -52,10 +52,10 @@ def find_region(
                 )
             if max(first - low, high - last) > steps[axis]:
                 notes.append(f"Bounds lies partly outside the data, which have {extent}. It is cut to them.")
-    return Region(box, spanned, tuple(notes))
+    return RegionOfInterest(box, spanned, tuple(notes))
 
 
-def covering(grid: Grid, box: Array) -> tuple[list[Array], Grid]:
+def covering_nodes(grid: Grid, box: Array) -> tuple[list[Array], Grid]:
     """The indices of the nodes that cover `box`, with one to spare, and the grid that they make.
 
     A periodic axis stays whole if the box spans its period. Otherwise it is unrolled to where the box is.
@@ -79,7 +79,7 @@ def covering(grid: Grid, box: Array) -> tuple[list[Array], Grid]:
     return indices, Grid(tuple(axes), tuple(periods))
 
 
-def inside(nodes: Array, period: float, low: float, high: float) -> Array:
+def nodes_inside(nodes: Array, period: float, low: float, high: float) -> Array:
     """Which nodes of an axis lie from `low` to `high`, or are a corner of a cell that does."""
     steps = np.diff(nodes)
     start = low - np.append(steps, steps[-1]) * (1 - 1e-6)
@@ -93,7 +93,7 @@ def corners(box: Array) -> Array:
     return np.array(list(product(*box)))
 
 
-def hull(points: Array) -> Array:
+def bounding_box(points: Array) -> Array:
     """The box round points (n, 3)."""
     return np.stack([points.min(axis=0), points.max(axis=0)], axis=1)
 

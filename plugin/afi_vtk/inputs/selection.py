@@ -13,10 +13,10 @@ from afi_core.errors import AfiError
 from afi_core.runtime import Array
 
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, numbers
+from ..datasets import arrays_in, values_of
 from ..pipeline import Ranks
 from ..vtk_api import Data
-from .blocks import bare, move
+from .blocks import bare_name, recentre
 
 _VALID, _GHOSTS = "vtkValidPointMask", "vtkGhostType"
 _USUAL = ("velocity", "u", "v", "vel", "umean", "momentum", "b")
@@ -58,7 +58,7 @@ class Selection:
             if values is not None and values.ndim > 1:
                 raise AfiError(f"{name!r} has {values.shape[1]} components. Choose a scalar array.")
             if values is not None:
-                return values if on_cells == self.on_cells else move(block, values, self.on_cells)
+                return values if on_cells == self.on_cells else recentre(block, values, self.on_cells)
         return None
 
     def flagged(self, block: Data, on_cells: bool) -> Array:
@@ -87,7 +87,7 @@ class Selection:
         """Which samples are left out: a cell with any of its points, a point with all of its cells."""
         out, others = self.flagged(block, self.on_cells), self.flagged(block, not self.on_cells)
         if others.any():
-            share = move(block, ~others, self.on_cells)
+            share = recentre(block, ~others, self.on_cells)
             out |= share < 1 - 1e-6 if self.on_cells else share == 0
         return out
 
@@ -112,7 +112,7 @@ def select_arrays(
         _named(entries, mask, 1, "Mask")
         fraction = _is_fraction(blocks, ranks, mask)
     else:
-        unused = [e.name for e in entries if bare(e.name) == "mask" and e.components == 1]
+        unused = [e.name for e in entries if bare_name(e.name) == "mask" and e.components == 1]
         notes = [
             f"The array {name!r} is not used. If it marks the fluid, choose it as Mask."
             for name in unused[:1]
@@ -127,7 +127,7 @@ def _find(block: Data, name: str, on_cells: bool) -> Array | None:
     array = (block.GetCellData() if on_cells else block.GetPointData()).GetAbstractArray(name)
     if array is None:
         return None
-    values = numbers(array)
+    values = values_of(array)
     wanted = block.GetNumberOfCells() if on_cells else block.GetNumberOfPoints()
     if len(values) != wanted:
         raise AfiError(f"{name!r} has {len(values)} values where {wanted} are needed. Export the data again.")
@@ -187,7 +187,7 @@ def _obvious(entries: Sequence[_Entry]) -> list[_Entry]:
     candidates: dict[str, list[_Entry]] = {}
     for entry in entries:
         if entry.components == 3:
-            candidates.setdefault(bare(entry.name), [entry])
+            candidates.setdefault(bare_name(entry.name), [entry])
     for stem, triple in _triples(entries):
         candidates.setdefault(stem, triple)
     candidates = {stem: found for stem, found in candidates.items() if not re.fullmatch(_NOT_FLOWS, stem)}
@@ -210,7 +210,7 @@ def _obvious(entries: Sequence[_Entry]) -> list[_Entry]:
 
 def _triples(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]:
     """Scalars whose names differ in one letter, as in u, v, w or U:0, U:1, U:2, with what they share."""
-    scalars = {(bare(e.name), e.on_cells): e for e in entries if e.components == 1}
+    scalars = {(bare_name(e.name), e.on_cells): e for e in entries if e.components == 1}
     for letters in ("uvw", "xyz", "012", "123"):
         for name, on_cells in scalars:
             for at in (index for index, letter in enumerate(name) if letter == letters[0]):

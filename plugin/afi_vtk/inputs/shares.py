@@ -8,7 +8,7 @@ from typing import Any, Callable
 
 import numpy as np
 
-from afi_core.fields import LineOperator, along
+from afi_core.fields import LineOperator, along_axis
 from afi_core.runtime import Array, Numbers
 
 from ..pipeline import Ranks
@@ -56,12 +56,12 @@ class Slabs:
         self.start, self.nodes = self._cut(0)
 
     def along(self, axis: int, operator: LineOperator, values: Array) -> Array:
-        """`derivatives.along` for this rank's slab. A cut across z makes the lines along x whole."""
+        """`along_axis` for this rank's slab. A cut across z makes the lines along x whole."""
         if axis or self._ranks.size == 1:
-            return along(axis, operator, values)
+            return along_axis(axis, operator, values)
         start, nodes = self._cut(2)
         lines = fetch(self._ranks, [Share.of(self.start, values)], nodes, values.shape[3])
-        lines = along(0, operator, lines)
+        lines = along_axis(0, operator, lines)
         return fetch(self._ranks, [Share.of(start, lines)], self.nodes, values.shape[3])
 
     def _cut(self, axis: int) -> tuple[Array, list[Array]]:

@@ -19,8 +19,8 @@ from .domains import Domain, LatticeDomain, MeshDomain, TurnedDomain
 from .lattice import scattered_lattice, tiled_lattice
 from .on_lattice import LatticeField
 from .on_mesh import MeshField
-from .recipe import Recipe, no_flow
-from .region import corners, hull, is_turned
+from .recipe import FieldRecipe, no_flow
+from .region import bounding_box, corners, is_turned
 from .selection import Selection, select_arrays
 
 __all__ = ["Source", "open_source", "source_of"]
@@ -97,7 +97,7 @@ class Source:
 
     def _make(self, boxes: Sequence[Array]) -> None:
         known = self._domain.region.box if self._made is None else self._made
-        box = hull(np.concatenate([corners(box) for box in (known, *boxes)]))
+        box = bounding_box(np.concatenate([corners(box) for box in (known, *boxes)]))
         if self._made is None or not np.array_equal(box, self._made):
             self._made = None
             self._domain.make(box)
@@ -110,7 +110,7 @@ def open_source(data: Data, settings: Settings, progress: Progress = silent) -> 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
     """
     settings = {item.name: settings.get(item.name, item.default) for item in SOURCE}
-    recipe, periodic = Recipe(settings["Field"], settings["Smoothing"]), settings["Periodic"]
+    recipe, periodic = FieldRecipe(settings["Field"], settings["Smoothing"]), settings["Periodic"]
     bounds = None if settings["UseInputBounds"] else settings["Bounds"]
     ranks = current_ranks()
     with ranks.together():

@@ -9,7 +9,7 @@ import numpy as np
 from afi_core.runtime import Array, require_memory
 
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, is_structured, leaves, node_counts, numbers, structured_axes
+from ..datasets import arrays_in, is_structured, leaves, node_counts, structured_axes, values_of
 from ..outputs import add_arrays
 from ..vtk_api import Data
 from .ranks import Message, Ranks
@@ -60,7 +60,7 @@ def _pack(blocks: Sequence[Data]) -> Message:
     for index, block in enumerate(blocks):
         buffer = vtk.vtkCharArray()
         vtk.vtkCommunicator.MarshalDataObject(block, buffer)
-        message[f"data {index}"] = numbers(buffer).copy()
+        message[f"data {index}"] = values_of(buffer).copy()
         # VTK sends an image's geometry as rounded text.
         geometry: list[float] = list(block.GetExtent()) if is_structured(block) else []
         if block.IsA("vtkImageData"):
@@ -74,7 +74,7 @@ def _unpack(message: Message) -> list[Data]:
     for index in range(len(message) // 2):
         buffer, geometry = vtk.vtkCharArray(), message[f"geometry {index}"].tolist()
         buffer.SetNumberOfValues(len(message[f"data {index}"]))
-        numbers(buffer)[:] = message[f"data {index}"]
+        values_of(buffer)[:] = message[f"data {index}"]
         block = vtk.vtkCommunicator.UnMarshalDataObject(buffer)
         if block.IsA("vtkImageData"):
             sent, block = block, vtk.vtkImageData()
@@ -113,7 +113,7 @@ def _join_structured(pieces: Sequence[Data]) -> Data:
         for name in [array.GetName() for array in arrays_in(sources[0])]:
             if name != _GHOSTS and all(source.GetArray(name) is not None for source in sources):
                 add_arrays(
-                    target, {name: paste([numbers(source.GetArray(name)) for source in sources], on_cells)}
+                    target, {name: paste([values_of(source.GetArray(name)) for source in sources], on_cells)}
                 )
         hidden = _FLAGS.HIDDENCELL if on_cells else _FLAGS.HIDDENPOINT
         ghosts = paste([_ghosts(piece, on_cells) & hidden for piece in pieces], on_cells, hidden)
@@ -125,12 +125,12 @@ def _join_structured(pieces: Sequence[Data]) -> Data:
     if whole.IsA("vtkStructuredGrid"):
         points = vtk.vtkPoints()
         points.SetData(
-            vtk.numpy_to_vtk(paste([numbers(p.GetPoints().GetData()) for p in pieces], False), deep=True)
+            vtk.numpy_to_vtk(paste([values_of(p.GetPoints().GetData()) for p in pieces], False), deep=True)
         )
         whole.SetPoints(points)
     elif whole.IsA("vtkRectilinearGrid"):
         for axis, letter in enumerate("XYZ"):
-            parts = [numbers(getattr(piece, f"Get{letter}Coordinates")()) for piece in pieces]
+            parts = [values_of(getattr(piece, f"Get{letter}Coordinates")()) for piece in pieces]
             nodes = np.zeros(high[axis] - low[axis] + 1, parts[0].dtype)
             for start, part in zip(extents[:, 2 * axis] - low[axis], parts):
                 nodes[start : start + len(part)] = part
@@ -141,7 +141,7 @@ def _join_structured(pieces: Sequence[Data]) -> Data:
 def _ghosts(piece: Data, on_cells: bool) -> Array:
     array = (piece.GetCellData() if on_cells else piece.GetPointData()).GetArray(_GHOSTS)
     count = piece.GetNumberOfCells() if on_cells else piece.GetNumberOfPoints()
-    return numbers(array).astype(np.uint8) if array is not None else np.zeros(count, np.uint8)
+    return values_of(array).astype(np.uint8) if array is not None else np.zeros(count, np.uint8)
 
 
 def _copies(piece: Data, on_cells: bool) -> Array:

@@ -16,7 +16,7 @@ from scipy.io import netcdf_file
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, leaves, numbers
+from ..datasets import arrays_in, leaves, values_of
 from ..vtk_api import Data
 
 _ALARMS = re.compile(r"error|unexpected|premature|cannot read|unable to|could not", re.IGNORECASE)
@@ -66,7 +66,7 @@ def check_whole(data: Data) -> None:
                 if array.GetNumberOfTuples() < block.GetNumberOfElements(kind):
                     raise damaged(f"the array {array.GetName()!r} is too short")
         if block.IsA("vtkUnstructuredGrid") and block.GetNumberOfCells():
-            corners = numbers(block.GetCells().GetConnectivityArray())
+            corners = values_of(block.GetCells().GetConnectivityArray())
             known = corners.min(initial=0) >= 0 and corners.max(initial=0) < block.GetNumberOfPoints()
             if not (
                 known
