@@ -2,14 +2,15 @@
 
 from .criteria import lambda2, q_criterion
 from .derivatives import LineOperator, along_axis, curl, gradient, laplacian, smooth
-from .field import Field, dot, interpolate, norm, resample, unit
+from .field import Field
 from .grid import Frame, Grid
+from .interpolation import Spline, Trilinear, interpolate, resample
 from .mesh_derivatives import fit_derivative
 from .plane import FlatGrid, plane_rectangle
 from .seams import Seam, inspect_seam
-from .spline import Spline
 from .stencils import STENCIL_REACH, is_chebyshev, is_even, smoothing_reach
 from .unwrapping import unwrap
+from .vectors import dot, norm, unit
 
 __all__ = [
     "STENCIL_REACH",
@@ -20,6 +21,7 @@ __all__ = [
     "LineOperator",
     "Seam",
     "Spline",
+    "Trilinear",
     "along_axis",
     "curl",
     "dot",

@@ -107,10 +107,25 @@ class Grid:
         return self.spans / (np.array(self.shape) - 1)
 
     @property
+    def cell(self) -> float:
+        """The side of a cube as large as the mean cell."""
+        return float(self.spacing.prod()) ** (1 / 3)
+
+    @property
     def repeats(self) -> Array:
         """Whether each axis is periodic with its first point repeated at the end."""
         last_step = np.array([axis[-1] - axis[-2] for axis in self.axes])
         return self.periodic & (self.lengths - self.spans < 1e-3 * last_step)
+
+    @property
+    def distinct_counts(self) -> Array:
+        """The points that a Fourier series over the box tells apart on each axis: its two ends are one."""
+        return np.array(self.shape) - (self.repeats | ~self.periodic)
+
+    @property
+    def edge_modes(self) -> list[str]:
+        """How a filter of `scipy.ndimage` continues each axis."""
+        return ["wrap" if flag else "nearest" for flag in self.periodic]
 
     def nearest(self, values: Array, places: Array) -> Array:
         """`values` (nx, ny, nz) at the nodes nearest to fractional indices (3, n); zero outside."""

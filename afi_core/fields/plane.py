@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import AfiError
 from ..runtime import Array, Numbers
-from .field import unit
 from .grid import Frame, Grid
+from .vectors import unit
 
 
 class FlatGrid(Grid):

@@ -33,7 +33,7 @@ def published_operator(
     """
     grid = field.grid
     require_motion(field)
-    order = checked_order(order, np.array(grid.shape) - (grid.repeats | ~grid.periodic))
+    order = checked_order(order, grid.distinct_counts)
     require_workspace(order, grid.size)
     absorption = None
     if not field.valid.all():

@@ -2,12 +2,12 @@
 
 from .evidence import streamline_evidence
 from .ftle import flow_map, lyapunov_exponents, stretching_time
-from .integrator import advance
+from .integrator import Tracer, Velocity, advance
 from .poincare import poincare_section
-from .tracer import Tracer
 
 __all__ = [
     "Tracer",
+    "Velocity",
     "advance",
     "flow_map",
     "lyapunov_exponents",

@@ -7,43 +7,51 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..fields import Field, norm
-from ..runtime import Array, Progress, cores, in_parallel, silent
+from ..runtime import Array, Numbers, Progress, cores, in_parallel, silent
 from ..surfaces import Surface, nearest_image, subsample
-from .tracer import Tracer
+from .integrator import Tracer, Velocity
 
 DRIFT_LENGTH, RETENTION_LENGTH = 1, 10  # arclengths, in diagonals of the surface's bounding box
 GROWTH = 0.1
 _ON, _INSIDE, _STOPS = 24, 64, 4  # streamlines started on a surface and inside it; samples along the former
 
 
-def streamline_evidence(surfaces: Sequence[Surface], field: Field, progress: Progress = silent) -> Array:
+def streamline_evidence(
+    surfaces: Sequence[Surface],
+    flow: Field | Velocity,
+    progress: Progress = silent,
+    *,
+    cell: float = 0.0,
+    periods: Numbers = (0, 0, 0),
+) -> Array:
     """(Drift, Retention) of each surface, (n, 2).
 
     Drift is the 95th percentile of the distance from the surface of streamlines started on it, over the
     surface's diagonal. Retention is the share of the streamlines started inside that end inside the
     surface grown by `GROWTH`. A streamline that leaves the data is not retained, and stops adding to Drift.
+    `flow`, `cell` and `periods` are as for `Tracer`.
     """
     if not surfaces:
         return np.zeros((0, 2))
-    tracer, shares = Tracer(field), min(cores(), len(surfaces))
+    tracer, shares = Tracer(flow, cell, periods), min(cores(), len(surfaces))
     result = np.empty((len(surfaces), 2))
-    parts = in_parallel(lambda i: _evidence(surfaces[i::shares], field, tracer), range(shares), progress)
+    parts = in_parallel(lambda i: _evidence(surfaces[i::shares], tracer), range(shares), progress)
     for i, part in enumerate(parts):
         result[i::shares] = part
     return result
 
 
-def _evidence(surfaces: Sequence[Surface], field: Field, tracer: Tracer) -> Array:
-    periods = np.array(field.grid.periods)
+def _evidence(surfaces: Sequence[Surface], tracer: Tracer) -> Array:
+    periods = tracer.periods
     sizes = np.array([surface.diagonal for surface in surfaces])
     on = np.concatenate([np.resize(subsample(s.points, _ON), (_ON, 3)) for s in surfaces])
     stops = []
     for _ in range(_STOPS):
-        on = tracer.follow(on, np.repeat(sizes, _ON) * DRIFT_LENGTH / _STOPS)
+        on = tracer.ends(on, np.repeat(sizes, _ON) * DRIFT_LENGTH / _STOPS)
         stops.append(on.reshape(len(surfaces), _ON, 3))
     inside = [surface.interior_points(_INSIDE, periods) for surface in surfaces]
     counts = [len(points) for points in inside]
-    ends = tracer.follow(np.concatenate(inside), np.repeat(sizes, counts) * RETENTION_LENGTH)
+    ends = tracer.ends(np.concatenate(inside), np.repeat(sizes, counts) * RETENTION_LENGTH)
     return np.array(
         [
             (_drift(surface, paths.reshape(-1, 3), periods), _retention(surface, end, periods))

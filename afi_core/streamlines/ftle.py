@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import AfiError
 from ..fields import Spline
 from ..runtime import Array, Numbers, Progress, silent
-from .integrator import follow
+from .integrator import accurate_steps
 
 _PIECE = 8192  # streamlines at a time
 
@@ -20,7 +20,8 @@ def flow_map(
     seeds = points.reshape(-1, 3)
     ends = np.full(seeds.shape, np.nan)
     for start in range(0, len(seeds), _PIECE):
-        for steps in follow(directed, seeds[start : start + _PIECE], abs(time), velocity.cell, tolerance):
+        piece = seeds[start : start + _PIECE]
+        for steps in accurate_steps(directed, piece, abs(time), velocity.grid.cell, tolerance):
             arrived = steps.after >= abs(time) * (1 - 1e-12)
             ends[start + steps.seed[arrived]] = steps.end[arrived]
             progress(start / len(seeds))
@@ -29,7 +30,7 @@ def flow_map(
 
 def stretching_time(velocity: Spline, points: Array) -> float:
     """A time in which ridges form: 10 / ‖∇v‖, with the root mean square over `points` (..., 3)."""
-    points, h = points.reshape(-1, 3), velocity.cell / 4
+    points, h = points.reshape(-1, 3), velocity.grid.cell / 4
     vectors = velocity(points)
     squares = np.sum([(velocity(points + d) - vectors) ** 2 for d in h * np.eye(3)], axis=(0, 2))
     squares = squares[np.isfinite(squares)]

@@ -1,4 +1,8 @@
-"""Steps along the streamlines x' = velocity(x), for many points at once."""
+"""The integrator of x' = velocity(x), for many points at once, each with a step of its own.
+
+`advance` is one classical Runge–Kutta step, and `Tracer` repeats it: fast, and as accurate as trilinear
+interpolation. `accurate_steps` holds a tolerance, for the long streamlines of sections and exponents.
+"""
 
 from __future__ import annotations
 
@@ -9,19 +13,89 @@ from typing import Callable
 import numpy as np
 from scipy.integrate import DOP853
 
-from ..fields import dot, norm
-from ..runtime import Array
+from ..errors import AfiError
+from ..fields import Field, Trilinear, dot, norm, unit
+from ..runtime import Array, Numbers
 
 Velocity = Callable[[Array], Array]  # points (n, 3) to vectors (n, 3), NaN where there is no data
 
+_TURN = 0.5  # radians that a `Tracer`'s streamline should turn in a step
+_STEPS = (0.25, 3.0)  # its shortest and its longest step, in cells
 
-def advance(velocity: Velocity, points: Array, step: Array) -> Array:
-    """One classical Runge–Kutta step from `points` (n, 3); `step` is a number or (n, 1). NaN stays NaN."""
+
+def advance(velocity: Velocity, points: Array, step: Array | float) -> Array:
+    """One classical Runge–Kutta step from `points` (n, 3). `step` is a number or one a row; NaN stays."""
+    return _classical_step(velocity, points, step if np.ndim(step) == 0 else np.reshape(step, (-1, 1)))[0]
+
+
+def _classical_step(velocity: Velocity, points: Array, step: Array | float) -> tuple[Array, Array]:
+    """The ends, and the change of the velocity from the first stage to the last."""
+    half = step / 2
     a = velocity(points)
-    b = velocity(points + step / 2 * a)
-    c = velocity(points + step / 2 * b)
+    b = velocity(points + half * a)
+    c = velocity(points + half * b)
     d = velocity(points + step * c)
-    return points + step / 6 * (a + 2 * (b + c) + d)
+    return points + step / 6 * (a + 2 * (b + c) + d), d - a
+
+
+class Tracer:
+    """Follows a flow's direction by classical steps that are fitted to its turning.
+
+    A `Field` is interpolated by `Trilinear`. Both bring their grid. Any other `Velocity` needs `cell`, the
+    length on which it is resolved, and `periods` (3,) if it has any.
+    """
+
+    def __init__(self, flow: Field | Velocity, cell: float = 0.0, periods: Numbers = (0, 0, 0)) -> None:
+        velocity = Trilinear(flow) if isinstance(flow, Field) else flow
+        self._direction: Velocity
+        self._precision: type[np.floating]
+        if isinstance(velocity, Trilinear):
+            self._origin, cell, periods = velocity.grid.lower, velocity.grid.cell, velocity.grid.periods
+            self._direction, self._precision = velocity.directions, np.float32
+        elif cell > 0:
+            self._origin = np.zeros(3)
+            self._direction, self._precision = lambda places: unit(velocity(places * cell)), np.float64
+        else:
+            raise AfiError("A function has no grid that could set the steps. Give the size of a cell.")
+        self._cell, self.periods = cell, np.array(periods, float)
+
+    def ends(self, points: Array, lengths: Array) -> Array:
+        """Where streamlines from `points` (n, 3) are after the arclengths (n,); NaN if they left the data."""
+        ends = np.empty((len(points), 3))
+        for index, x, going in self._steps(points, lengths):
+            if not going.all():
+                ends[index[~going]] = x[~going]
+        return ends * self._cell + self._origin
+
+    def paths(self, points: Array, length: float) -> list[Array]:
+        """The steps (k, 3) of each streamline, for the arclength or until it leaves the data."""
+        steps = list(self._steps(points, np.full(len(points), length)))
+        owners = np.concatenate([index for index, _, _ in steps])
+        places = np.concatenate([x for _, x, _ in steps]) * self._cell + self._origin
+        ends = np.cumsum(np.bincount(owners))[:-1]
+        paths = np.split(places[np.argsort(owners, kind="stable")], ends)
+        return [np.vstack([start, path[np.isfinite(path[:, 0])]]) for start, path in zip(points, paths)]
+
+    def _steps(self, points: Array, lengths: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """After each step: which streamlines took it, where they are in cells (k, 3), and which go on."""
+        # In Fortran order NumPy's inner loops run over the streamlines, and not over three components.
+        x = np.asfortranarray((points - self._origin) / self._cell, self._precision)
+        left, index = (lengths / self._cell).astype(self._precision), np.arange(len(lengths))
+        step = np.full(len(left), 2 * _STEPS[0], self._precision)
+        while len(index):
+            with np.errstate(invalid="ignore"):
+                step = np.minimum(step, left)
+                end, change = _classical_step(self._direction, x, step[:, None])
+                turn = norm(change) + np.float32(1e-6)
+                # A step that turned far too much, or touched missing data, is tried again shorter.
+                taken = (turn < 2 * _TURN) | (step <= _STEPS[0])
+                x = np.where(taken, end.T, x.T).T
+                left = left - step * taken
+                step = np.clip(step * np.clip(np.nan_to_num(_TURN / turn), 0.3, 1.5), *_STEPS)
+            going = (left > 0) & np.isfinite(x[:, 0])
+            yield index, x, going
+            if not going.all():
+                x, left, step, index = x.T.compress(going, axis=1).T, left[going], step[going], index[going]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +112,7 @@ class Steps:
     after: Array
 
 
-def follow(
+def accurate_steps(
     velocity: Velocity, seeds: Array, extent: float, cell: float, tolerance: float, by_length: bool = False
 ) -> Iterator[Steps]:
     """Follow `seeds` (n, 3) for the time `extent`, or for that arclength, each with its own step size.

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import AfiError
 from ..fields import Spline, norm
 from ..runtime import Array, Progress, require_memory, silent
-from .integrator import Steps, follow, high_order_step
+from .integrator import Steps, accurate_steps, high_order_step
 
 _PARTS = 8  # a step can cross twice, so it is searched in parts
 _T = np.linspace(0.0, 1.0, _PARTS + 1)
@@ -43,11 +43,11 @@ def poincare_section(
 
     `normal` has length one. `tolerance` is the error that one step may make, in cells.
     """
-    grid, cell = velocity.grid, velocity.cell
+    grid, cell = velocity.grid, velocity.grid.cell
     period = _period_of_plane(np.array(grid.periods), normal)
     reached = np.zeros(len(seeds))
     found, count, checked = [], 0, 0
-    for steps in follow(velocity, seeds, arclength, cell, tolerance, by_length=True):
+    for steps in accurate_steps(velocity, seeds, arclength, cell, tolerance, by_length=True):
         reached[steps.seed] = steps.after
         found.append(_brackets(steps, origin, normal, period, transient))
         count += len(found[-1])

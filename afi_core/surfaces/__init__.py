@@ -2,7 +2,7 @@
 
 from .families import SHARED_VOLUME, chosen_members, nested_families, without_duplicates
 from .from_solution import margin_corners, patch_level_sets, without_scraps
-from .invariance import arcsin_degrees, crossing_sines, mean_error
+from .invariance import arcsin_degrees, crossing_sines, grid_errors
 from .level_curves import planar_sines, scored_curves
 from .level_sets import LEAST_POINTS, Contour, LevelSets, even_levels
 from .robustness import ORDER_STEP, finer_grid, keep_topology
@@ -21,9 +21,9 @@ __all__ = [
     "even_levels",
     "even_points",
     "finer_grid",
+    "grid_errors",
     "keep_topology",
     "margin_corners",
-    "mean_error",
     "nearest_image",
     "nested_families",
     "patch_level_sets",

@@ -10,11 +10,15 @@ from ..runtime import Array
 
 def crossing_sines(normals: Array, vectors: Array) -> Array:
     """|n·v| / (|n| |v|). It is 1 where either is zero or missing: such a point is never tangent."""
-    lengths = norm(normals) * norm(vectors)
-    defined = lengths > 0
-    return np.where(
-        defined, np.minimum(abs(dot(normals, vectors)) / np.where(defined, lengths, 1.0), 1.0), 1.0
-    )
+    return _sines(dot(normals, vectors), norm(normals) * norm(vectors))
+
+
+def grid_errors(gradient: Array, vectors: Array) -> tuple[Array, float]:
+    """`crossing_sines` on a grid, and E_m: their mean, leaving out the fixed points of v and of ∇H."""
+    slopes, speeds = norm(gradient), np.nan_to_num(norm(vectors))
+    sines = _sines(dot(gradient, vectors), slopes * speeds)
+    counted = (slopes > 1e-6 * slopes.max()) & (speeds > 1e-6 * speeds.max())
+    return sines, float(sines[counted].mean()) if counted.any() else 1.0
 
 
 def arcsin_degrees(sines: Array) -> Array:
@@ -22,12 +26,6 @@ def arcsin_degrees(sines: Array) -> Array:
     return np.degrees(np.arcsin(sines))
 
 
-def mean_error(gradient: Array, vectors: Array) -> float:
-    """E_m: the mean of `crossing_sines` over the grid, leaving out the fixed points of v and of ∇H."""
-    slopes, speeds = norm(gradient), np.nan_to_num(norm(vectors))
-    counted = (slopes > 1e-6 * slopes.max()) & (speeds > 1e-6 * speeds.max())
-    return (
-        float((abs(dot(gradient, vectors))[counted] / (slopes * speeds)[counted]).mean())
-        if counted.any()
-        else 1.0
-    )
+def _sines(products: Array, lengths: Array) -> Array:
+    defined = lengths > 0
+    return np.where(defined, np.minimum(abs(products) / np.where(defined, lengths, 1.0), 1.0), 1.0)

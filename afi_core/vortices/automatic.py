@@ -43,7 +43,7 @@ def solve_automatic(
     grid = field.grid
     require_motion(field)
     if order and own is None:
-        checked_order(order, np.array(grid.shape) - (grid.repeats | ~grid.periodic))
+        checked_order(order, grid.distinct_counts)
     order, normalize = order or ORDER, normalize is not False
     require_workspace(order, grid.size)
     periods = np.array(grid.periods)

@@ -31,11 +31,11 @@ def islands(field: Field, known: Sequence[Region]) -> list[Region]:
     for region in known:
         seeds = seeds[~region.holds(seeds, periods, 0.1)]  # its skirt may lie over a thin neighbour
     tracer, leg = Tracer(field), _LEG * float(norm(domain.lengths))
-    gap = _TWIN * domain.spacing.prod() ** (1 / 3)
+    gap = _TWIN * domain.cell
     ends = np.stack([seeds, seeds + gap * np.array([1, 2, -2]) / 3])
     for _ in range(_LEGS):
         if len(seeds):
-            ends = tracer.follow(ends.reshape(-1, 3), np.full(2 * len(seeds), leg)).reshape(2, -1, 3)
+            ends = tracer.ends(ends.reshape(-1, 3), np.full(2 * len(seeds), leg)).reshape(2, -1, 3)
             together = norm(ends[0] - ends[1]) < _STRETCH * gap
             seeds, ends = seeds[together], ends[:, together]
     if not len(seeds):

@@ -84,8 +84,7 @@ def _straight(vectors: Array, grid: Grid) -> Array:
     squares = sum(
         norm(np.roll(directions, 1, a) - directions) ** 2 / step**2 for a, step in enumerate(grid.spacing)
     )
-    modes = ["wrap" if flag else "nearest" for flag in grid.periodic]
-    return ndimage.maximum_filter(squares, 5, mode=modes) < (np.pi / 2 / norm(grid.lengths)) ** 2
+    return ndimage.maximum_filter(squares, 5, mode=grid.edge_modes) < (np.pi / 2 / norm(grid.lengths)) ** 2
 
 
 def _layout(data: Grid, order: int) -> tuple[Basis, Grid, float]:

@@ -83,8 +83,7 @@ def vortex_of(window: Window, coefficients: Array, fitted: Array, edge: Array) -
         return None
     kept = parts.labels.ravel()[inside] == label
     inside, gradient = inside[kept], gradient[kept] / (1 - floor)
-    modes = ["wrap" if flag else "nearest" for flag in grid.periodic]
-    support = ndimage.maximum_filter(parts.labels == label, 3, mode=modes)
+    support = ndimage.maximum_filter(parts.labels == label, 3, mode=grid.edge_modes)
     passing = bool(edge.any() and (support & window.beyond & ~edge).any())
     turning = _turning(window, inside, gradient, (rise[kept] - floor) / (1 - floor), passing)
     scale = (top - bottom) * (1 - floor)

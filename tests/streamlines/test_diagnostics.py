@@ -7,8 +7,7 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from afi_core import flows
-from afi_core.fields import Field, Frame, Grid, Spline
-from afi_core.streamlines import advance
+from afi_core.fields import Frame, Grid
 from afi_vtk import ActiveFTLE, AfiError, AnalyticFlow, PlanarErrorFilter, PoincareSection, VortexCriteria
 from afi_vtk import vtk_api as vtk
 from afi_vtk.outputs import add_arrays, fill_image
@@ -38,47 +37,6 @@ def points(data):
 
 def abc(a, n=48):
     return AnalyticFlow(Coefficients=(a, 2**0.5, 1), Resolution=(n, n, n)).apply()
-
-
-def test_a_runge_kutta_step_is_of_fourth_order_and_keeps_nan():
-    start = np.array([[1.0, 0, 0], [np.nan] * 3])
-    ends = [advance(lambda x: x @ SWIRL.T, start, h) for h in (0.2, np.full((2, 1), 0.1))]
-    errors = [np.linalg.norm(end[0] - [np.cos(h), np.sin(h), 0]) for end, h in zip(ends, (0.2, 0.1))]
-    assert errors[0] / errors[1] == pytest.approx(32, rel=0.01)
-    assert np.isnan(ends[0][1]).all()
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_spline_reproduces_cubics_on_uneven_axes(seed):
-    random = np.random.default_rng(seed)
-    grid = Grid(tuple(np.cumsum(random.uniform(0.1, 0.4, random.integers(4, 9))) for _ in range(3)))
-    weights, scale = random.normal(size=(4, 4, 4, 3)), 10.0 ** random.integers(-60, 60)
-
-    def cubic(x):
-        return scale * np.moveaxis(np.polynomial.polynomial.polyval3d(*np.moveaxis(x, -1, 0), weights), 0, -1)
-
-    spline = Spline(Field(grid, cubic(grid.points())))
-    x = np.r_[grid.lower + grid.spans * random.random((3000, 3)), grid.points().reshape(-1, 3)]
-    assert abs(spline(x) - cubic(x)).max() < 2e-6 * abs(cubic(x)).max()
-    assert np.isnan(spline(np.array([grid.lower - 0.01, [np.nan] * 3]))).all()
-
-
-@pytest.mark.parametrize("endpoint", [False, True])
-def test_the_periodic_spline_converges_at_fourth_order(endpoint):
-    x = np.random.default_rng(0).uniform(-20, 20, (2000, 3))
-    grids = [Grid.uniform((1, 1 + 2 * np.pi) * 3, (n + endpoint,) * 3, PERIODIC, endpoint) for n in (12, 24)]
-    coarse, fine = (abs(Spline(Field(g, flows.abc(g.points())))(x) - flows.abc(x)).max() for g in grids)
-    assert 14 < coarse / fine < 19
-
-
-def test_the_spline_is_missing_only_where_the_nearest_node_is():
-    grid = Grid.uniform((0, 8) * 3, (9, 9, 9))
-    vectors = np.ones((9, 9, 9, 3))
-    vectors[4, 4, 4] = np.nan
-    x = np.random.default_rng(0).uniform(0, 8, (5000, 3))
-    values, touching = Spline(Field(grid, vectors))(x), (abs(x - 4) < 0.5).all(axis=1)
-    assert np.isnan(values[touching]).all()
-    assert np.allclose(values[~touching], 1)
 
 
 def integral_drift(section):

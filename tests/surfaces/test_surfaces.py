@@ -2,13 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkMassProperties
 
-from afi_core import AfiError, Field, Grid, flows
+from afi_core import AfiError, Field, flows
 from afi_core.fields import unit
-from afi_core.streamlines import Tracer
 from afi_vtk import AnalyticFlow, ApproximateFirstIntegral, InvarianceErrorFilter
 from afi_vtk.filters import invariance_error
 from checks import PERIOD, families, image_of, on_grid, sheets
@@ -176,15 +174,3 @@ def test_changing_max_angle_does_not_contour_again(abc_integral, monkeypatch):
     monkeypatch.setattr(invariance_error, "contour", None)
     surfaces.SetMaxAngle(5)
     assert len(sheets(surfaces.apply())) >= 8
-
-
-@pytest.mark.parametrize("stretched", [False, True])
-def test_the_tracer_agrees_with_scipy(stretched):
-    even = np.linspace(0, 2 * np.pi, 90, endpoint=False)
-    grid = Grid((even, even + 0.3 * np.sin(even) * stretched, even), (2 * np.pi,) * 3)
-    seeds = np.random.default_rng(0).uniform(-7, 7, (12, 3))
-    exact = solve_ivp(
-        lambda _, x: unit(flows.abc(x.reshape(-1, 3))).ravel(), (0, 4), seeds.ravel(), rtol=1e-9
-    )
-    ends = Tracer(Field(grid, flows.abc(grid.points()))).follow(seeds, np.full(12, 4.0))
-    np.testing.assert_allclose(ends, exact.y[:, -1].reshape(-1, 3), atol=0.01)

@@ -12,7 +12,7 @@ from afi_core.published import COMPLEX, REAL, RIDGE, SOLVERS, Variant, solve_var
 from afi_core.runtime import subtask
 from afi_core.solution import Solution
 from afi_core.solve import solve
-from afi_core.surfaces import arcsin_degrees, crossing_sines, mean_error
+from afi_core.surfaces import arcsin_degrees, grid_errors
 
 from ..inputs import source_of
 from ..outputs import add_arrays, embed, fill_image
@@ -96,7 +96,7 @@ def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:
         gradient = (np.exp(-1j * np.angle(values))[..., None] * gradient).real  # of |H|
     values[~field.valid] = 0.0
     vectors = field.vectors if field.valid.all() else np.nan_to_num(field.vectors)
-    sines = crossing_sines(gradient, vectors)
+    sines, mean_error = grid_errors(gradient, vectors)
     arrays = {
         "H": values.real,
         **({"H_imag": values.imag} if np.iscomplexobj(values) else {}),
@@ -110,7 +110,7 @@ def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:
     image.GetPointData().SetActiveVectors("AnalysedField")
     summary = {
         "Eigenvalues": solution.eigenvalues,
-        "MeanError": [mean_error(gradient, vectors)],
+        "MeanError": [mean_error],
         "Converged": [int(solution.converged)],
     }
     add_arrays(image.GetFieldData(), summary)

@@ -9,7 +9,7 @@ import numpy as np
 from afi_core.errors import AfiError
 from afi_core.published import solve_published
 from afi_core.runtime import subtask
-from afi_core.surfaces import arcsin_degrees, mean_error
+from afi_core.surfaces import arcsin_degrees, grid_errors
 
 from ..inputs import source_of
 from ..outputs import add_arrays
@@ -52,7 +52,7 @@ class ConvergenceStudy(Filter):
         for order, start, end in zip(orders.tolist(), done, done[1:]):
             progress = subtask(self.progress, start, end)
             solution = solve_published(field, order, normalize, count=_EIGENVALUES, progress=progress)
-            error = mean_error(solution.sample(field.grid)[1], field.vectors)
+            _, error = grid_errors(solution.sample(field.grid)[1], field.vectors)
             rows.append(
                 {
                     "Order": order,
