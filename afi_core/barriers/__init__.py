@@ -3,7 +3,7 @@
 from .boxes import Box, covering_boxes
 from .cache import BoxCache
 from .one_box import Barrier, BarrierRules, BoxSolver
-from .survey import BoxReport, Survey, reports_from_arrays, reports_to_arrays
+from .survey import BoxReport, BoxStatus, Survey, reports_from_arrays, reports_to_arrays
 from .tracking import BarrierTracker
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "BoxCache",
     "BoxReport",
     "BoxSolver",
+    "BoxStatus",
     "Survey",
     "covering_boxes",
     "reports_from_arrays",

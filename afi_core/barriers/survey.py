@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from enum import Enum
 
 import numpy as np
 
@@ -20,16 +21,30 @@ from .cache import BoxCache
 from .one_box import Barrier, BarrierRules, BoxSolver, barriers_in
 
 
+class BoxStatus(Enum):
+    """How a box ended. The values are the words in the table of boxes."""
+
+    SOLVED = "solved"
+    CACHED = "cached"
+    NO_FLUID = "no fluid"
+    FAILED = "failed"
+
+
 @dataclass(frozen=True, eq=False)
 class BoxReport:
-    """How one box went. `status` is "solved", "cached", "no fluid", or "failed: " and the reason."""
+    """How one box went. `reason` says why, if it failed."""
 
-    status: str
+    status: BoxStatus
     d1: float = np.nan
     d2: float = np.nan
     converged: bool = False
     seconds: float = 0.0
     barriers: Sequence[Barrier] = ()
+    reason: str = ""
+
+    @property
+    def status_text(self) -> str:
+        return f"{self.status.value}: {self.reason}" if self.status is BoxStatus.FAILED else self.status.value
 
 
 class Survey:
@@ -61,7 +76,8 @@ class Survey:
             try:
                 return self._box(boxes[index], starts, own_progress)
             except Exception as error:  # one box must not lose the others
-                return BoxReport(f"failed: {error if isinstance(error, AfiError) else repr(error)}")
+                reason = str(error) if isinstance(error, AfiError) else repr(error)
+                return BoxReport(BoxStatus.FAILED, reason=reason)
             finally:
                 done[index] = 1.0
 
@@ -75,7 +91,7 @@ class Survey:
         began = time.perf_counter()
         field = self._field.within(box.limits, box.periodic)
         if not field.vectors[field.valid].any():
-            return BoxReport("no fluid")
+            return BoxReport(BoxStatus.NO_FLUID)
         place = box.limits.tobytes()
         solution, known = self._cache.get(
             box, field, self._solver, lambda: self._solver.solve(box, field, starts.get(place), progress)
@@ -86,7 +102,7 @@ class Survey:
             barriers = barriers_in(box, field, solution, self._solver, self._rules, self._contour, progress)
             self._paint(box, field, solution)
         d1, d2 = solution.eigenvalues[:2]
-        status = "cached" if known else "solved"
+        status = BoxStatus.CACHED if known else BoxStatus.SOLVED
         return BoxReport(status, d1, d2, solution.converged, time.perf_counter() - began, barriers)
 
     def _paint(self, box: Box, field: Field, solution: Solution) -> None:
@@ -116,7 +132,8 @@ class Survey:
 
 def reports_to_arrays(reports: Sequence[BoxReport]) -> dict[str, Array]:
     """Flat, named arrays from which `reports_from_arrays` makes the same reports."""
-    arrays = {"status": np.array([report.status for report in reports], str)}
+    arrays: dict[str, Array] = {}
+    arrays["status"] = np.array([(report.status.value, report.reason) for report in reports], str)
     arrays["rows"] = np.array([(r.d1, r.d2, r.converged, r.seconds, len(r.barriers)) for r in reports], float)
     for number, barrier in enumerate(barrier for report in reports for barrier in report.barriers):
         arrays[f"{number}"] = np.array([str(len(barrier.shown)), *barrier.measures])
@@ -143,8 +160,8 @@ def reports_from_arrays(arrays: Mapping[str, Array]) -> list[BoxReport]:
         return Barrier(outermost, shown, {name: arrays[f"{number} {name}"] for name in names})
 
     reports, first = [], 0
-    for status, (d1, d2, converged, seconds, count) in zip(arrays["status"], arrays["rows"]):
+    for (status, reason), (d1, d2, converged, seconds, count) in zip(arrays["status"], arrays["rows"]):
         barriers = [barrier(first + i) for i in range(int(count))]
-        reports.append(BoxReport(str(status), d1, d2, bool(converged), seconds, barriers))
+        reports.append(BoxReport(BoxStatus(status), d1, d2, bool(converged), seconds, barriers, str(reason)))
         first += int(count)
     return reports

@@ -9,7 +9,7 @@ from typing import Any
 
 from afi_core.errors import AfiError
 
-from ..pipeline import Parameter, Settings
+from ..pipeline import Parameter
 
 _PLACEHOLDERS = {"int": "N", "float": "X", "bool": "0|1", "folder": "FOLDER"}
 
@@ -47,7 +47,7 @@ def add_flags(parser: argparse.ArgumentParser, parameters: Iterable[Parameter]) 
         )
 
 
-def settings_from(options: argparse.Namespace, parameters: Iterable[Parameter]) -> Settings:
+def settings_from(options: argparse.Namespace, parameters: Iterable[Parameter]) -> dict[str, object]:
     """The checked values of the flags given. --bounds turns UseInputBounds off, and so on."""
     by_name = {parameter.name: parameter for parameter in parameters}
     given = {name: getattr(options, name) for name in by_name if getattr(options, name) is not None}

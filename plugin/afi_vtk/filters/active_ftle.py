@@ -13,13 +13,23 @@ from afi_core.fields import Frame, Grid
 from afi_core.runtime import require_memory
 from afi_core.streamlines import flow_map, lyapunov_exponents, stretching_time
 
-from ..inputs import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, plane_grid, source_of, spline_of
+from ..inputs import plane_grid, source_of, spline_of
 from ..outputs import add_arrays, fill_image
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 _ON_PLANE = ("Sampling", "Plane")
+_SAMPLING = Parameter(
+    "Sampling", "choice", "Plane", "Where to compute the exponent.", choices=("Plane", "Volume"),
+    group="Plane",
+)  # fmt: skip
+_INTEGRATION_TIME = Parameter(
+    "IntegrationTime", "float", 0.0,
+    "The time s of x' = field(x); a negative one runs backwards. 0 takes ten times the inverse of "
+    "the field's root-mean-square gradient.",
+    limits=(-inf, inf), group="Streamlines",
+)  # fmt: skip
 
 
 class ActiveFTLE(Filter):
@@ -39,26 +49,18 @@ class ActiveFTLE(Filter):
             help="Points along x, y and z; a plane takes the two that lie most nearly in it. Zeros choose "
             "the data's own spacing for a volume, and half of it for a plane.",
         ),
-        Parameter(
-            "Sampling", "choice", "Plane", "Where to compute the exponent.", choices=("Plane", "Volume"),
-            group="Plane",
-        ),
-        replace(PLANE_ORIGIN, shown_when=_ON_PLANE),
-        replace(PLANE_NORMAL, shown_when=_ON_PLANE),
-        Parameter(
-            "IntegrationTime", "float", 0.0,
-            "The time s of x' = field(x); a negative one runs backwards. 0 takes ten times the inverse of "
-            "the field's root-mean-square gradient.",
-            limits=(-inf, inf), group="Streamlines",
-        ),
-        TOLERANCE,
+        _SAMPLING,
+        replace(p.PLANE_ORIGIN, shown_when=_ON_PLANE),
+        replace(p.PLANE_NORMAL, shown_when=_ON_PLANE),
+        _INTEGRATION_TIME,
+        p.TOLERANCE,
     )  # fmt: skip
 
     def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
         region = source_of(self, data, settings)
-        if settings["Sampling"] == "Volume":
-            return region.frame, region.image_grid(settings["Resolution"])
-        plane, grid = plane_grid(region, settings, settings["Resolution"], refinement=2)
+        if settings[_SAMPLING] == "Volume":
+            return region.frame, region.image_grid(settings[p.RESOLUTION])
+        plane, grid = plane_grid(region, settings, settings[p.RESOLUTION], refinement=2)
         return plane.placed(region.frame), grid
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
@@ -68,9 +70,9 @@ class ActiveFTLE(Filter):
         require_memory(400.0 * padded.size, "The flow map", "Lower Resolution.")
         frame, spline = spline_of(self, data, settings)
         points, inner = frame.to_local(placed.to_outer(padded.points())), (slice(1, -1),) * 3
-        time = settings["IntegrationTime"] or stretching_time(spline, points[inner])
+        time = settings[_INTEGRATION_TIME] or stretching_time(spline, points[inner])
         values = lyapunov_exponents(
-            flow_map(spline, points, time, settings["Tolerance"], self.progress), grid.spacing, time
+            flow_map(spline, points, time, settings[p.TOLERANCE], self.progress), grid.spacing, time
         )
         values = values[inner]
 

@@ -20,25 +20,23 @@ from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
-_APPENDICES = (
-    Parameter(
-        "Solver", "choice", REAL,
-        "The formulation, from the paper's appendices. Real Constrained, Complex and SVD find the same H, "
-        "SVD far more slowly. Least Squares and Ridge fix the longest waves and fit the others.",
-        choices=SOLVERS, group="Method", advanced=True, shown_when=("Method", p.PUBLISHED),
-    ),
-    Parameter(
-        "Combination", "float", (),
-        "The real and the imaginary weight of each eigenvector in turn: 1, 0, 0, 1 is the first plus i times "
-        "the second. With none, the first alone. A complex H is written as H and H_imag.",
-        group="Method", advanced=True, shown_when=("Solver", COMPLEX),
-    ),
-    Parameter(
-        "RidgeLambdas", "float", (),
-        "The values of λ, in the units of C*C, among which cross-validation chooses the field array "
-        "RidgeLambda. With none, the paper's five from 1 to 0.0001.",
-        limits=(0, inf), group="Method", advanced=True, shown_when=("Solver", RIDGE),
-    ),
+_SOLVER = Parameter(
+    "Solver", "choice", REAL,
+    "The formulation, from the paper's appendices. Real Constrained, Complex and SVD find the same H, "
+    "SVD far more slowly. Least Squares and Ridge fix the longest waves and fit the others.",
+    choices=SOLVERS, group="Method", advanced=True, shown_when=("Method", p.PUBLISHED),
+)  # fmt: skip
+_COMBINATION: Parameter[tuple[float, ...]] = Parameter(
+    "Combination", "float", (),
+    "The real and the imaginary weight of each eigenvector in turn: 1, 0, 0, 1 is the first plus i times "
+    "the second. With none, the first alone. A complex H is written as H and H_imag.",
+    group="Method", advanced=True, shown_when=("Solver", COMPLEX),
+)  # fmt: skip
+_RIDGE_LAMBDAS: Parameter[tuple[float, ...]] = Parameter(
+    "RidgeLambdas", "float", (),
+    "The values of λ, in the units of C*C, among which cross-validation chooses the field array "
+    "RidgeLambda. With none, the paper's five from 1 to 0.0001.",
+    limits=(0, inf), group="Method", advanced=True, shown_when=("Solver", RIDGE),
 )  # fmt: skip
 
 
@@ -53,13 +51,15 @@ class ApproximateFirstIntegral(Filter):
 
     LABEL = "Approximate First Integral"
     OUTPUTS = (("First Integral", "vtkImageData"),)
-    PARAMETERS = (*p.SOURCE, p.RESOLUTION, p.METHOD, p.ORDER, p.NORMALIZE, *_APPENDICES)
+    PARAMETERS = (
+        *p.SOURCE, p.RESOLUTION, p.METHOD, p.ORDER, p.NORMALIZE, _SOLVER, _COMBINATION, _RIDGE_LAMBDAS,
+    )  # fmt: skip
 
     solution: Solution | None = None  # of the last execution, in world coordinates
 
     def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
         source = source_of(self, data, settings)
-        return source.frame, source.image_grid(settings["Resolution"])
+        return source.frame, source.image_grid(settings[p.RESOLUTION])
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
         self.solution = None
@@ -77,17 +77,19 @@ class ApproximateFirstIntegral(Filter):
             add_arrays(outputs[0].GetFieldData(), {"RidgeLambda": [variant.ridge_lambda]})
 
     def _solve(self, field: Field, settings: Settings) -> Variant:
-        normalize = p.switch(settings["Normalize"], None)
-        order, solver, progress = settings["Order"], settings["Solver"], subtask(self.progress, 0.05, 0.95)
-        if settings["Method"] != p.PUBLISHED:
+        normalize = p.switch(settings[p.NORMALIZE], None)
+        order, solver, progress = settings[p.ORDER], settings[_SOLVER], subtask(self.progress, 0.05, 0.95)
+        if settings[p.METHOD] != p.PUBLISHED:
             if solver != REAL:
                 self.warn(f"The Solver {solver} is not used. Set Method to Published to use it.")
-            return Variant(solve(field, settings["Method"], order, normalize, progress))
-        for name, owner in (("Combination", COMPLEX), ("RidgeLambdas", RIDGE)):
-            if settings[name] and solver != owner:
-                self.warn(f"{name} is not used. Set Solver to {owner} to use it.")
-        options = {"combination": settings["Combination"], "lambdas": settings["RidgeLambdas"]}
-        return solve_variant(field, solver, order, normalize, progress=progress, **options)
+            return Variant(solve(field, settings[p.METHOD], order, normalize, progress))
+        for option, owner in ((_COMBINATION, COMPLEX), (_RIDGE_LAMBDAS, RIDGE)):
+            if settings[option] and solver != owner:
+                self.warn(f"{option.name} is not used. Set Solver to {owner} to use it.")
+        combination, lambdas = settings[_COMBINATION], settings[_RIDGE_LAMBDAS]
+        return solve_variant(
+            field, solver, order, normalize, combination=combination, lambdas=lambdas, progress=progress
+        )
 
 
 def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from afi_core.barriers import (
     BoxCache,
     BoxReport,
     BoxSolver,
+    BoxStatus,
     Survey,
     covering_boxes,
     reports_from_arrays,
@@ -37,29 +37,43 @@ from ..vtk_api import Data
 
 _IMAGE_POINTS = 256**3  # the most in the image of |H|, which one rank holds
 
+_BOX_SIZE = Parameter(
+    "BoxSize", "float", (0.0, 0.0, 0.0),
+    "The sides of a box, which set the scale of the barriers. Zeros choose 64 cells of the data.",
+    limits=(0, inf), group="Boxes",
+)  # fmt: skip
+_BOX_OVERLAP = Parameter(
+    "BoxOverlap", "float", (0.5, 0.5, 0.5),
+    "The share of a side that neighbouring boxes have in common, "
+    "rounded so that the boxes fit the domain.",
+    limits=(0, 0.9), group="Boxes", advanced=True,
+)  # fmt: skip
+_BOX_SCALES: Parameter[tuple[float, ...]] = Parameter(
+    "BoxScales", "float", (),
+    "Run several box sizes together: BoxSize times each of these. A barrier's Scale says which found it.",
+    limits=(0.01, 100), group="Boxes", advanced=True,
+)  # fmt: skip
+_CACHE_FOLDER = Parameter(
+    "CacheFolder", "folder", "",
+    "A folder for the solutions of finished boxes, so that a run that was stopped goes on from there.",
+    group="Boxes", advanced=True,
+)  # fmt: skip
+_MAX_CONVEXITY_DEFICIENCY = Parameter(
+    "MaxConvexityDeficiency", "float", 0.2,
+    "Drop surfaces whose convex hull is larger than they are by more than this fraction of their volume.",
+    limits=(0, inf), group="Surfaces", advanced=True,
+)  # fmt: skip
+_MIN_FAMILY_FRACTION = Parameter(
+    "MinFamilyFraction", "float", 0.1,
+    "Keep only families with more members than this fraction of NumberOfIsovalues.",
+    limits=(0, 1), group="Surfaces", advanced=True,
+)  # fmt: skip
 _BOXES = (
-    Parameter(
-        "BoxSize", "float", (0.0, 0.0, 0.0),
-        "The sides of a box, which set the scale of the barriers. Zeros choose 64 cells of the data.",
-        limits=(0, inf), group="Boxes",
-    ),
-    Parameter(
-        "BoxOverlap", "float", (0.5, 0.5, 0.5),
-        "The share of a side that neighbouring boxes have in common, "
-        "rounded so that the boxes fit the domain.",
-        limits=(0, 0.9), group="Boxes", advanced=True,
-    ),
-    Parameter(
-        "BoxScales", "float", (),
-        "Run several box sizes together: BoxSize times each of these. A barrier's Scale says which found it.",
-        limits=(0.01, 100), group="Boxes", advanced=True,
-    ),
+    _BOX_SIZE,
+    _BOX_OVERLAP,
+    _BOX_SCALES,
     replace(p.RESOLUTION, help="Grid points along x, y and z in each box. Zeros choose them.", group="Boxes"),
-    Parameter(
-        "CacheFolder", "folder", "",
-        "A folder for the solutions of finished boxes, so that a run that was stopped goes on from there.",
-        group="Boxes", advanced=True,
-    ),
+    _CACHE_FOLDER,
 )  # fmt: skip
 _SURFACES = (
     replace(
@@ -69,16 +83,8 @@ _SURFACES = (
     replace(p.MEMBERS, default=p.OUTERMOST),
     replace(p.NUMBER_OF_ISOVALUES, default=40, advanced=True),
     replace(p.BOUNDARY_MARGIN, default=0.02),
-    Parameter(
-        "MaxConvexityDeficiency", "float", 0.2,
-        "Drop surfaces whose convex hull is larger than they are by more than this fraction of their volume.",
-        limits=(0, inf), group="Surfaces", advanced=True,
-    ),
-    Parameter(
-        "MinFamilyFraction", "float", 0.1,
-        "Keep only families with more members than this fraction of NumberOfIsovalues.",
-        limits=(0, 1), group="Surfaces", advanced=True,
-    ),
+    _MAX_CONVEXITY_DEFICIENCY,
+    _MIN_FAMILY_FRACTION,
 )  # fmt: skip
 
 
@@ -99,7 +105,7 @@ class BarrierExtraction(Filter):
     )  # fmt: skip
     DISTRIBUTED = True
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
         self._solutions = BoxCache()
         self._starts: dict[bytes, Solution] = {}
@@ -117,7 +123,7 @@ class BarrierExtraction(Filter):
         ranks, source = current_ranks(), source_of(self, data, settings)
         frame, canvas = self.image_geometry(data, settings)
         solver, rules = _box_solver(settings), _rules(settings)
-        sizes = (settings["BoxSize"], settings["BoxOverlap"], settings["BoxScales"] or (1.0,))
+        sizes = (settings[_BOX_SIZE], settings[_BOX_OVERLAP], settings[_BOX_SCALES] or (1.0,))
         boxes = covering_boxes(source.bounds, source.periods, source.spacing, *sizes)
         mine = [boxes[i] for i in np.array_split(np.arange(len(boxes)), ranks.size)[ranks.rank]]
         limits = np.array([box.limits for box in mine or boxes[:1]])
@@ -126,7 +132,7 @@ class BarrierExtraction(Filter):
         )
         if ranks.size == 1:
             require_motion(field)
-        self._solutions = BoxCache(settings["CacheFolder"], self._solutions)
+        self._solutions = BoxCache(settings[_CACHE_FOLDER], self._solutions)
         survey = Survey(field, canvas, solver, rules, contour, self._solutions)
         reports = survey.run(mine, self._starts, subtask(self.progress, 0.02, 0.95))
         if ranks.size > 1:
@@ -182,35 +188,33 @@ class BarrierExtraction(Filter):
 
 def _box_solver(settings: Settings) -> BoxSolver:
     """Also refuses at once what every box would refuse."""
-    order, resolution = settings["Order"], np.array(settings["Resolution"])
+    order, resolution = settings[p.ORDER], np.array(settings[p.RESOLUTION])
     order_used = checked_order(order, np.where(resolution, resolution - 1, 1000))
     require_workspace(order_used, int(np.where(resolution, resolution, 5 * order_used + 5).prod(dtype=float)))
     return BoxSolver(
-        settings["Method"], order, bool(p.switch(settings["Normalize"], True)), settings["Resolution"]
+        settings[p.METHOD], order, bool(p.switch(settings[p.NORMALIZE], True)), settings[p.RESOLUTION]
     )
 
 
 def _rules(settings: Settings) -> BarrierRules:
-    automatic = settings["Method"] == p.AUTOMATIC
+    automatic = settings[p.METHOD] == p.AUTOMATIC
     usual_angle = p.MAX_ANGLE.default if automatic else 90.0
     return BarrierRules(
-        settings["NumberOfIsovalues"],
-        settings["BoundaryMargin"],
-        settings["MaxConvexityDeficiency"],
-        settings["MinFamilyFraction"],
-        usual_angle if settings["MaxAngle"] < 0 else settings["MaxAngle"],
-        settings["Members"],
-        bool(p.switch(settings["Evidence"], automatic)),
-        bool(settings["Robust"]),
+        settings[p.NUMBER_OF_ISOVALUES],
+        settings[p.BOUNDARY_MARGIN],
+        settings[_MAX_CONVEXITY_DEFICIENCY],
+        settings[_MIN_FAMILY_FRACTION],
+        usual_angle if settings[p.MAX_ANGLE] < 0 else settings[p.MAX_ANGLE],
+        settings[p.MEMBERS],
+        bool(p.switch(settings[p.EVIDENCE], automatic)),
+        bool(settings[p.ROBUST]),
     )
 
 
 def _problems(reports: Sequence[BoxReport]) -> list[str]:
     """Warnings about boxes that gave nothing; a refusal if that is all of them."""
-    tried = [report for report in reports if report.status != "no fluid"]
-    failed = [
-        report.status.removeprefix("failed: ") for report in tried if report.status.startswith("failed")
-    ]
+    tried = [report for report in reports if report.status is not BoxStatus.NO_FLUID]
+    failed = [report.reason for report in tried if report.status is BoxStatus.FAILED]
     unconverged = sum(not report.converged for report in tried) - len(failed)
     if not tried:
         raise AfiError("No box holds moving fluid. Choose another array, Field or Bounds.")
@@ -248,6 +252,6 @@ def _fill_table(
             for end, sign in (("Min", -1), ("Max", 1))
         },
         "Seconds": [report.seconds for report in reports],
-        "Status": [report.status for report in reports],
+        "Status": [report.status_text for report in reports],
     }
     add_arrays(table.GetRowData(), columns)

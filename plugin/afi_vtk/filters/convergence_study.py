@@ -18,6 +18,10 @@ from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 _EIGENVALUES = 5
+_ORDER_RANGE = Parameter(
+    "OrderRange", "int", (4, 10), "The first and the last order N.", limits=(1, p.ORDER.limits[1]),
+    group="Method",
+)  # fmt: skip
 
 
 class ConvergenceStudy(Filter):
@@ -29,22 +33,15 @@ class ConvergenceStudy(Filter):
 
     LABEL = "Convergence Study"
     OUTPUTS = (("Study", "vtkTable"),)
-    PARAMETERS = (
-        *p.SOURCE, p.RESOLUTION,
-        Parameter(
-            "OrderRange", "int", (4, 10), "The first and the last order N.", limits=(1, p.ORDER.limits[1]),
-            group="Method",
-        ),
-        p.NORMALIZE,
-    )  # fmt: skip
+    PARAMETERS = (*p.SOURCE, p.RESOLUTION, _ORDER_RANGE, p.NORMALIZE)
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
-        first, last = settings["OrderRange"]
+        first, last = settings[_ORDER_RANGE]
         if first > last:
             raise AfiError(f"OrderRange runs from {first} down to {last}. Give the lower order first.")
         source = source_of(self, data, settings)
-        field = source.field().on(source.image_grid(settings["Resolution"]))
-        normalize = p.switch(settings["Normalize"], None)
+        field = source.field().on(source.image_grid(settings[p.RESOLUTION]))
+        normalize = p.switch(settings[p.NORMALIZE], None)
         # The highest order goes first: if it must be refused, no time is lost on the others.
         orders = np.arange(last, first - 1, -1)
         done = np.append(0, np.cumsum(orders**4)) / (orders**4).sum()

@@ -29,7 +29,7 @@ from afi_core.surfaces import (
 from .. import vtk_api as vtk
 from ..inputs import Source, source_of
 from ..outputs import contour, embedded, fill_surfaces
-from ..pipeline import Filter, Parameter, Settings, select
+from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
@@ -38,7 +38,7 @@ SCALARS = Parameter(
     "The array whose level surfaces are scored. With none chosen, H_abs or the active scalars.",
     group="Input",
 )  # fmt: skip
-ISOVALUES = Parameter(
+ISOVALUES: Parameter[tuple[float, ...]] = Parameter(
     "Isovalues", "float", (), "Levels to use in place of the even ones.", group="Surfaces", advanced=True
 )
 _PERIODIC = replace(
@@ -71,23 +71,23 @@ class InvarianceErrorFilter(Filter):
     PARAMETERS = (*_INPUT, _LEVELS[0], p.MAX_ANGLE, p.MEMBERS, *_LEVELS[1:], p.EVIDENCE, p.ROBUST)
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
-        key = (data.GetMTime(), select(settings, _INPUT))
+        key = (data.GetMTime(), settings.key(_INPUT))
         source, name, solution = self.cached("input", key, lambda: self._open(data, settings))
         vectors = source.field()
         scored = self.cached(
             "surfaces",
-            (key, select(settings, _LEVELS)),
+            (key, settings.key(_LEVELS)),
             lambda: self._score(source, name, solution, settings),
         )
         periods = np.array(vectors.grid.periods)
         shown = [
-            chosen_members(family, settings["Members"])
+            chosen_members(family, settings[p.MEMBERS])
             for group in scored.groups
-            for family in nested_families([s for s in group if s.angle <= settings["MaxAngle"]], periods)
+            for family in nested_families([s for s in group if s.angle <= settings[p.MAX_ANGLE]], periods)
         ]
         surfaces = [surface for family in shown for surface in family]
         labels = {"FamilyId": np.repeat(np.arange(len(shown), dtype=np.int32), list(map(len, shown)))}
-        if p.switch(settings["Evidence"], solution is not None and solution.method == p.AUTOMATIC):
+        if p.switch(settings[p.EVIDENCE], solution is not None and solution.method == p.AUTOMATIC):
             new = [surface for surface in surfaces if surface not in scored.evidence]
             scored.evidence.update(
                 zip(new, streamline_evidence(new, vectors, subtask(self.progress, 0.6, 0.8)))
@@ -95,21 +95,21 @@ class InvarianceErrorFilter(Filter):
             labels["Drift"], labels["Retention"] = np.reshape(
                 [scored.evidence[s] for s in surfaces], (-1, 2)
             ).T
-        if settings["Robust"]:
+        if settings[p.ROBUST]:
             higher = self.cached("higher", key, lambda: self._solve_higher(solution, vectors))
             new = [surface for surface in surfaces if surface not in scored.robust]
             scored.robust.update(zip(new, keep_topology(new, higher, vectors, vectors.grid, contour)))
             labels["Robust"] = np.array([scored.robust[surface] for surface in surfaces], np.uint8)
         if not surfaces:
-            self.warn(_why_empty(scored, settings["MaxAngle"]))
+            self.warn(_why_empty(scored, settings[p.MAX_ANGLE]))
         fill_surfaces(outputs[0], source.frame, surfaces, labels)
 
     def _open(self, data: Data, settings: Settings) -> tuple[Source, str, Solution | None]:
         """The source, the scalar's name, and the solution in the source's frame if the scalar is its |H|."""
-        name, solution = settings["Scalars"] or _obvious_scalars(data), embedded(data)
+        name, solution = settings[SCALARS] or _obvious_scalars(data), embedded(data)
         if solution is not None:
-            inherited = np.maximum(settings["Periodic"], solution.periods.any(axis=1))
-            settings = {**settings, "Periodic": tuple(map(int, inherited))}
+            x, y, z = np.maximum(settings[p.PERIODIC], solution.periods.any(axis=1)).tolist()
+            settings = settings.replaced(p.PERIODIC, (x, y, z))
         source = source_of(self, data, settings)
         if solution is None or name != "H_abs":
             return source, name, None
@@ -117,8 +117,8 @@ class InvarianceErrorFilter(Filter):
         return source, name, solution if _describes(solution, source, name) else None
 
     def _score(self, source: Source, name: str, solution: Solution | None, settings: Settings) -> _Scored:
-        vectors, count = source.field(), settings["NumberOfIsovalues"]
-        margin = settings["BoundaryMargin"]
+        vectors, count = source.field(), settings[p.NUMBER_OF_ISOVALUES]
+        margin = settings[p.BOUNDARY_MARGIN]
         clear_of = margin_corners(vectors.grid, margin) if margin else None
         if solution is not None:
             functions = [
@@ -136,7 +136,7 @@ class InvarianceErrorFilter(Filter):
                 values = np.where(known, values, np.nan)
                 vectors = Field(vectors.grid, np.where(known[..., None], vectors.vectors, np.nan))
             functions = [LevelSets(vectors.grid, values, vectors, contour, clear_of=clear_of)]
-        levels = sorted(set(settings["Isovalues"] or (functions[0].levels(count) if functions else ())))
+        levels = sorted(set(settings[ISOVALUES] or (functions[0].levels(count) if functions else ())))
         levels = [level for level in levels if level > 0 or solution is None]
         jobs = [(function, level) for function in functions for level in levels]
         found = iter(in_parallel(lambda job: job[0](job[1]), jobs, subtask(self.progress, 0.0, 0.6)))

@@ -20,11 +20,33 @@ from afi_core.surfaces import (
 )
 
 from .. import vtk_api as vtk
-from ..inputs import PLANE_NORMAL, PLANE_ORIGIN, plane_grid, source_of
+from ..inputs import plane_grid, source_of
 from ..outputs import add_arrays, cell_array, fill_image, set_points
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
+
+_SCALARS = Parameter(
+    "Scalars", "scalars", "", "The array whose level curves are scored. With none, H.", group="Input"
+)  # fmt: skip
+_REFERENCE = Parameter(
+    "Reference", "scalars", "",
+    "The known first integral, made for example with the Calculator. With none, a curve is scored by "
+    "the angle between the vectors and the level surface, along the curve.",
+    group="Input",
+)  # fmt: skip
+_NUMBER_OF_ISOVALUES = Parameter(
+    "NumberOfIsovalues", "int", 20, "How many even levels to try, within the values on the plane.",
+    limits=p.NUMBER_OF_ISOVALUES.limits, group="Curves",
+)  # fmt: skip
+_MAX_ANGLE = Parameter(
+    "MaxAngle", "float", 5.0, "Drop curves whose mean angle is over this many degrees.",
+    limits=(0, 90), group="Curves",
+)  # fmt: skip
+_MIN_POINTS = Parameter(
+    "MinPoints", "int", LEAST_POINTS, "Drop curves with fewer points. There is about one a cell.",
+    limits=(2, inf), group="Curves",
+)  # fmt: skip
 
 
 class PlanarErrorFilter(Filter):
@@ -37,57 +59,37 @@ class PlanarErrorFilter(Filter):
     LABEL = "Planar Error Filter"
     OUTPUTS = (("Curves", "vtkPolyData"),)
     PARAMETERS = (
-        Parameter(
-            "Scalars", "scalars", "", "The array whose level curves are scored. With none, H.", group="Input"
-        ),
-        Parameter(
-            "Reference", "scalars", "",
-            "The known first integral, made for example with the Calculator. With none, a curve is scored by "
-            "the angle between the vectors and the level surface, along the curve.",
-            group="Input",
-        ),
-        p.VECTORS, p.COMPONENTS, p.MASK, p.PERIODIC, PLANE_ORIGIN, PLANE_NORMAL,
-        Parameter(
-            "NumberOfIsovalues", "int", 20, "How many even levels to try, within the values on the plane.",
-            limits=p.NUMBER_OF_ISOVALUES.limits, group="Curves",
-        ),
-        Parameter(
-            "MaxAngle", "float", 5.0, "Drop curves whose mean angle is over this many degrees.",
-            limits=(0, 90), group="Curves",
-        ),
-        Parameter(
-            "MinPoints", "int", LEAST_POINTS, "Drop curves with fewer points. There is about one a cell.",
-            limits=(2, inf), group="Curves",
-        ),
+        _SCALARS, _REFERENCE, p.VECTORS, p.COMPONENTS, p.MASK, p.PERIODIC, p.PLANE_ORIGIN, p.PLANE_NORMAL,
+        _NUMBER_OF_ISOVALUES, _MAX_ANGLE, _MIN_POINTS,
     )  # fmt: skip
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
-        source, name = source_of(self, data, settings), settings["Scalars"] or "H"
+        source, name = source_of(self, data, settings), settings[_SCALARS] or "H"
         plane, grid = plane_grid(source, settings)
         field, scalars = source.field(), source.scalars(name)
         values = interpolate(field.grid, scalars, plane.to_outer(grid.points()))
         if np.isnan(values).all():
             raise AfiError(f"The array {name!r} has no values on the plane. Move it into the fluid.")
         points, segments, levels = _level_curves(
-            grid, values, even_levels(values, settings["NumberOfIsovalues"])
+            grid, values, even_levels(values, settings[_NUMBER_OF_ISOVALUES])
         )
         points = plane.to_outer(points)
 
         # Both scalars are differentiated in one go, as the components of a field.
-        reference = source.scalars(settings["Reference"]) if settings["Reference"] else scalars
+        reference = source.scalars(settings[_REFERENCE]) if settings[_REFERENCE] else scalars
         require_memory(200.0 * field.grid.size, "The gradients", "Extract a smaller part of the input.")
         both = np.stack([scalars, reference, scalars], axis=-1)
         both[np.isnan(scalars + reference)] = np.nan
         slopes = interpolate(field.grid, gradient(Field(field.grid, both)), points)
-        if settings["Reference"]:
+        if settings[_REFERENCE]:
             sines = planar_sines(slopes[:, 0], slopes[:, 1], plane.rotation[:, 2])
         else:
             sines = crossing_sines(slopes[:, 0], field.at(points))
         segments = segments[np.isfinite(slopes[:, 0, 0])[segments].all(axis=1)]
         curves = scored_curves(points, segments, sines)
 
-        angles, long = arcsin_degrees(curves.error), curves.point_count >= settings["MinPoints"]
-        kept = (long & (angles <= settings["MaxAngle"]))[curves.label]
+        angles, long = arcsin_degrees(curves.error), curves.point_count >= settings[_MIN_POINTS]
+        kept = (long & (angles <= settings[_MAX_ANGLE]))[curves.label]
         if not long.any():
             self.warn(
                 f"{name!r} has no level curve of MinPoints points on the plane. Lower it, or move the plane."

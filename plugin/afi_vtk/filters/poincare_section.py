@@ -12,11 +12,25 @@ from afi_core.fields import norm
 from afi_core.runtime import Array, require_memory
 from afi_core.streamlines import poincare_section
 
-from ..inputs import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, local_plane, source_of, spline_of
+from ..inputs import local_plane, source_of, spline_of
 from ..outputs import add_arrays, cell_array, set_points
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
+
+_SEED_COUNT = Parameter(
+    "SeedCount", "int", (20, 20), "Seeds along the plane's two sides.",
+    limits=(1, inf), group="Plane",
+)  # fmt: skip
+_ARCLENGTH = Parameter(
+    "Arclength", "float", 0.0,
+    "How far each streamline is followed. 0 takes 100 diagonals of the region.",
+    limits=(0, inf), group="Streamlines",
+)  # fmt: skip
+_TRANSIENT = Parameter(
+    "Transient", "float", 0.0, "Crossings before this arclength are dropped.",
+    limits=(0, inf), group="Streamlines",
+)  # fmt: skip
 
 
 class PoincareSection(Filter):
@@ -29,34 +43,18 @@ class PoincareSection(Filter):
 
     LABEL = "Poincare Section"
     OUTPUTS = (("Crossings", "vtkPolyData"),)
-    PARAMETERS = (
-        *p.SOURCE, PLANE_ORIGIN, PLANE_NORMAL,
-        Parameter(
-            "SeedCount", "int", (20, 20), "Seeds along the plane's two sides.",
-            limits=(1, inf), group="Plane",
-        ),
-        Parameter(
-            "Arclength", "float", 0.0,
-            "How far each streamline is followed. 0 takes 100 diagonals of the region.",
-            limits=(0, inf), group="Streamlines",
-        ),
-        Parameter(
-            "Transient", "float", 0.0, "Crossings before this arclength are dropped.",
-            limits=(0, inf), group="Streamlines",
-        ),
-        TOLERANCE,
-    )  # fmt: skip
+    PARAMETERS = (*p.SOURCE, p.PLANE_ORIGIN, p.PLANE_NORMAL, _SEED_COUNT, _ARCLENGTH, _TRANSIENT, p.TOLERANCE)
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
         region = source_of(self, data, settings)
         limits = np.reshape(region.bounds, (3, 2))
-        arclength = settings["Arclength"] or 100 * float(norm(np.ptp(limits, axis=1)))
-        if settings["Transient"] >= arclength:
+        arclength = settings[_ARCLENGTH] or 100 * float(norm(np.ptp(limits, axis=1)))
+        if settings[_TRANSIENT] >= arclength:
             raise AfiError(
                 f"Transient drops the whole Arclength of {arclength:g}. Make it shorter than that."
             )
         plane, sides = local_plane(region, settings)
-        seeds = plane.to_outer(_seed_grid(sides, settings["SeedCount"]))
+        seeds = plane.to_outer(_seed_grid(sides, settings[_SEED_COUNT]))
         inside = (abs(seeds - limits.mean(axis=1)) <= 0.500001 * np.ptp(limits, axis=1)).all(axis=1)
         frame, spline = spline_of(self, data, settings)
         seeds = frame.to_local(region.frame.to_outer(seeds[inside]))
@@ -65,10 +63,10 @@ class PoincareSection(Filter):
             raise AfiError("No seed lies in moving fluid. Move the plane or raise SeedCount.")
         plane = plane.placed(region.frame).placed(frame.inverse)
         normal = plane.rotation[:, 2] * np.sign(
-            frame.rotation @ plane.rotation[:, 2] @ settings["PlaneNormal"]
+            frame.rotation @ plane.rotation[:, 2] @ settings[p.PLANE_NORMAL]
         )
         section = poincare_section(
-            spline, seeds, plane.origin, normal, arclength, settings["Transient"], settings["Tolerance"],
+            spline, seeds, plane.origin, normal, arclength, settings[_TRANSIENT], settings[p.TOLERANCE],
             self.progress,
         )  # fmt: skip
 

@@ -14,6 +14,12 @@ from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 
 _SAME = "Same As Field"
+_SCORED_FIELD = Parameter(
+    "ScoredField", "choice", _SAME,
+    "The field passed on as AnalysedField. With Momentum Barrier, the velocity's Q surfaces are "
+    "scored against the same field as momentum barriers are.",
+    choices=(_SAME, *p.FIELDS), group="Input",
+)  # fmt: skip
 
 
 class VortexCriteria(Filter):
@@ -24,25 +30,17 @@ class VortexCriteria(Filter):
 
     LABEL = "Vortex Criteria"
     OUTPUTS = (("Criteria", "vtkImageData"),)
-    PARAMETERS = (
-        *p.SOURCE, p.RESOLUTION,
-        Parameter(
-            "ScoredField", "choice", _SAME,
-            "The field passed on as AnalysedField. With Momentum Barrier, the velocity's Q surfaces are "
-            "scored against the same field as momentum barriers are.",
-            choices=(_SAME, *p.FIELDS), group="Input",
-        ),
-    )  # fmt: skip
+    PARAMETERS = (*p.SOURCE, p.RESOLUTION, _SCORED_FIELD)
 
     def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
         source = source_of(self, data, settings)
-        return source.frame, source.image_grid(settings["Resolution"])
+        return source.frame, source.image_grid(settings[p.RESOLUTION])
 
     def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
         frame, grid = self.image_geometry(data, settings)
         source = scored = source_of(self, data, settings)
-        if settings["ScoredField"] not in (_SAME, settings["Field"]):
-            scored = open_source(data, {**settings, "Field": settings["ScoredField"]}, self.progress)
+        if settings[_SCORED_FIELD] not in (_SAME, settings[p.FIELD]):
+            scored = open_source(data, settings.replaced(p.FIELD, settings[_SCORED_FIELD]), self.progress)
         field = source.field()
         require_memory(400.0 * field.grid.size, "The velocity gradient", "Analyse a smaller box.")
         self.progress(0.3)

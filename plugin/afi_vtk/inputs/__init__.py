@@ -2,13 +2,11 @@
 
 from .blocks import as_data_set, points_of, recentre
 from .on_lattice import rotate
-from .plane import PLANE_NORMAL, PLANE_ORIGIN, TOLERANCE, local_plane, plane_grid, spline_of
+from .plane import local_plane, plane_grid
 from .source import Source, open_source, source_of
+from .spline import spline_of
 
 __all__ = [
-    "PLANE_NORMAL",
-    "PLANE_ORIGIN",
-    "TOLERANCE",
     "Source",
     "as_data_set",
     "local_plane",

@@ -1,30 +1,22 @@
-"""What the diagnostic filters share: a plane through the region, and a field to follow streamlines in."""
+"""A plane through the region, and a grid on it."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.fields import FlatGrid, Frame, Spline, plane_rectangle
+from afi_core.fields import FlatGrid, Frame, plane_rectangle
 from afi_core.runtime import Array, Numbers, require_memory
 
-from ..pipeline import Filter, Parameter, Settings, select
+from ..pipeline import Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
-from .source import Source, open_source, source_of
-
-PLANE_ORIGIN = Parameter("PlaneOrigin", "float", (0.0, 0.0, 0.0), "A point of the plane.", group="Plane")
-PLANE_NORMAL = Parameter("PlaneNormal", "float", (0.0, 0.0, 1.0), "The plane's normal.", group="Plane")
-TOLERANCE = Parameter(
-    "Tolerance", "float", 1e-4, "The error that one step along a streamline may make, in cells of the data.",
-    limits=(1e-6, 0.1), group="Streamlines", advanced=True,
-)  # fmt: skip
+from .source import Source
 
 
 def local_plane(region: Source, settings: Settings) -> tuple[Frame, Array]:
     """The rectangle in which the plane cuts the region: its frame within the region's, and its sides."""
-    origin = region.frame.to_local(np.array(settings["PlaneOrigin"]))
-    return plane_rectangle(region.bounds, origin, np.array(settings["PlaneNormal"]) @ region.frame.rotation)
+    origin = region.frame.to_local(np.array(settings[p.PLANE_ORIGIN]))
+    return plane_rectangle(region.bounds, origin, np.array(settings[p.PLANE_NORMAL]) @ region.frame.rotation)
 
 
 def plane_grid(
@@ -43,21 +35,3 @@ def plane_grid(
     counts = np.where(wanted, wanted, np.rint(refinement * cells) + 1).clip(2)
     require_memory(1200.0 * counts.prod(), "The plane's grid", "Lower Resolution, or analyse a smaller box.")
     return plane, FlatGrid(tuple(np.linspace(0, side, int(count)) for side, count in zip(sides, counts)))
-
-
-def spline_of(owner: Filter, data: Data, settings: Settings) -> tuple[Frame, Spline]:
-    """The chosen field and its frame. Bounds only place the seeds, so this covers the whole input."""
-
-    def make() -> tuple[Frame, Spline, list[str]]:
-        whole = {**settings, "UseInputBounds": 1}
-        source = (
-            source_of(owner, data, settings)
-            if whole == settings
-            else open_source(data, whole, owner.progress)
-        )
-        return source.frame, Spline(source.field()), source.notes
-
-    used = [item for item in p.SOURCE if item not in (p.USE_INPUT_BOUNDS, p.BOUNDS)]
-    frame, spline, notes = owner.cached("spline", (data.GetMTime(), select(settings, used)), make)
-    owner.warn(*notes)
-    return frame, spline

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from afi_core.fields import Field, Grid
 from afi_core.runtime import Array, Numbers, Progress, require_memory, silent
 
 from ..datasets import leaves
-from ..pipeline import ALONE, SOURCE, Filter, Ranks, Settings, current_ranks, gather_blocks, select
+from ..pipeline import ALONE, Filter, Ranks, Settings, current_ranks, gather_blocks
+from ..pipeline import shared_parameters as p
 from ..vtk_api import Data
 from .blocks import as_data_set, has_volume
 from .domains import Domain, LatticeDomain, MeshDomain, TurnedDomain
@@ -104,21 +105,21 @@ class Source:
             self._made = box
 
 
-def open_source(data: Data, settings: Settings, progress: Progress = silent) -> Source:
-    """`settings` holds checked values of `parameters.SOURCE`; a missing one means its default.
+def open_source(data: Data, settings: Mapping[str, object], progress: Progress = silent) -> Source:
+    """`settings` holds checked values of `shared_parameters.SOURCE`; a missing one means its default.
 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
     """
-    settings = {item.name: settings.get(item.name, item.default) for item in SOURCE}
-    recipe, periodic = FieldRecipe(settings["Field"], settings["Smoothing"]), settings["Periodic"]
-    bounds = None if settings["UseInputBounds"] else settings["Bounds"]
+    settings = Settings({item.name: settings.get(item.name, item.default) for item in p.SOURCE})
+    recipe, periodic = FieldRecipe(settings[p.FIELD], settings[p.SMOOTHING]), settings[p.PERIODIC]
+    bounds = None if settings[p.USE_INPUT_BOUNDS] else settings[p.BOUNDS]
     ranks = current_ranks()
     with ranks.together():
         blocks, is_mesh = _blocks(data, ranks)
         # Readers of finite-volume meshes add point arrays, interpolated too roughly to be differentiated.
         prefer_cells = is_mesh and recipe.order > 0
         selection = select_arrays(
-            blocks, ranks, settings["Vectors"], settings["Components"], settings["Mask"], prefer_cells
+            blocks, ranks, settings[p.VECTORS], settings[p.COMPONENTS], settings[p.MASK], prefer_cells
         )
         lattice, holders = tiled_lattice(blocks, ranks, selection.on_cells), ranks
         if lattice is None:
@@ -145,7 +146,7 @@ def open_source(data: Data, settings: Settings, progress: Progress = silent) -> 
 def source_of(owner: Filter, data: Data, settings: Settings) -> Source:
     """The source of a filter's input, kept until it or its settings change. Its notes become warnings."""
     report = weakref.WeakMethod(owner.progress)  # the filter holds the source, and should not be held by it
-    key = (data.GetMTime(), select(settings, [item for item in SOURCE if item.name in settings]))
+    key = (data.GetMTime(), settings.key(p.SOURCE))
     source = owner.cached(
         "source", key, lambda: open_source(data, settings, lambda done: (report() or silent)(done))
     )

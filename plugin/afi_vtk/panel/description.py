@@ -9,8 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from .. import ApproximateFirstIntegral
-from ..inputs import PLANE_NORMAL, PLANE_ORIGIN
-from ..pipeline import BOUNDS, Filter, Parameter
+from ..pipeline import BOUNDS, PLANE_NORMAL, PLANE_ORIGIN, Filter, Parameter
 from .adapter import BOX, has_box, is_list, no_array
 
 CATEGORY = "Approximate First Integral"

@@ -1,10 +1,11 @@
 """The filters' base class, their parameters, and MPI ranks."""
 
 from . import shared_parameters
-from .base import Filter, Settings, select
+from .base import Filter
 from .gathering import gather_blocks
 from .parameter import Parameter
 from .ranks import ALONE, Ranks, current_ranks
+from .settings import Settings
 from .shared_parameters import (
     BOUNDS,
     COMPONENTS,
@@ -12,8 +13,9 @@ from .shared_parameters import (
     MASK,
     MOMENTUM_BARRIER,
     PERIODIC,
+    PLANE_NORMAL,
+    PLANE_ORIGIN,
     SMOOTHING,
-    SOURCE,
     VECTORS,
     VORTICITY,
     VORTICITY_BARRIER,
@@ -27,8 +29,9 @@ __all__ = [
     "MASK",
     "MOMENTUM_BARRIER",
     "PERIODIC",
+    "PLANE_NORMAL",
+    "PLANE_ORIGIN",
     "SMOOTHING",
-    "SOURCE",
     "VECTORS",
     "VORTICITY",
     "VORTICITY_BARRIER",
@@ -38,6 +41,5 @@ __all__ = [
     "Settings",
     "current_ranks",
     "gather_blocks",
-    "select",
     "shared_parameters",
 ]

@@ -18,6 +18,28 @@ _GHOSTS = "vtkGhostType"
 _FLAGS = vtk.vtkDataSetAttributes
 
 
+class AgreedInput:
+    """A stand-in for a filter's input, renewed on all ranks if it changed on any, so that their caches agree.
+
+    If `gathered` it is the whole input, on rank 0. Otherwise it is each rank's own piece.
+    """
+
+    def __init__(self, gathered: bool) -> None:
+        self._gathered, self._time, self._stand_in = gathered, -1, vtk.vtkDataObject()
+
+    def of(self, data: Data, ranks: Ranks) -> Data:
+        if any(m["changed"] for m in ranks.gather_all({"changed": data.GetMTime() != self._time})):
+            self._time, self._stand_in = -1, data.NewInstance()
+            with ranks.together():
+                if self._gathered:
+                    self._stand_in = gather_whole(data, ranks)
+                else:
+                    self._stand_in.ShallowCopy(data)
+            self._time = data.GetMTime()
+        self._stand_in.GetInformation().CopyEntry(data.GetInformation(), vtk.vtkDataObject.DATA_TIME_STEP())
+        return self._stand_in
+
+
 def gather_blocks(blocks: Sequence[Data], ranks: Ranks, everywhere: bool = True) -> list[Data]:
     """Every rank's blocks, on all ranks or else on rank 0 alone."""
     if ranks.size == 1:

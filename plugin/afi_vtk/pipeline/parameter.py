@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, Literal, TypeVar, cast
 
 from afi_core.errors import AfiError
 
+T = TypeVar("T")
+Kind = Literal["int", "float", "bool", "choice", "switch", "text", "folder", "vectors", "scalars"]
+
 
 @dataclass(frozen=True)
-class Parameter:
-    """One property.
+class Parameter(Generic[T]):
+    """One property, whose values have the type of its `default`.
 
     `kind` is "int", "float", "bool", "choice" (one of the strings `choices`), "switch" (-1, 0 or 1,
     labelled by `choices`), "text", "folder", "vectors" or "scalars" (an array's name, "" for none).
@@ -20,27 +23,27 @@ class Parameter:
     """
 
     name: str
-    kind: str
-    default: Any
+    kind: Kind
+    default: T
     help: str
     limits: tuple[float, float] = (-math.inf, math.inf)
     choices: tuple[str, ...] = ()
     group: str = ""
     advanced: bool = False
-    shown_when: tuple[str, Any] | None = None
+    shown_when: tuple[str, int | str] | None = None
 
     @property
     def several(self) -> bool:
         return isinstance(self.default, tuple)
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> T:
         """`value` in its plain Python form, or a refusal."""
-        if not self.several:
+        if not isinstance(self.default, tuple):
             return self._check_one(value)
         values = value if isinstance(value, tuple) else (value,)
         if self.default and len(values) != len(self.default):
             raise AfiError(f"{self.name} has {len(values)} values. Give {len(self.default)}.")
-        return tuple(self._check_one(item) for item in values)
+        return cast(T, tuple(self._check_one(item) for item in values))
 
     def _check_one(self, value: Any) -> Any:
         if self.kind == "choice":

@@ -68,8 +68,17 @@ RESOLUTION = Parameter(
     limits=(0, inf), group="Domain", advanced=True,
 )  # fmt: skip
 
-# What `source.open_source` reads.
-SOURCE = (VECTORS, COMPONENTS, MASK, FIELD, SMOOTHING, PERIODIC, USE_INPUT_BOUNDS, BOUNDS)
+# What `open_source` reads.
+SOURCE: tuple[Parameter, ...] = (
+    VECTORS,
+    COMPONENTS,
+    MASK,
+    FIELD,
+    SMOOTHING,
+    PERIODIC,
+    USE_INPUT_BOUNDS,
+    BOUNDS,
+)
 
 METHOD = Parameter(
     "Method", "choice", AUTOMATIC,
@@ -85,8 +94,8 @@ ORDER = Parameter(
 )  # fmt: skip
 NORMALIZE = Parameter(
     "Normalize", "switch", -1,
-    "Scale the vectors to length one before solving. By Method (-1) is on, except in Approximate First "
-    "Integral with the Published method.",
+    "Scale the vectors to length one before solving. By Method (-1) does so for the Automatic method "
+    "and in Barrier Extraction; otherwise only if the region has solid or missing points.",
     choices=("By Method", "Off", "On"), group="Method", advanced=True,
 )  # fmt: skip
 NUMBER_OF_ISOVALUES = Parameter(
@@ -121,6 +130,12 @@ ROBUST = Parameter(
     "Solve again at a higher order, and set Robust to 1 on surfaces that are still there with the same "
     "topology. This takes two to four times as long.",
     group="Evidence", advanced=True,
+)  # fmt: skip
+PLANE_ORIGIN = Parameter("PlaneOrigin", "float", (0.0, 0.0, 0.0), "A point of the plane.", group="Plane")
+PLANE_NORMAL = Parameter("PlaneNormal", "float", (0.0, 0.0, 1.0), "The plane's normal.", group="Plane")
+TOLERANCE = Parameter(
+    "Tolerance", "float", 1e-4, "The error that one step along a streamline may make, in cells of the data.",
+    limits=(1e-6, 0.1), group="Streamlines", advanced=True,
 )  # fmt: skip
 
 

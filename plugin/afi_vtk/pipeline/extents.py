@@ -1,0 +1,63 @@
+"""What VTK's pipeline is asked and told about extents, before and after a filter executes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from afi_core.fields import Frame, Grid
+from afi_core.runtime import Array
+
+from .. import vtk_api as vtk
+from .ranks import Message, Ranks
+
+_PIPELINE = vtk.vtkStreamingDemandDrivenPipeline
+NOWHERE = (0, -1, 0, -1, 0, -1)
+
+
+def ask_for_all(info: vtk.vtkInformation, ranks: Ranks) -> None:
+    """Have the ranks request the whole input between them, whatever was requested of the output."""
+    if info.Has(_PIPELINE.WHOLE_EXTENT()):
+        info.Set(_PIPELINE.UPDATE_EXTENT(), info.Get(_PIPELINE.WHOLE_EXTENT()), 6)
+    info.Set(_PIPELINE.UPDATE_PIECE_NUMBER(), ranks.rank)
+    info.Set(_PIPELINE.UPDATE_NUMBER_OF_PIECES(), ranks.size)
+    info.Set(_PIPELINE.UPDATE_NUMBER_OF_GHOST_LEVELS(), 0)
+
+
+def image_layout(frame: Frame, grid: Grid) -> Message:
+    """Where an image will lie, in a form that can be sent to other ranks."""
+    return {
+        "extent": [end for count in grid.shape for end in (0, count - 1)],
+        "origin": frame.to_outer(grid.lower),
+        "spacing": grid.spacing,
+        "direction": frame.rotation.ravel(),
+    }
+
+
+def announce(info: vtk.vtkInformation, kind: str, layout: Mapping[str, Array]) -> None:
+    """Describe an output of the class `kind`. An image lies as `layout` says; nowhere if that is empty."""
+    if kind == "vtkImageData":
+        info.Set(_PIPELINE.WHOLE_EXTENT(), layout["extent"].tolist() if layout else NOWHERE, 6)
+        if layout:
+            info.Set(vtk.vtkDataObject.ORIGIN(), layout["origin"].tolist(), 3)
+            info.Set(vtk.vtkDataObject.SPACING(), layout["spacing"].tolist(), 3)
+            info.Set(vtk.vtkDataObject.DIRECTION(), layout["direction"].tolist(), 9)
+    elif kind != "vtkDataObject":
+        info.Remove(_PIPELINE.WHOLE_EXTENT())
+        info.Set(vtk.vtkAlgorithm.CAN_HANDLE_PIECE_REQUEST(), 1)
+
+
+def settle_extent(info: vtk.vtkInformation, result: vtk.vtkDataObject, extent: list[int], kind: str) -> None:
+    """Tell VTK that an output is complete, where `extent` is rank 0's."""
+    if (
+        kind == "vtkImageData"
+        and extent[1] >= extent[0]
+        and tuple(extent) != info.Get(_PIPELINE.WHOLE_EXTENT())
+    ):
+        # A mesh that moves in time can give another grid than the one foreseen.
+        info.Set(_PIPELINE.WHOLE_EXTENT(), extent, 6)
+        info.Set(_PIPELINE.UPDATE_EXTENT(), extent, 6)
+    if info.Has(_PIPELINE.WHOLE_EXTENT()):
+        # Else VTK would run the filter again for an empty output: under MPI, on some ranks only.
+        result.GetInformation().Set(
+            vtk.vtkDataObject.ALL_PIECES_EXTENT(), info.Get(_PIPELINE.WHOLE_EXTENT()), 6
+        )
