@@ -1,0 +1,116 @@
+"""Score the filters, at their defaults, on flows with known vortices.
+
+From benchmarks/: python -m known_vortices FIRST LAST. Develop on seeds 0 to 199, and keep those from 1000 for
+the figures that are reported.
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkPolyData
+
+from afi_vtk import AfiError, ApproximateFirstIntegral, InvarianceErrorFilter
+
+from .baselines import q_criterion, vortex_cores
+from .cases import case
+from .scoring import Score, score
+from .truth import Case
+
+OURS = "Ours"
+BASELINES = {"Q": q_criterion, "vtkVortexCore": vortex_cores}
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int
+    description: str
+    scores: dict[str, Score]
+    seconds: float  # that the two filters took
+
+    def __str__(self) -> str:
+        ours = self.scores[OURS]
+        parts = [f"found {len(ours.found)}/{len(ours.found) + len(ours.missed)}"]
+        if ours.missed:
+            parts.append(f"MISSED {', '.join(map(str, ours.missed))}")
+        if ours.invented:
+            reasons = ", ".join(f"{count} {reason}" for reason, count in Counter(ours.invented).items())
+            parts.append(f"INVENTED {reasons}")
+        parts.append(f"{self.seconds:.1f} s")
+        for name, other in self.scores.items():
+            if name != OURS:
+                parts.append(f"{name} found {len(other.found)}, invented {len(other.invented)}")
+        return f"{self.seed:4} {self.description} | {' | '.join(parts)}"
+
+
+def surfaces_of(flow: Case) -> vtkPolyData:
+    return InvarianceErrorFilter().apply(ApproximateFirstIntegral(Periodic=flow.periodic).apply(flow.data))
+
+
+def run(seed: int, small: bool = False, baselines: bool = False) -> Run:
+    flow = case(seed, small)
+    description, start = flow.description, time.perf_counter()
+    try:
+        surfaces = surfaces_of(flow)
+    except AfiError as refusal:
+        description, surfaces = f"{description} | REFUSED {refusal}", vtkPolyData()
+    seconds = time.perf_counter() - start
+    others = {name: method(flow) for name, method in BASELINES.items() if baselines}
+    return Run(seed, description, {OURS: score(flow, surfaces), **others}, seconds)
+
+
+def totals(runs: list[Run]) -> str:
+    lines = []
+    for name in runs[0].scores:
+        scores = [run.scores[name] for run in runs]
+        found, missed, invented = np.sum(
+            [(len(s.found), len(s.missed), len(s.invented)) for s in scores], axis=0
+        )
+        shown = found + invented
+        lines.append(
+            f"{name}{'' if name == OURS else ' (location only)'}: "
+            f"found {found} of {found + missed} ({100 * found / max(found + missed, 1):.1f} %), "
+            f"invented {invented} of {shown} shown ({100 * invented / max(shown, 1):.1f} %)"
+        )
+    ours = [run.scores[OURS] for run in runs]
+    hits = Counter(vortex.kind for s in ours for vortex in s.found)
+    kinds = Counter(vortex.kind for s in ours for vortex in s.found + s.missed)
+    lines.append(
+        "Found by kind: " + ", ".join(f"{kind} {hits[kind]}/{kinds[kind]}" for kind in sorted(kinds))
+    )
+    widths = [width for s in ours for width in s.widths]
+    if widths:
+        lines.append(f"Widest good member over the closed section: median {np.median(widths):.2f}")
+    seconds = [run.seconds for run in runs]
+    lines.append(f"Seconds a case: median {np.median(seconds):.1f}, longest {max(seconds):.1f}")
+    return "\n".join(lines)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m known_vortices", description=__doc__)
+    parser.add_argument("first", type=int, help="the first seed")
+    parser.add_argument("last", type=int, help="the last seed, which is included")
+    parser.add_argument("--baselines", action="store_true", help="score Q and vtkVortexCore too")
+    parser.add_argument("--small", action="store_true", help="use the quick cases of 60,000 points")
+    parser.add_argument("--jobs", type=int, default=1, help="cases to run at once")
+    options = parser.parse_args(arguments)
+    if not 0 <= options.first <= options.last or options.jobs < 1:
+        parser.error("FIRST must be from 0 to LAST, and --jobs at least 1")
+    job, runs = partial(run, small=options.small, baselines=options.baselines), []
+    seeds = range(options.first, options.last + 1)
+    with ExitStack() as stack:
+        pool = options.jobs > 1 and stack.enter_context(
+            ProcessPoolExecutor(options.jobs, get_context("spawn"))
+        )
+        for result in pool.map(job, seeds) if pool else map(job, seeds):
+            print(result, flush=True)
+            runs.append(result)
+    print(totals(runs))
