@@ -11,6 +11,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkFiltersFlowPaths import vtkVortexCore
 
 from .data_sets import structured
@@ -58,6 +59,7 @@ def vortex_cores(case: Case) -> Score:
     finder = vtkVortexCore()
     # Its gradients ignore the direction of an image.
     finder.SetInputData(structured(case.nodes, case.velocity) if case.lattice.grid == "image" else case.data)
+    finder.SetInputArrayToProcess(0, 0, 0, vtkDataObject.FIELD_ASSOCIATION_POINTS, "velocity")
     finder.Update()
     lines = finder.GetOutput()
     if not lines.GetNumberOfLines():
