@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .runtime import Array
+from .runtime import Floats
 
 
-def abc(points: Array, a: float = 3**0.5, b: float = 2**0.5, c: float = 1.0) -> Array:
+def abc(points: Floats, a: float = 3**0.5, b: float = 2**0.5, c: float = 1.0) -> Floats:
     """The Arnold–Beltrami–Childress flow, of period 2π. With a = 0 it keeps c sin y + b cos x."""
     x, y, z = np.moveaxis(points, -1, 0)
     return np.stack(
@@ -15,10 +15,10 @@ def abc(points: Array, a: float = 3**0.5, b: float = 2**0.5, c: float = 1.0) -> 
     )
 
 
-def antuono(points: Array) -> Array:
+def antuono(points: Floats) -> Floats:
     """The steady Beltrami flow of Antuono (2020), of period 2π."""
 
-    def component(x: Array, y: Array, z: Array) -> Array:
+    def component(x: Floats, y: Floats, z: Floats) -> Floats:
         far, near = 5 * np.pi / 6, np.pi / 6
         return np.sin(x - far) * np.cos(y - near) * np.sin(z) - np.cos(z - far) * np.sin(x - near) * np.sin(y)
 
@@ -26,7 +26,7 @@ def antuono(points: Array) -> Array:
     return (32 / 27) ** 0.5 * np.stack([component(x, y, z), component(y, z, x), component(z, x, y)], axis=-1)
 
 
-def hill(points: Array, continuous: bool = True) -> Array:
+def hill(points: Floats, continuous: bool = True) -> Floats:
     """Hill's spherical vortex of radius 1 about the z axis, with U₀ = 1.
 
     The paper prints the outer velocity without the −U₀ in z that its stream function implies, so that
@@ -40,7 +40,7 @@ def hill(points: Array, continuous: bool = True) -> Array:
     return np.stack([1.5 * x * z * decay, 1.5 * y * z * decay, axial], axis=-1)
 
 
-def hill_stream_function(points: Array) -> Array:
+def hill_stream_function(points: Floats) -> Floats:
     """ψ of Hill's vortex, an exact first integral: 3/16 on the core circle and 0 on the sphere."""
     h2 = points[..., 0] ** 2 + points[..., 1] ** 2
     r2 = h2 + points[..., 2] ** 2

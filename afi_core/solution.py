@@ -11,7 +11,7 @@ import numpy as np
 
 from .errors import AfiError
 from .fields import Frame, Grid, dot, norm
-from .runtime import Array, load_arrays, save_arrays, workers
+from .runtime import Array, Flags, Floats, Ints, Numbers, load_arrays, save_arrays, workers
 from .spectral import Basis
 
 FORMAT = 1
@@ -26,12 +26,12 @@ class Patch:
     """
 
     basis: Basis
-    coefficients: Array
+    coefficients: Floats
     frame: Frame = field(default_factory=Frame)
-    periodic: Array = field(default_factory=lambda: np.zeros(3, bool))
-    support: Array = None
+    periodic: Flags = field(default_factory=lambda: np.zeros(3, bool))
+    support: Flags | None = None
 
-    def grid(self, shape: Array) -> Grid:
+    def grid(self, shape: Numbers) -> Grid:
         """An even grid over the box, in the patch's frame."""
         return self.basis.grid(shape, self.periodic)
 
@@ -39,8 +39,10 @@ class Patch:
         """`grid` in the patch's frame, which must be aligned with it."""
         return Grid(tuple(axis - offset for axis, offset in zip(grid.axes, self.frame.origin)), grid.periods)
 
-    def covers(self, points: Array) -> Array:
+    def covers(self, points: Floats) -> Flags:
         """Whether the vortex may reach `points` (n, 3) of the patch's frame."""
+        if self.support is None:
+            return np.ones(len(points), bool)
         grid = self.grid(self.support.shape)
         return grid.nearest(self.support, (points - grid.lower).T / grid.spacing[:, None])
 
@@ -57,19 +59,19 @@ class Solution:
     order: int
     normalized: bool
     patches: tuple[Patch, ...]
-    eigenvalues: Array
+    eigenvalues: Floats
     converged: bool
-    periods: Array
+    periods: Floats
     notes: tuple[str, ...] = ()
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Floats) -> Floats:
         """H at `points` (..., 3)."""
         points = np.asarray(points, float)
         if points.shape[-1:] != (3,):
             raise AfiError(f"The points have shape {points.shape}. Give them as (..., 3).")
         return self._at(points.reshape(-1, 3))[0].reshape(points.shape[:-1])
 
-    def sample(self, grid: Grid) -> tuple[Array, Array]:
+    def sample(self, grid: Grid) -> tuple[Floats, Floats]:
         """H (nx, ny, nz) and its exact gradient (nx, ny, nz, 3) on any grid."""
         if self._is_global and self.patches[0].frame.aligned:
             patch = self.patches[0]
@@ -77,7 +79,7 @@ class Solution:
         values, gradient = self._at(grid.points().reshape(-1, 3))
         return values.reshape(grid.shape), gradient.reshape(*grid.shape, 3)
 
-    def values(self, grid: Grid) -> Array:
+    def values(self, grid: Grid) -> Floats:
         """H alone, (nx, ny, nz)."""
         if self._is_global and self.patches[0].frame.aligned:
             patch = self.patches[0]
@@ -143,7 +145,7 @@ class Solution:
     def _is_global(self) -> bool:
         return len(self.patches) == 1 and self.patches[0].support is None
 
-    def _at(self, points: Array) -> tuple[Array, Array]:
+    def _at(self, points: Floats) -> tuple[Floats, Floats]:
         if self._is_global:
             patch = self.patches[0]
             values, gradient = patch.basis.at(patch.coefficients, patch.frame.to_local(points))
@@ -151,7 +153,7 @@ class Solution:
         values, gradient = np.zeros(len(points)), np.zeros((len(points), 3))
         columns = np.ascontiguousarray(points.T)
 
-        def evaluated(patch: Patch) -> list[tuple[Array, Array, Array]]:
+        def evaluated(patch: Patch) -> list[tuple[Ints, Floats, Floats]]:
             return [
                 (at, *patch.basis.at(patch.coefficients, local))
                 for at, local in self._covered(patch, columns)
@@ -166,7 +168,7 @@ class Solution:
                 gradient[index[higher]] = slope[higher] @ patch.frame.rotation.T
         return values, gradient
 
-    def _covered(self, patch: Patch, points: Array) -> Iterator[tuple[Array, Array]]:
+    def _covered(self, patch: Patch, points: Floats) -> Iterator[tuple[Ints, Floats]]:
         """Which of `points` (3, n), or of their periodic images, a patch covers, and those in its frame."""
         half, rotation = patch.basis.lengths / 2, patch.frame.rotation
         offsets = rotation.T @ (points - patch.frame.to_outer(patch.basis.lower + half)[:, None])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Grid
-from ..runtime import Array, Numbers
+from ..runtime import Flags, Floats, Numbers
 
 _CELLS = 64  # of the data along a box's side when no size is given: five to a wave at order 13
 _MOST = 1_000_000
@@ -24,16 +24,16 @@ class Box:
     faces that have a neighbour.
     """
 
-    limits: Array
-    own: Array
-    shared: Array
-    periodic: Array
+    limits: Floats
+    own: Floats
+    shared: Flags
+    periodic: Flags
     scale: float
 
     def grid(self, shape: Numbers) -> Grid:
         return Grid.uniform(self.limits, shape, self.periodic)
 
-    def fade(self, axis: int, x: Array) -> Array:
+    def fade(self, axis: int, x: Floats) -> Floats:
         """A weight that is 1 on the box's own part and falls smoothly to 0 on its shared faces."""
         weight = np.ones(len(x))
         for face, inner, shared in zip(self.limits[axis], self.own[axis], self.shared[axis]):

@@ -7,6 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import Enum
+from typing import Any
 
 import numpy as np
 
@@ -148,7 +149,8 @@ def reports_to_arrays(reports: Sequence[BoxReport]) -> dict[str, Array]:
 
 def reports_from_arrays(arrays: Mapping[str, Array]) -> list[BoxReport]:
     def surface(number: int, place: int) -> Surface:
-        return Surface(*(arrays[f"{number} {place} {f.name}"][()] for f in fields(Surface)))
+        values: list[Any] = [arrays[f"{number} {place} {f.name}"][()] for f in fields(Surface)]
+        return Surface(*values)
 
     def barrier(number: int) -> Barrier:
         count, *names = map(str, arrays[f"{number}"])

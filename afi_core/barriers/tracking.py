@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..fields import norm
-from ..runtime import Array
+from ..runtime import Floats, Ints
 from ..surfaces import Surface, nearest_image, subsample
 
 _VOLUME_RATIO = 5.0  # more than this between two steps is another structure
@@ -18,11 +18,11 @@ class BarrierTracker:
 
     def __init__(self) -> None:
         self._surfaces: Sequence[Surface] = ()
-        self._ids: Array = np.zeros(0, np.int32)
-        self._given: dict[Hashable, Array] = {}
+        self._ids: Ints = np.zeros(0, np.int32)
+        self._given: dict[Hashable, Ints] = {}
         self._next = 0
 
-    def ids(self, surfaces: Sequence[Surface], periods: Array) -> Array:
+    def ids(self, surfaces: Sequence[Surface], periods: Floats) -> Ints:
         """The ids of this step's closed `surfaces`. A step that comes round again gets the ids it had."""
         step = tuple((len(surface.points), f"{surface.volume:.3g}") for surface in surfaces)
         if step not in self._given:
@@ -37,7 +37,7 @@ class BarrierTracker:
         self._surfaces, self._ids = surfaces, self._given[step]
         return self._ids
 
-    def _pairs(self, surfaces: Sequence[Surface], periods: Array) -> list[tuple[float, int, int]]:
+    def _pairs(self, surfaces: Sequence[Surface], periods: Floats) -> list[tuple[float, int, int]]:
         """(distance over radius, new index, old index) of each pair that may be one structure."""
         centres = np.reshape([old.centre for old in self._surfaces], (-1, 3))
         pairs = []

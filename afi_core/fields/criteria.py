@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime import Array
+from ..runtime import Floats
 
 
-def q_criterion(gradient: Array) -> Array:
+def q_criterion(gradient: Floats) -> Floats:
     """Q = (‖Ω‖² − ‖S‖²) / 2, which is positive in a vortex."""
     return -0.5 * np.einsum("...ij,...ji->...", gradient, gradient)
 
 
-def lambda2(gradient: Array) -> Array:
+def lambda2(gradient: Floats) -> Floats:
     """The middle eigenvalue of S² + Ω², which is negative in a vortex."""
     known = np.isfinite(gradient).all(axis=(-2, -1))
     square = gradient[known] @ gradient[known]  # its symmetric part is S² + Ω²

@@ -6,16 +6,16 @@ from typing import Callable
 
 import numpy as np
 
-from ..runtime import Array
+from ..runtime import Floats
 from .field import Field
 from .grid import Grid
 from .stencils import Derivative, Smoother
 
-LineOperator = Callable[[Array], Array]
-AlongAxis = Callable[[int, LineOperator, Array], Array]
+LineOperator = Callable[[Floats], Floats]
+AlongAxis = Callable[[int, LineOperator, Floats], Floats]
 
 
-def along_axis(axis: int, operator: LineOperator, values: Array) -> Array:
+def along_axis(axis: int, operator: LineOperator, values: Floats) -> Floats:
     """`operator` on every line of `values` (nx, ny, nz, components) along `axis`.
 
     The functions below accept a stand-in for this one, for values that are spread over processes.
@@ -30,7 +30,7 @@ def along_axis(axis: int, operator: LineOperator, values: Array) -> Array:
     return result
 
 
-def gradient(field: Field) -> Array:
+def gradient(field: Field) -> Floats:
     """(nx, ny, nz, 3, 3), with [..., i, j] = ∂vᵢ/∂xⱼ; NaN where there are no data, or too few."""
     result = np.empty((*field.vectors.shape, 3))
     for axis in range(3):
@@ -39,7 +39,7 @@ def gradient(field: Field) -> Array:
     return result
 
 
-def curl(grid: Grid, vectors: Array, apply: AlongAxis = along_axis) -> Array:
+def curl(grid: Grid, vectors: Floats, apply: AlongAxis = along_axis) -> Floats:
     """∇ × v, for `vectors` (nx, ny, nz, 3)."""
     result = np.zeros(vectors.shape)
     for axis in range(3):
@@ -51,7 +51,7 @@ def curl(grid: Grid, vectors: Array, apply: AlongAxis = along_axis) -> Array:
     return result
 
 
-def laplacian(grid: Grid, vectors: Array, apply: AlongAxis = along_axis) -> Array:
+def laplacian(grid: Grid, vectors: Floats, apply: AlongAxis = along_axis) -> Floats:
     """Δv, for `vectors` (nx, ny, nz, 3)."""
     result = apply(0, Derivative(grid, 0, 2), vectors)
     for axis in (1, 2):
@@ -59,7 +59,7 @@ def laplacian(grid: Grid, vectors: Array, apply: AlongAxis = along_axis) -> Arra
     return result
 
 
-def smooth(grid: Grid, vectors: Array, width: float, apply: AlongAxis = along_axis) -> Array:
+def smooth(grid: Grid, vectors: Floats, width: float, apply: AlongAxis = along_axis) -> Floats:
     """`vectors` (nx, ny, nz, 3) under a Gaussian whose standard deviation is `width` cells."""
     for axis in range(3):
         vectors = apply(axis, Smoother(grid, axis, width), vectors)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import AfiError
-from ..runtime import Array, Numbers
+from ..runtime import Flags, Floats, Numbers
 from .grid import Grid
 from .interpolation import SNAP, interpolate, resample
 
@@ -18,7 +18,7 @@ class Field:
     """`vectors` (nx, ny, nz, 3) on `grid`; all three components are NaN where there is no data."""
 
     grid: Grid
-    vectors: Array
+    vectors: Floats
 
     def __post_init__(self) -> None:
         vectors = np.ascontiguousarray(self.vectors, float)
@@ -30,7 +30,7 @@ class Field:
         object.__setattr__(self, "vectors", vectors)
 
     @cached_property
-    def valid(self) -> Array:
+    def valid(self) -> Flags:
         """Where there is data, (nx, ny, nz)."""
         return np.isfinite(self.vectors[..., 0])
 
@@ -55,6 +55,6 @@ class Field:
             axes[a], vectors = nodes[kept], vectors.take(index[kept], a)
         return Field(Grid(tuple(axes), tuple(np.where(periodic, self.grid.periods, 0.0))), vectors)
 
-    def at(self, points: Array) -> Array:
+    def at(self, points: Floats) -> Floats:
         """The field interpolated to points (..., 3)."""
         return interpolate(self.grid, self.vectors, points)

@@ -7,20 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import AfiError
-from ..runtime import Array, Numbers
+from ..runtime import Array, Flags, Floats, Ints, Numbers
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     """A rigid placement: outer = origin + rotation @ local. The columns of `rotation` are the local axes."""
 
-    origin: Array = field(default_factory=lambda: np.zeros(3))
-    rotation: Array = field(default_factory=lambda: np.eye(3))
+    origin: Floats = field(default_factory=lambda: np.zeros(3))
+    rotation: Floats = field(default_factory=lambda: np.eye(3))
 
-    def to_outer(self, points: Array) -> Array:
+    def to_outer(self, points: Floats) -> Floats:
         return points @ self.rotation.T + self.origin
 
-    def to_local(self, points: Array) -> Array:
+    def to_local(self, points: Floats) -> Floats:
         return (points - self.origin) @ self.rotation
 
     def placed(self, outer: Frame) -> Frame:
@@ -45,7 +45,7 @@ class Grid:
     point at the end.
     """
 
-    axes: tuple[Array, ...]
+    axes: tuple[Floats, ...]
     periods: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
@@ -79,30 +79,30 @@ class Grid:
         return self.shape[0] * self.shape[1] * self.shape[2]
 
     @property
-    def periodic(self) -> Array:
+    def periodic(self) -> Flags:
         return np.array(self.periods) > 0
 
     @property
-    def lower(self) -> Array:
+    def lower(self) -> Floats:
         return np.array([axis[0] for axis in self.axes])
 
     @property
-    def spans(self) -> Array:
+    def spans(self) -> Floats:
         """From the first point to the last."""
         return np.array([axis[-1] - axis[0] for axis in self.axes])
 
     @property
-    def lengths(self) -> Array:
+    def lengths(self) -> Floats:
         """The sides of the box: the period where there is one."""
         return np.where(self.periodic, self.periods, self.spans)
 
     @property
-    def bounds(self) -> Array:
+    def bounds(self) -> Floats:
         """(x0, x1, y0, y1, z0, z1) of the box."""
         return np.stack([self.lower, self.lower + self.lengths], axis=1).ravel()
 
     @property
-    def spacing(self) -> Array:
+    def spacing(self) -> Floats:
         """The mean distance between points."""
         return self.spans / (np.array(self.shape) - 1)
 
@@ -112,13 +112,13 @@ class Grid:
         return float(self.spacing.prod()) ** (1 / 3)
 
     @property
-    def repeats(self) -> Array:
+    def repeats(self) -> Flags:
         """Whether each axis is periodic with its first point repeated at the end."""
         last_step = np.array([axis[-1] - axis[-2] for axis in self.axes])
         return self.periodic & (self.lengths - self.spans < 1e-3 * last_step)
 
     @property
-    def distinct_counts(self) -> Array:
+    def distinct_counts(self) -> Ints:
         """The points that a Fourier series over the box tells apart on each axis: its two ends are one."""
         return np.array(self.shape) - (self.repeats | ~self.periodic)
 
@@ -127,7 +127,7 @@ class Grid:
         """How a filter of `scipy.ndimage` continues each axis."""
         return ["wrap" if flag else "nearest" for flag in self.periodic]
 
-    def nearest(self, values: Array, places: Array) -> Array:
+    def nearest(self, values: Array, places: Floats) -> Array:
         """`values` (nx, ny, nz) at the nodes nearest to fractional indices (3, n); zero outside."""
         index, inside = np.rint(places).astype(np.intp), np.ones(places.shape[1], bool)
         for along, count, periodic in zip(index, self.shape, self.periodic):
@@ -139,6 +139,6 @@ class Grid:
         )
         return result
 
-    def points(self) -> Array:
+    def points(self) -> Floats:
         """All coordinates, (nx, ny, nz, 3)."""
         return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)

@@ -14,7 +14,7 @@ from scipy import ndimage
 from scipy.interpolate import BSpline, make_interp_spline
 
 from ..errors import AfiError
-from ..runtime import Array, require_memory
+from ..runtime import Flags, Floats, Ints, require_memory
 from .grid import Grid
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ SNAP = 1e-6  # of a cell: nearer than this to a node counts as on it
 _LINEAR_PIECE, _CUBIC_PIECE = 8192, 2048  # points at a time, whose values stay in cache
 
 
-def resample(grid: Grid, values: Array, target: Grid) -> Array:
+def resample(grid: Grid, values: Floats, target: Grid) -> Floats:
     """`values` (nx, ny, nz, ...) on the points of `target`; NaN outside and next to a NaN."""
     # The axes that shrink most go first, so that a small box of a large grid is cheap.
     for axis in np.argsort(np.array(target.shape) / grid.shape, kind="stable"):
@@ -36,7 +36,7 @@ def resample(grid: Grid, values: Array, target: Grid) -> Array:
     return values
 
 
-def interpolate(grid: Grid, values: Array, points: Array) -> Array:
+def interpolate(grid: Grid, values: Floats, points: Floats) -> Floats:
     """`values` (nx, ny, nz, ...) at `points` (..., 3); NaN outside and next to a NaN."""
     flat = np.reshape(points, (-1, 3))
     rows = values.reshape(grid.size, -1)
@@ -57,12 +57,12 @@ def interpolate(grid: Grid, values: Array, points: Array) -> Array:
     return result.reshape(np.shape(points)[:-1] + values.shape[3:])
 
 
-def _blend(low: Array, high: Array, weight: Array) -> Array:
+def _blend(low: Floats, high: Floats, weight: Floats) -> Floats:
     high = high - low
     return low + high * weight
 
 
-def _cells(grid: Grid, axis: int, x: Array) -> tuple[Array, Array, Array]:
+def _cells(grid: Grid, axis: int, x: Floats) -> tuple[Ints, Ints, Floats]:
     """The nodes below and above each coordinate, and the upper one's weight (NaN outside).
 
     On a node both indices are that node, so that a NaN next to it does not leak in.
@@ -123,7 +123,7 @@ class Trilinear:
         self._rows = np.zeros((vectors[..., 0].size, 4), np.float32)
         self._rows[:, :3] = vectors.reshape(-1, 3)
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Floats) -> Floats:
         vectors = np.empty((len(points), 3))
         for start in range(0, len(points), _LINEAR_PIECE):
             piece = slice(start, start + _LINEAR_PIECE)
@@ -133,7 +133,7 @@ class Trilinear:
             vectors[piece] = (values * np.where(inside, self._scale, np.nan)).T
         return vectors
 
-    def directions(self, places: Array) -> Array:
+    def directions(self, places: Floats) -> Floats:
         """Unit vectors (n, 3) at `places` (n, 3), counted in `grid.cell` from the lowest corner.
 
         Both are single precision, and fastest in Fortran order. An integrator can stay in these terms.
@@ -142,12 +142,12 @@ class Trilinear:
         length = np.sqrt(np.einsum("in,in->n", vectors, vectors)) + np.float32(1e-30)
         return (vectors / np.where(inside, length, np.float32(np.nan))).T
 
-    def _scaled(self, places: Array) -> tuple[Array, Array]:
+    def _scaled(self, places: Floats) -> tuple[Floats, Flags]:
         """The vectors over their scale (3, n) at `places` (3, n), and which of those lie in the grid."""
         place = np.divide(places, self._sides, order="C")
         for a in self._periodic:
             place[a] -= np.floor(place[a])
-        inside = ((place >= -1e-6) & (place <= 1 + 1e-6)).all(axis=0)
+        inside = np.asarray(((place >= -1e-6) & (place <= 1 + 1e-6)).all(axis=0))
         for a, nodes in self._uneven.items():
             place[a] = np.interp(place[a], nodes, np.linspace(0, 1, len(nodes)))
         place *= self._last
@@ -207,7 +207,7 @@ class Spline:
         self._uneven = {a: u for a, u in enumerate(scaled) if np.ptp(np.diff(u)) > 1e-9 / len(u)}
         self._solid = None if closed.valid.all() else ~closed.valid
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Floats) -> Floats:
         if len(points) > _CUBIC_PIECE:
             starts = range(0, len(points), _CUBIC_PIECE)
             return np.concatenate([self(points[i : i + _CUBIC_PIECE]) for i in starts])
@@ -234,7 +234,7 @@ class Spline:
         return vectors
 
 
-def _nodes(grid: Grid, axis: int) -> Array:
+def _nodes(grid: Grid, axis: int) -> Floats:
     """An axis with a period's end point repeated, and with the four nodes that a cubic needs."""
     nodes = grid.axes[axis]
     if grid.periods[axis]:
@@ -242,7 +242,7 @@ def _nodes(grid: Grid, axis: int) -> Array:
     return nodes if len(nodes) >= 4 else np.linspace(nodes[0], nodes[-1], 5)
 
 
-def _axis_spline(nodes: Array, periodic: bool) -> tuple[Array, Array, Array]:
+def _axis_spline(nodes: Floats, periodic: bool) -> tuple[Floats, Ints, Floats]:
     """The matrix from values to coefficients; for each cell, its first B-spline and the four as cubics.
 
     The cubics are (cells, power, 4), in the cell's own coordinate from 0 to 1.

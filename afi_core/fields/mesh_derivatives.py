@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
-from ..runtime import Array
+from ..runtime import Floats, Ints
 
 # A monomial is the tuple of its factors' axes: (0, 0, 2) is x²z.
 _MONOMIALS = [m for degree in range(4) for m in combinations_with_replacement(range(3), degree)]
@@ -24,8 +24,8 @@ _BATCH = 256
 
 
 def fit_derivative(
-    points: Array, neighbours: sparse.csr_matrix, vectors: Array, nodes: Array, curl: bool, laplacian: bool
-) -> tuple[Array, Array, Array]:
+    points: Floats, neighbours: sparse.csr_matrix, vectors: Floats, nodes: Ints, curl: bool, laplacian: bool
+) -> tuple[Floats, Floats, Floats]:
     """∇ × v, Δv or Δ(∇ × v) at `nodes` (m,); the factor by which it magnifies noise in v; the fit's misfit.
 
     `points` and `vectors` are (n, 3). `neighbours` (n, n) marks the nodes that touch, each itself
@@ -48,12 +48,12 @@ def fit_derivative(
     return result[:, :3], result[:, 3], result[:, 4]
 
 
-def _curl(slopes: Array) -> Array:
+def _curl(slopes: Floats) -> Floats:
     """From slopes[:, j, i] = ∂vᵢ/∂xⱼ."""
     return slopes[:, [1, 2, 0], [2, 0, 1]] - slopes[:, [2, 0, 1], [1, 2, 0]]
 
 
-def _fit(offsets: Array, changes: Array, curl: bool, laplacian: bool, last_resort: bool) -> Array:
+def _fit(offsets: Floats, changes: Floats, curl: bool, laplacian: bool, last_resort: bool) -> Floats:
     """Derivative, gain and misfit as columns, (m, 5), from neighbours' `offsets` and `changes` (m, k, 3)."""
     centred = offsets - offsets.mean(axis=1, keepdims=True)
     variances, directions = np.linalg.eigh(centred.swapaxes(1, 2) @ centred / offsets.shape[1])
@@ -87,7 +87,7 @@ def _fit(offsets: Array, changes: Array, curl: bool, laplacian: bool, last_resor
     return result
 
 
-def _functionals(whiten: Array, curl: bool, laplacian: bool) -> Array:
+def _functionals(whiten: Floats, curl: bool, laplacian: bool) -> Floats:
     """∇, Δ or ∇Δ of each monomial in ξ = whiten · x, at 0: (m, 3 or 1, monomials)."""
     metric = whiten @ whiten.swapaxes(1, 2)
     result = np.zeros((len(whiten), 3 if curl else 1, len(_MONOMIALS)))

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..errors import AfiError
-from ..runtime import Array, Numbers
+from ..runtime import Floats, Numbers
 from .grid import Frame, Grid
 from .vectors import unit
 
@@ -19,12 +19,12 @@ class FlatGrid(Grid):
         object.__setattr__(self, "axes", (*self.axes[:2], np.zeros(1)))
 
     @property
-    def spacing(self) -> Array:
+    def spacing(self) -> Floats:
         across = self.spans[:2] / (np.array(self.shape[:2]) - 1)
         return np.append(across, across.min())
 
 
-def plane_rectangle(bounds: Numbers, origin: Array, normal: Array) -> tuple[Frame, Array]:
+def plane_rectangle(bounds: Numbers, origin: Floats, normal: Floats) -> tuple[Frame, Floats]:
     """The rectangle round a plane's cut through a box: a frame at its corner, and its two side lengths.
 
     The frame's third axis is the unit normal, up to its sign. On a coordinate plane the first two are the

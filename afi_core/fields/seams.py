@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime import Array
+from ..runtime import Floats
 
 _ALIKE = 0.01  # of the change from one node to the next: two planes this close are the same plane
 _STANDS_OUT = 5.0  # times the largest like measure away from the seam
@@ -23,12 +23,12 @@ class Seam:
 
     period: float
     joins: bool
-    jump: Array
+    jump: Floats
     jumps: bool
     evident: bool
 
 
-def inspect_seam(nodes: Array, lines: Array) -> Seam:
+def inspect_seam(nodes: Floats, lines: Floats) -> Seam:
     """The seam of an axis, from a sample of the `lines` (nodes, lines, 3) along it."""
     span = nodes[-1] - nodes[0]
     period = span + (nodes[1] - nodes[0] + nodes[-1] - nodes[-2]) / 2
@@ -57,12 +57,12 @@ def inspect_seam(nodes: Array, lines: Array) -> Seam:
     return Seam(period, joins, jump * joins, jumps, evident)
 
 
-def _rms(values: Array) -> float:
+def _rms(values: Floats) -> float:
     values = values[~np.isnan(values)]
     return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
 
 
-def _join(lines: Array, jump: Array = None) -> tuple[Array, float, float]:
+def _join(lines: Floats, jump: Floats | None = None) -> tuple[Floats, float, float]:
     """Close the lines into rings: the jump, and the high differences across the seam and away from it."""
     count = len(lines)
     for order in (16, 8, 4, 2, 1):
@@ -84,7 +84,7 @@ def _join(lines: Array, jump: Array = None) -> tuple[Array, float, float]:
     return jump, _rms(across + response[:, None, None] * jump), max(map(_rms, away))
 
 
-def _kinks(nodes: Array, lines: Array, period: float, jump: Array) -> bool:
+def _kinks(nodes: Floats, lines: Floats, period: float, jump: Floats) -> bool:
     """Whether the slope breaks at the seam, as between two walls, where the values alone do agree."""
     steps = np.diff(np.append(nodes, nodes[0] + period))
     slopes = np.diff(np.concatenate([lines, lines[:1] + jump]), axis=0) / steps[:, None, None]

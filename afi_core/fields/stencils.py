@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebder
 from scipy import fft, sparse
 
-from ..runtime import Array
+from ..runtime import Flags, Floats, Ints
 from .grid import Grid
 
 STENCIL_REACH = 5  # no difference stencil looks further than this many nodes
@@ -20,12 +20,12 @@ _HALF = 4  # a centred stencil has up to 9 nodes
 _ONE_SIDED = 6  # nodes; more would amplify the noise next to a wall
 
 
-def is_even(nodes: Array) -> bool:
+def is_even(nodes: Floats) -> bool:
     """Whether the steps between the nodes are all the same, up to round-off."""
     return bool(np.ptp(np.diff(nodes)) <= 1e-9 * (nodes[-1] - nodes[0]) / (len(nodes) - 1))
 
 
-def is_chebyshev(nodes: Array) -> bool:
+def is_chebyshev(nodes: Floats) -> bool:
     """Whether the nodes are those of Gauss and Lobatto, which spectral codes put between two walls."""
     ideal = (1 - np.cos(np.linspace(0, np.pi, len(nodes)))) / 2
     misfit = abs((nodes - nodes[0]) / (nodes[-1] - nodes[0]) - ideal).max()
@@ -43,22 +43,22 @@ class _LineOperator:
         self._count = grid.shape[axis] - int(grid.repeats[axis])
         self._nodes = grid.axes[axis][: self._count]
 
-    def __call__(self, lines: Array) -> Array:
+    def __call__(self, lines: Floats) -> Floats:
         result = self._apply(lines[: self._count])
         if len(lines) > self._count:
             result = np.concatenate([result, result[:1]])
         result[np.isnan(lines)] = np.nan
         return result
 
-    def _apply(self, lines: Array) -> Array:
+    def _apply(self, lines: Floats) -> Floats:
         raise NotImplementedError
 
-    def _distances(self, centres: Array, others: Array) -> Array:
+    def _distances(self, centres: Ints, others: Ints) -> Floats:
         """From node to node, where `others` may run past the ends of a periodic axis."""
         turns, others = np.divmod(others, self._count)
         return self._nodes[others] - self._nodes[centres] + turns * self._period
 
-    def _matrix(self, centres: Array, others: Array, weights: Array) -> sparse.csr_matrix:
+    def _matrix(self, centres: Ints, others: Ints, weights: Floats) -> sparse.csr_matrix:
         return sparse.csr_matrix((weights, (centres, others % self._count)), shape=(self._count,) * 2)
 
 
@@ -84,7 +84,7 @@ class Derivative(_LineOperator):
         others, weights, used = self._stencils(centres, below, above)
         self._unbroken = self._matrix(np.nonzero(used)[0], others[used], weights[used])
 
-    def _apply(self, lines: Array) -> Array:
+    def _apply(self, lines: Floats) -> Floats:
         valid = ~np.isnan(lines[..., 0])
         if self._spectral and valid.all():
             return self._by_series(lines)
@@ -97,10 +97,10 @@ class Derivative(_LineOperator):
             result[centres, line] = self._next_to_gaps(lines, valid, centres, line)
         return result
 
-    def _by_series(self, lines: Array) -> Array:
+    def _by_series(self, lines: Floats) -> Floats:
         return self._by_fourier(lines) if self._period else self._by_chebyshev(lines)
 
-    def _by_chebyshev(self, lines: Array) -> Array:
+    def _by_chebyshev(self, lines: Floats) -> Floats:
         # The slope from end to end goes round the series, since rounded nodes would leave a trace of it.
         offsets = (self._nodes - self._nodes[0])[:, None, None]
         slope = (lines[-1] - lines[0]) / offsets[-1]
@@ -111,13 +111,13 @@ class Derivative(_LineOperator):
         values = fft.dct(series, 1, self._count, axis=0)
         return values + slope if self._order == 1 else values
 
-    def _by_fourier(self, lines: Array) -> Array:
+    def _by_fourier(self, lines: Floats) -> Floats:
         wavenumbers = 2 * np.pi / self._period * np.arange(self._count // 2 + 1)
         factor = 1j * wavenumbers if self._order == 1 else -(wavenumbers**2)
         return fft.irfft(fft.rfft(lines, axis=0) * factor[:, None, None], self._count, axis=0)
 
-    def _next_to_gaps(self, lines: Array, valid: Array, centres: Array, line: Array) -> Array:
-        def run(sign: int) -> Array:
+    def _next_to_gaps(self, lines: Floats, valid: Flags, centres: Ints, line: Ints) -> Floats:
+        def run(sign: int) -> Ints:
             others = centres[:, None] + sign * np.arange(1, STENCIL_REACH + 1)
             present = valid[others % self._count, line[:, None]]
             if not self._period:
@@ -132,7 +132,7 @@ class Derivative(_LineOperator):
             result += weights[kind, column, None] * lines[others[kind, column] % self._count, line]
         return result
 
-    def _stencils(self, centres: Array, below: Array, above: Array) -> tuple[Array, Array, Array]:
+    def _stencils(self, centres: Ints, below: Ints, above: Ints) -> tuple[Ints, Floats, Flags]:
         """Nodes, weights and which are in use, each (centres, 9), given the room on either side."""
         half = np.minimum(np.minimum(below, above), _HALF)
         sizes = np.minimum(np.maximum(2 * half + 1, _ONE_SIDED), below + above + 1)
@@ -164,7 +164,7 @@ class Smoother(_LineOperator):
         gaussian, distances = np.exp(-0.5 * (steps[used] / width) ** 2), self._distances(centres, others)
         self._moments = [self._matrix(centres, others, gaussian * distances**power) for power in range(3)]
 
-    def _apply(self, lines: Array) -> Array:
+    def _apply(self, lines: Floats) -> Floats:
         valid = ~np.isnan(lines[..., :1])
         s0, s1, s2 = (_times(moment, valid.astype(float)) for moment in self._moments)
         t0, t1 = (_times(moment, np.where(valid, lines, 0.0)) for moment in self._moments[:2])
@@ -172,11 +172,11 @@ class Smoother(_LineOperator):
         return np.divide(s2 * t0 - s1 * t1, determinant, out=lines.copy(), where=determinant > 1e-9 * s0 * s2)
 
 
-def _times(matrix: sparse.csr_matrix, lines: Array) -> Array:
+def _times(matrix: sparse.csr_matrix, lines: Floats) -> Floats:
     return (matrix @ lines.reshape(len(lines), -1)).reshape(lines.shape)
 
 
-def _weights(distances: Array, order: int) -> Array:
+def _weights(distances: Floats, order: int) -> Floats:
     """Finite-difference weights for nodes at `distances` (stencils, nodes), one of which is 0."""
     scale = abs(distances).max(axis=1, keepdims=True)
     powers = np.ones((len(distances), distances.shape[1], distances.shape[1]))

@@ -6,10 +6,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..runtime import Array
+from ..runtime import Ints
 
 
-def unwrap(count: int, links: Array) -> tuple[Array, Array, dict[int, list[Array]]]:
+def unwrap(count: int, links: Ints) -> tuple[Ints, Ints, dict[int, list[Ints]]]:
     """Join `count` pieces by `links` (k, 5): a piece, the piece beyond the seam, and the periods to that one.
 
     Returns the periods (count, 3) to move each piece by, the piece that stands for each one's whole, and for
@@ -20,7 +20,7 @@ def unwrap(count: int, links: Array) -> tuple[Array, Array, dict[int, list[Array
         neighbours[end].append((start, np.array(periods)))
         neighbours[start].append((end, -np.array(periods)))
     shifts, owners, seen = np.zeros((count, 3), int), np.arange(count), set()
-    wraps: dict[int, list[Array]] = {}
+    wraps: dict[int, list[Ints]] = {}
     for root in neighbours:
         if root in seen:
             continue

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime import Array
+from ..runtime import Floats
 
 
-def dot(a: Array, b: Array) -> Array:
+def dot(a: Floats, b: Floats) -> Floats:
     """Dot products along the last axis."""
     return np.einsum("...i,...i->...", a, b)
 
 
-def norm(vectors: Array) -> Array:
+def norm(vectors: Floats) -> Floats:
     """Lengths along the last axis."""
     return np.sqrt(dot(vectors, vectors))
 
 
-def unit(vectors: Array) -> Array:
+def unit(vectors: Floats) -> Floats:
     """Vectors of length one; zero stays zero and NaN stays NaN."""
     length = norm(vectors)
     return vectors / np.where(length > 0, length, 1.0)[..., None]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field
-from ..runtime import Array, Numbers, Progress, silent, subtask
+from ..runtime import Floats, Numbers, Progress, silent, subtask
 from ..solution import Solution
 from ..spectral import ZERO_EIGENVALUE, smallest_eigenpairs
 from .eigenfunction import published_operator, solve_published, upright
@@ -102,7 +102,7 @@ def solve_variant(
     )
 
 
-def _weights(combination: Numbers) -> Array:
+def _weights(combination: Numbers) -> Floats:
     """Complex weights of norm one, up to the last that is not zero."""
     numbers = np.asarray(combination, float).ravel()
     if not len(numbers):
@@ -116,7 +116,7 @@ def _weights(combination: Numbers) -> Array:
     return weights / np.linalg.norm(weights)
 
 
-def _combination_notes(ends: Array, converged: bool) -> tuple[str, ...]:
+def _combination_notes(ends: Floats, converged: bool) -> tuple[str, ...]:
     first, last = ends
     if not converged:
         return ("The eigenvectors did not converge, so their surfaces may be wrong. Lower Order.",)
@@ -129,6 +129,6 @@ def _combination_notes(ends: Array, converged: bool) -> tuple[str, ...]:
     return ()
 
 
-def _with(solution: Solution, coefficients: Array, notes: tuple[str, ...] = ()) -> Solution:
+def _with(solution: Solution, coefficients: Floats, notes: tuple[str, ...] = ()) -> Solution:
     patch = replace(solution.patches[0], coefficients=np.ascontiguousarray(coefficients))
     return replace(solution, patches=(patch,), notes=notes)

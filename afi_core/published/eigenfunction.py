@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..fields import Field, unit
-from ..runtime import Array, Progress, silent, subtask
+from ..runtime import Floats, Progress, silent, subtask
 from ..solution import Patch, Solution
 from ..spectral import (
     ZERO_EIGENVALUE,
@@ -83,7 +83,7 @@ def solve_published(
     )
 
 
-def upright(coefficients: Array, basis: Basis, field: Field) -> Array:
+def upright(coefficients: Floats, basis: Basis, field: Field) -> Floats:
     """The sign of an eigenvector that makes the extreme of H positive."""
     values = basis.values(coefficients, field.grid)
     return coefficients if values.max() >= -values.min() * (1 - 1e-6) else -coefficients

@@ -9,19 +9,19 @@ from __future__ import annotations
 import numpy as np
 
 from ..fields import Field
-from ..runtime import Array, Numbers, Progress, require_memory, silent, subtask
+from ..runtime import Floats, Ints, Numbers, Progress, require_memory, silent, subtask
 from ..spectral import Assembly, Basis, Cholesky, Operator
 
 PAPER_LAMBDAS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4)
 FOLDS = 3
 
 
-def ridge_coefficients(field: Field, basis: Basis, weight: float, progress: Progress = silent) -> Array:
+def ridge_coefficients(field: Field, basis: Basis, weight: float, progress: Progress = silent) -> Floats:
     """The coefficients (n,) for λ = `weight`, in the units of C*C. 0 gives ordinary least squares."""
     return _solve(Operator(field, basis), weight / field.grid.size, progress)
 
 
-def validation_errors(field: Field, basis: Basis, weights: Numbers, progress: Progress = silent) -> Array:
+def validation_errors(field: Field, basis: Basis, weights: Numbers, progress: Progress = silent) -> Floats:
     """For each λ, the mean of (∇H · v)² at points that were left out of the fit."""
     fold = folds(field.grid.shape)
     errors = np.zeros(len(weights))
@@ -38,12 +38,12 @@ def validation_errors(field: Field, basis: Basis, weights: Numbers, progress: Pr
     return errors
 
 
-def folds(shape: tuple[int, ...]) -> Array:
+def folds(shape: tuple[int, ...]) -> Ints:
     """The fold of each grid point: random, as a regular pattern would alias the modes, but repeatable."""
     return np.random.RandomState(0).randint(FOLDS, size=shape, dtype=np.int8)
 
 
-def _solve(operator: Operator, weight: float, progress: Progress) -> Array:
+def _solve(operator: Operator, weight: float, progress: Progress) -> Floats:
     """Minimise hᵀ(A + weight)h with the first modes fixed, by Lagrange multipliers."""
     basis, n = operator.basis, operator.size
     require_memory(5.0 * n * n, f"Least squares with {n:,} modes", "Lower Order, or choose another Solver.")

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from ..errors import AfiError
 from ..fields import Field
-from ..runtime import Array, Progress, require_memory, silent
+from ..runtime import Floats, Ints, Progress, require_memory, silent
 from ..spectral import Basis
 
 _ROWS = 2048
@@ -20,7 +20,7 @@ _MOST_MODES = 23_000  # LAPACK counts its workspace of 4 n² numbers in 32 bits
 
 def singular_pairs(
     field: Field, basis: Basis, count: int, progress: Progress = silent
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """The `count` smallest σ² / m, ascending, and their right singular vectors (count, n)."""
     n, remedy = basis.size, "Lower Order, or choose another Solver."
     if n > _MOST_MODES:
@@ -38,7 +38,7 @@ def singular_pairs(
     return singular[::-1][:count] ** 2 / field.grid.size, vectors[::-1][:count].copy()
 
 
-def _rows(axes: list[tuple[Array, Array]], modes: tuple[Array, ...], v: Array) -> Array:
+def _rows(axes: list[tuple[Floats, Floats]], modes: tuple[Ints, ...], v: Floats) -> Floats:
     """v · ∇(each function) at some points, (points, n), from each axis's functions and slopes there."""
     (x, dx), (y, dy), (z, dz) = axes
     a, b, c = modes

@@ -1,6 +1,6 @@
 """What every step needs: array types, threads, memory, progress and storage."""
 
-from .arrays import Array, Numbers
+from .arrays import Array, Flags, Floats, Ints, Numbers
 from .memory import available_memory, require_memory
 from .old_paths import forward_old_paths
 from .progress import Progress, silent, subtask
@@ -9,6 +9,9 @@ from .threads import cores, in_parallel, workers
 
 __all__ = [
     "Array",
+    "Flags",
+    "Floats",
+    "Ints",
     "Numbers",
     "Progress",
     "available_memory",

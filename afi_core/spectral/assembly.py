@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..fields import Field, Grid
-from ..runtime import Array, workers
+from ..runtime import Floats, workers
 from .basis import waves
 from .operator import Operator
 
@@ -61,12 +61,12 @@ class Assembly:
         rows, widths = self._shapes()
         return float(rows @ (widths * (widths + 3000)))
 
-    def panels(self, dtype: Any = float) -> list[Array]:
+    def panels(self, dtype: DTypeLike = float) -> list[Floats]:
         filler = _Filler(self.operator, dtype)
         with workers(None if self.operator.size > 2000 else 1) as run:
             return run(lambda span: filler.panel(*span), self._spans()[::-1])[::-1]
 
-    def dense(self) -> Array:
+    def dense(self) -> Floats:
         """The whole matrix, (n, n)."""
         matrix, end = np.zeros((self.operator.size,) * 2), 0
         for panel in self.panels():
@@ -80,7 +80,7 @@ class Assembly:
         functions = np.flatnonzero(self.operator.basis.kept.any(axis=(1, 2)))
         return [(int(max(2 * ((a + 1) // 2 - self.reach) - 1, 0)), int(a)) for a in functions]
 
-    def _shapes(self) -> Array:
+    def _shapes(self) -> Floats:
         counts = self.operator.basis.kept.sum(axis=(1, 2))
         return np.array([(counts[a], counts[first : a + 1].sum()) for first, a in self._spans()], float).T
 
@@ -88,16 +88,16 @@ class Assembly:
 class _Filler:
     """Sums over the nodes, one axis at a time."""
 
-    def __init__(self, operator: Operator, dtype: Any) -> None:
+    def __init__(self, operator: Operator, dtype: DTypeLike) -> None:
         self.kept, self.added, self.dtype = operator.basis.kept, operator.added, dtype
         self.x, self.y, z = (axis.astype(dtype) for axis in operator.axes)
         self.terms = [(row, column, values.astype(dtype)) for row, column, values in operator.terms()]
         # [c, (row differentiated?, column differentiated?, node), c']
         self.z_pairs = np.einsum("rgc,sgd->crsgd", z, z).reshape(z.shape[2], -1, z.shape[2])
 
-    def panel(self, first: int, a: int) -> Array:
+    def panel(self, first: int, a: int) -> Floats:
         coupled = self.kept[first : a + 1]
-        lines = coupled.any(axis=2)  # the (a', b') that have modes
+        lines = np.asarray(coupled.any(axis=2))  # the (a', b') that have modes
         columns = np.flatnonzero(coupled[lines])
         groups = self._summed_over_x(first, a)
         panel = np.empty((int(self.kept[a].sum()), len(columns)), self.dtype)
@@ -114,9 +114,9 @@ class _Filler:
         panel[own, own] += self.added[int(self.kept[: a + 1].sum()) + own]
         return panel
 
-    def _summed_over_x(self, first: int, a: int) -> list[tuple[Array, Array, Array]]:
+    def _summed_over_x(self, first: int, a: int) -> list[tuple[Floats, Floats, Floats]]:
         """For each way to differentiate along z: the y functions of row and column, and their weights."""
-        summed: dict[tuple[int, ...], Array] = {}
+        summed: dict[tuple[int, ...], Floats] = {}
         for row, column, values in self.terms:
             pairs = self.x[row[0]][:, a] * self.x[column[0]][:, first : a + 1].T
             part = (pairs @ values.reshape(len(values), -1)).reshape(len(pairs), *values.shape[1:])

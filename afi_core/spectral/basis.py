@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..fields import Grid
-from ..runtime import Array
+from ..runtime import Flags, Floats, Numbers
 
 
-def waves(phase: Array, order: int) -> tuple[Array, Array]:
+def waves(phase: Floats, order: int) -> tuple[Floats, Floats]:
     """1, √2 cos φ, √2 sin φ, …, √2 sin(order φ) and their derivatives, each (len(phase), 2 order + 1)."""
     powers = 2**0.5 * np.cumprod(np.broadcast_to(np.exp(1j * phase)[:, None], (len(phase), order)), axis=1)
     values, slopes = np.ones((len(phase), 2 * order + 1)), np.zeros((len(phase), 2 * order + 1))
@@ -23,7 +23,7 @@ def waves(phase: Array, order: int) -> tuple[Array, Array]:
     return values, slopes
 
 
-def along_axes(matrices: list[Array], cube: Array) -> Array:
+def along_axes(matrices: list[Floats], cube: Floats) -> Floats:
     """Apply one matrix along each axis of `cube`."""
     x, y, z = matrices
     if len(x) < x.shape[1]:  # shrinking: the large product is best done on the first axis
@@ -40,9 +40,9 @@ class Basis:
     functions are an orthonormal change of basis from the paper's e^{ik·x}, so spectra are the same.
     """
 
-    lower: Array
-    lengths: Array
-    orders: Array
+    lower: Floats
+    lengths: Floats
+    orders: Floats
     constant: bool = False  # whether k = 0 is included
 
     @cached_property
@@ -56,7 +56,7 @@ class Basis:
         return tuple(2 * degree + 1 for degree in self.degrees)
 
     @cached_property
-    def kept(self) -> Array:
+    def kept(self) -> Flags:
         """Which entries of the cube are modes. Along the last axis they come first."""
         kept = self._squares(1 / np.asarray(self.orders, float)) <= 1 + 1e-9
         kept[0, 0, 0] = self.constant
@@ -67,36 +67,36 @@ class Basis:
         return int(self.kept.sum())
 
     @cached_property
-    def wavenumbers(self) -> Array:
+    def wavenumbers(self) -> Floats:
         """|k| of each mode, in radians a unit length."""
         return np.sqrt(self._squares(2 * np.pi / np.asarray(self.lengths))[self.kept])
 
-    def grid(self, shape: Array, periodic: Array) -> Grid:
+    def grid(self, shape: Numbers, periodic: Numbers) -> Grid:
         """An even grid over the box, which does not repeat the end of a `periodic` axis."""
         bounds = np.stack([self.lower, self.lower + self.lengths], axis=1)
         return Grid.uniform(bounds, shape, periodic, endpoint=False)
 
-    def axis(self, axis: int, x: Array) -> tuple[Array, Array]:
+    def axis(self, axis: int, x: Floats) -> tuple[Floats, Floats]:
         """One axis's functions and their derivatives at the coordinates `x`."""
         rate = 2 * np.pi / self.lengths[axis]
         values, slopes = waves((x - self.lower[axis]) * rate, self.degrees[axis])
         return values, slopes * rate
 
-    def cube(self, coefficients: Array) -> Array:
+    def cube(self, coefficients: Floats) -> Floats:
         cube = np.zeros(self.shape, coefficients.dtype)
         cube[self.kept] = coefficients
         return cube
 
-    def values(self, coefficients: Array, grid: Grid) -> Array:
+    def values(self, coefficients: Floats, grid: Grid) -> Floats:
         """The series on any grid, (nx, ny, nz)."""
         return along_axes([self.axis(a, grid.axes[a])[0] for a in range(3)], self.cube(coefficients))
 
-    def gradient(self, coefficients: Array, grid: Grid) -> Array:
+    def gradient(self, coefficients: Floats, grid: Grid) -> Floats:
         """Its exact gradient on any grid, (nx, ny, nz, 3)."""
         axes, cube = [self.axis(a, grid.axes[a]) for a in range(3)], self.cube(coefficients)
         return np.stack([along_axes([axes[a][a == i] for a in range(3)], cube) for i in range(3)], axis=-1)
 
-    def at(self, coefficients: Array, points: Array) -> tuple[Array, Array]:
+    def at(self, coefficients: Floats, points: Floats) -> tuple[Floats, Floats]:
         """The series (n,) and its gradient (n, 3) at scattered points (n, 3)."""
         cube = self.cube(coefficients).reshape(self.shape[0], -1)
         result = np.empty((len(points), 4), cube.dtype)
@@ -108,10 +108,10 @@ class Basis:
             result[piece] = mixed.reshape(-1, 8)[:, [0, 4, 2, 1]]
         return result[:, 0], result[:, 1:]
 
-    def project(self, values: Array, grid: Grid) -> Array:
+    def project(self, values: Floats, grid: Grid) -> Floats:
         """The mean over `grid` of `values` (nx, ny, nz) times each function."""
         return along_axes([self.axis(a, grid.axes[a])[0].T for a in range(3)], values)[self.kept] / grid.size
 
-    def _squares(self, scales: Array) -> Array:
+    def _squares(self, scales: Floats) -> Floats:
         x, y, z = (((np.arange(count) + 1) // 2 * scale) ** 2 for count, scale in zip(self.shape, scales))
         return x[:, None, None] + y[:, None] + z

@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime import Array, Progress, silent
+from ..runtime import Floats, Progress, silent
 
 
 class Cholesky:
     """L Lᵀ = A + diag(shift), from `Assembly.panels`, which it overwrites. LinAlgError if indefinite."""
 
-    def __init__(self, panels: list[Array], shift: Array, progress: Progress = silent) -> None:
+    def __init__(self, panels: list[Floats], shift: Floats, progress: Progress = silent) -> None:
         # For each block of rows: its span, L left of the diagonal block, and that block's inverse.
-        self._rows: list[tuple[slice, Array, Array]] = []
+        self._rows: list[tuple[slice, Floats, Floats]] = []
         work = np.cumsum([len(panel) * panel.shape[1] ** 2 for panel in panels])
         end = 0
         for panel, done in zip(panels, work):
@@ -35,7 +35,7 @@ class Cholesky:
             self._rows.append((span, left, corner))
             progress(done / work[-1])
 
-    def solve(self, vectors: Array) -> Array:
+    def solve(self, vectors: Floats) -> Floats:
         """The solution for each row of `vectors` (k, n)."""
         x = np.array(vectors.T, self._rows[0][1].dtype, order="C")
         for span, left, inverse in self._rows:
@@ -47,7 +47,7 @@ class Cholesky:
         return x.astype(vectors.dtype)
 
 
-def _inverse_factor(block: Array) -> Array:
+def _inverse_factor(block: Floats) -> Floats:
     """L⁻¹ of a positive definite block."""
     if len(block) <= 48:
         return np.tril(np.linalg.inv(np.linalg.cholesky(block)))

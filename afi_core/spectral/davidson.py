@@ -11,16 +11,16 @@ from typing import Callable
 
 import numpy as np
 
-from ..runtime import Array
+from ..runtime import Floats
 
 
 def davidson_steps(
-    apply: Callable[[Array], Array],
-    precondition: Callable[[Array], Array],
-    start: Array,
+    apply: Callable[[Floats], Floats],
+    precondition: Callable[[Floats], Floats],
+    start: Floats,
     block: int,
     room: int,
-) -> Iterator[tuple[Array, Array, Callable[[], Array]]]:
+) -> Iterator[tuple[Floats, Floats, Callable[[], Floats]]]:
     """Improve the `block` lowest pairs for ever, from the rows of `start`, in a basis of `room` vectors.
 
     Each step yields all Ritz values, the residual norms of the block, and a function that gives the
@@ -56,7 +56,7 @@ def davidson_steps(
         new = precondition(residuals)
 
 
-def _orthonormal(vectors: Array, basis: Array) -> Array:
+def _orthonormal(vectors: Floats, basis: Floats) -> Floats:
     """An orthonormal set that spans what `vectors` add to the orthonormal rows of `basis`."""
     lengths = np.sqrt(np.einsum("kn,kn->k", vectors, vectors))
     vectors = vectors[lengths > 0] / lengths[lengths > 0, None]

@@ -7,14 +7,15 @@ smooth fields need. Either way the residuals are checked in double precision.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 
 from ..errors import AfiError
-from ..runtime import Array, Progress, available_memory, require_memory, silent, subtask, workers
+from ..runtime import Floats, Progress, available_memory, require_memory, silent, subtask, workers
 from .assembly import Assembly
 from .cholesky import Cholesky
 from .davidson import davidson_steps
@@ -23,15 +24,16 @@ from .operator import Operator
 ZERO_EIGENVALUE = 2e-14  # an eigenvalue of Â below this is rounding error
 _SMALL = 600  # modes up to which LAPACK's dense solver is the fastest
 _MOST_STEPS = 6000  # of the matrix-free path
-_SHIFTS = {np.float32: 3e-7, np.float64: 1e-14}  # of the diagonal: the least that keeps a factor positive
+# Of the diagonal: the least that keeps a factor positive.
+_SHIFTS: dict[type[np.floating], float] = {np.float32: 3e-7, np.float64: 1e-14}
 
 
 @dataclass(frozen=True, eq=False)
 class Eigenpairs:
     """Ascending `values` (k,) of Â, with orthonormal `vectors` (k, n)."""
 
-    values: Array
-    vectors: Array
+    values: Floats
+    vectors: Floats
     converged: bool
     path: str
 
@@ -42,7 +44,7 @@ def smallest_eigenpairs(
     *,
     path: str = "auto",
     tolerance: float = 1e-3,
-    start: Array = None,
+    start: Floats | None = None,
     progress: Progress = silent,
 ) -> Eigenpairs:
     """The `count` ≥ 2 smallest, with the first vector's residual under `tolerance` times the gap.
@@ -83,7 +85,9 @@ def smallest_eigenpairs(
     return pairs
 
 
-def factorize(assembly: Assembly, dtype: Any = np.float32, progress: Progress = silent) -> Cholesky:
+def factorize(
+    assembly: Assembly, dtype: type[np.floating] = np.float32, progress: Progress = silent
+) -> Cholesky:
     """A factor of the matrix, shifted as little as rounding in `dtype` allows."""
     operator = assembly.operator
     size = 1.1 * assembly.entries * np.dtype(dtype).itemsize
@@ -98,12 +102,12 @@ def factorize(assembly: Assembly, dtype: Any = np.float32, progress: Progress = 
 
 
 def _matrix_free(
-    operator: Operator, diagonal: Array, vectors: Array, tolerance: float, budget: float, progress: Progress
+    operator: Operator, diagonal: Floats, vectors: Floats, tolerance: float, budget: float, progress: Progress
 ) -> Eigenpairs:
     """Iterate in single precision while that helps, then in double. Give up when `budget` cannot suffice."""
     count, taken = len(vectors), 0
 
-    def hopeless(values: Array) -> bool:
+    def hopeless(values: Floats) -> bool:
         nonlocal taken
         taken += 1
         progress(taken / (taken + 100))
@@ -112,10 +116,10 @@ def _matrix_free(
 
     with workers(count) as run:
 
-        def apply(rows: Array) -> Array:
+        def apply(rows: Floats) -> Floats:
             return np.concatenate(run(operator.apply, rows[:, None]))
 
-        dtype: Any = np.float32
+        dtype: type[np.floating] = np.float32
         while True:
             scales = (1 / diagonal).astype(dtype)
             steps = davidson_steps(apply, scales.__mul__, vectors.astype(dtype), count, 8 * count)
@@ -130,10 +134,10 @@ def _matrix_free(
 
 
 def _iterate(
-    steps: Any,
+    steps: Iterable[tuple[Floats, Floats, Callable[[], Floats]]],
     tolerance: float,
     path: str,
-    give_up: Callable[[Array], bool | None],
+    give_up: Callable[[Floats], bool | None],
     floor: float = ZERO_EIGENVALUE / 4,
 ) -> Eigenpairs:
     """Take steps until the residuals are small against the gaps, or against rounding (`floor`)."""

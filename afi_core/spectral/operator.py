@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..fields import Field
-from ..runtime import Array
+from ..runtime import Floats, Ints
 from .basis import Basis, along_axes, waves
 
 _CHUNK = 24_000  # nodes at a time in a product, so that its arrays stay in a core's cache
@@ -32,9 +32,9 @@ class Operator:
         self,
         field: Field,
         basis: Basis,
-        absorption: Array = None,
-        diffusion: Array = 0.0,
-        guide: Array = None,
+        absorption: Floats | None = None,
+        diffusion: Floats | float = 0.0,
+        guide: Floats | None = None,
     ) -> None:
         self.field, self.basis, self.size = field, basis, basis.size
         top = basis.wavenumbers.max()
@@ -53,16 +53,18 @@ class Operator:
             gathered = along_axes(list(gather), product) / (power * field.grid.size)
             self._tensor[i, j] = self._tensor[j, i] = gathered
         if not even:
-            self._tensor[range(3), range(3)] += along_axes(list(gather), diffusion) / field.grid.size
+            self._tensor[range(3), range(3)] += (
+                along_axes(list(gather), np.asarray(diffusion)) / field.grid.size
+            )
         self.absorption = absorption
         self._weight = None if absorption is None else along_axes(list(gather), absorption) / field.grid.size
         # For each axis, [differentiated?, node, function].
         self.axes = [np.stack(basis.axis(a, nodes[a])) / np.array([1, top])[:, None, None] for a in range(3)]
         self._modes = np.flatnonzero(basis.kept)
-        self._products: dict[Any, _Product] = {}
+        self._products: dict[np.dtype, _Product] = {}
 
     @cached_property
-    def diagonal(self) -> Array:
+    def diagonal(self) -> Floats:
         total = sum(
             along_axes([(self.axes[a][row[a]] * self.axes[a][column[a]]).T for a in range(3)], values)
             for row, column, values in self.terms()
@@ -75,7 +77,7 @@ class Operator:
         (_, gx, a), (_, gy, b), (_, gz, c) = (axis.shape for axis in self.axes)
         return 12.0 * a * gz * (b * c + gy * b + gx * gy)
 
-    def apply(self, vectors: Array) -> Array:
+    def apply(self, vectors: Floats) -> Floats:
         """Â times each row of `vectors` (k, n), in their precision."""
         if vectors.dtype not in self._products:
             self._products[vectors.dtype] = _Product(self.axes, self._tensor, self._weight, vectors.dtype)
@@ -87,7 +89,7 @@ class Operator:
         result += self.added.astype(vectors.dtype) * vectors
         return result
 
-    def terms(self) -> Iterator[tuple[Array, Array, Array]]:
+    def terms(self) -> Iterator[tuple[Ints, Ints, Floats]]:
         """For each term of the form: the axes on which row and column are differentiated, and its weights."""
         derivative = np.eye(3, dtype=int)
         for i, j in np.ndindex(3, 3):
@@ -96,7 +98,7 @@ class Operator:
             yield np.zeros(3, int), np.zeros(3, int), self._weight
 
 
-def _quadrature(basis: Basis, axis: int, x: Array) -> tuple[Array, Array]:
+def _quadrature(basis: Basis, axis: int, x: Floats) -> tuple[Floats, Floats]:
     """Nodes, and the matrix that moves weights from the points `x` to them, exactly up to degree 2N."""
     band = 2 * basis.degrees[axis]
     count = 2 * band + 1
@@ -111,7 +113,7 @@ def _quadrature(basis: Basis, axis: int, x: Array) -> tuple[Array, Array]:
 class _Product:
     """The matrix-free product: coefficients to ∇H at the nodes, times T, and back."""
 
-    def __init__(self, axes: list[Array], tensor: Array, weight: Array, dtype: Any) -> None:
+    def __init__(self, axes: list[Floats], tensor: Floats, weight: Floats | None, dtype: DTypeLike) -> None:
         x, y, z = (axis.astype(dtype) for axis in axes)
         # Channels are ∂x, ∂y, ∂z and, with absorption, the value. This says which are differentiated.
         channels = np.eye(3 if weight is None else 4, 3, dtype=int)
@@ -128,7 +130,7 @@ class _Product:
             for start, end in zip(edges, edges[1:])
         ]
 
-    def __call__(self, cube: Array) -> Array:
+    def __call__(self, cube: Floats) -> Floats:
         x_back, y_back, z_back = self.back
         a, b, c = cube.shape
         lines = (cube.reshape(-1, c) @ z_back).reshape(len(self.x), a, b, -1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field
-from ..runtime import Array, require_memory
+from ..runtime import Ints, require_memory
 
 DEFAULT_ORDER = 13
 
@@ -22,7 +22,7 @@ def require_motion(field: Field) -> None:
         raise AfiError("Some vectors are infinite or partly NaN. Set all their components to NaN.")
 
 
-def checked_order(order: int, distinct: Array) -> int:
+def checked_order(order: int, distinct: Ints) -> int:
     """The order to use with `distinct` points a period on each axis. 0 chooses it."""
     most = (int(min(distinct)) - 1) // 2  # beyond it, modes alias
     chosen = order or max(min(DEFAULT_ORDER, most), 2)

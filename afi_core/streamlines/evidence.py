@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..fields import Field, norm
-from ..runtime import Array, Numbers, Progress, cores, in_parallel, silent
+from ..runtime import Floats, Numbers, Progress, cores, in_parallel, silent
 from ..surfaces import Surface, nearest_image, subsample
 from .integrator import Tracer, Velocity
 
@@ -23,7 +23,7 @@ def streamline_evidence(
     *,
     cell: float = 0.0,
     periods: Numbers = (0, 0, 0),
-) -> Array:
+) -> Floats:
     """(Drift, Retention) of each surface, (n, 2).
 
     Drift is the 95th percentile of the distance from the surface of streamlines started on it, over the
@@ -41,7 +41,7 @@ def streamline_evidence(
     return result
 
 
-def _evidence(surfaces: Sequence[Surface], tracer: Tracer) -> Array:
+def _evidence(surfaces: Sequence[Surface], tracer: Tracer) -> Floats:
     periods = tracer.periods
     sizes = np.array([surface.diagonal for surface in surfaces])
     on = np.concatenate([np.resize(subsample(s.points, _ON), (_ON, 3)) for s in surfaces])
@@ -62,14 +62,14 @@ def _evidence(surfaces: Sequence[Surface], tracer: Tracer) -> Array:
     )
 
 
-def _drift(surface: Surface, points: Array, periods: Array) -> float:
+def _drift(surface: Surface, points: Floats, periods: Floats) -> float:
     points = points[np.isfinite(points[:, 0])]
     if not len(points):
         return np.nan
     return float(np.percentile(surface.distance(points, periods), 95)) / surface.diagonal
 
 
-def _retention(surface: Surface, ends: Array, periods: Array) -> float:
+def _retention(surface: Surface, ends: Floats, periods: Floats) -> float:
     if not len(ends):
         return np.nan
     centre = surface.points.mean(axis=0)

@@ -6,15 +6,15 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Spline
-from ..runtime import Array, Numbers, Progress, silent
+from ..runtime import Floats, Numbers, Progress, silent
 from .integrator import accurate_steps
 
 _PIECE = 8192  # streamlines at a time
 
 
 def flow_map(
-    velocity: Spline, points: Array, time: float, tolerance: float, progress: Progress = silent
-) -> Array:
+    velocity: Spline, points: Floats, time: float, tolerance: float, progress: Progress = silent
+) -> Floats:
     """Where `points` (..., 3) are after `time`, which may be negative; NaN if they leave the data."""
     directed = velocity if time > 0 else lambda x: -velocity(x)
     seeds = points.reshape(-1, 3)
@@ -28,7 +28,7 @@ def flow_map(
     return ends.reshape(points.shape)
 
 
-def stretching_time(velocity: Spline, points: Array) -> float:
+def stretching_time(velocity: Spline, points: Floats) -> float:
     """A time in which ridges form: 10 / ‖∇v‖, with the root mean square over `points` (..., 3)."""
     points, h = points.reshape(-1, 3), velocity.grid.cell / 4
     vectors = velocity(points)
@@ -42,7 +42,7 @@ def stretching_time(velocity: Spline, points: Array) -> float:
     return float(10 * h / np.sqrt(squares.mean()))
 
 
-def lyapunov_exponents(ends: Array, spacing: Numbers, time: float) -> Array:
+def lyapunov_exponents(ends: Floats, spacing: Numbers, time: float) -> Floats:
     """ln σ / |time|, with σ the largest singular value of the flow map's gradient.
 
     `ends` (nx, ny, nz, 3) is the flow map on an even grid. Differences between neighbours, unlike the
@@ -56,7 +56,7 @@ def lyapunov_exponents(ends: Array, spacing: Numbers, time: float) -> Array:
     return result
 
 
-def _difference(values: Array, axis: int) -> Array:
+def _difference(values: Floats, axis: int) -> Floats:
     steps = np.moveaxis(np.diff(values, axis=axis, prepend=np.nan, append=np.nan), axis, 0)
     behind, ahead = steps[:-1], steps[1:]
     mean = np.where(np.isnan(behind), ahead, np.where(np.isnan(ahead), behind, (behind + ahead) / 2))

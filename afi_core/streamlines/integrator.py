@@ -15,20 +15,20 @@ from scipy.integrate import DOP853
 
 from ..errors import AfiError
 from ..fields import Field, Trilinear, dot, norm, unit
-from ..runtime import Array, Numbers
+from ..runtime import Flags, Floats, Ints, Numbers
 
-Velocity = Callable[[Array], Array]  # points (n, 3) to vectors (n, 3), NaN where there is no data
+Velocity = Callable[[Floats], Floats]  # points (n, 3) to vectors (n, 3), NaN where there is no data
 
 _TURN = 0.5  # radians that a `Tracer`'s streamline should turn in a step
 _STEPS = (0.25, 3.0)  # its shortest and its longest step, in cells
 
 
-def advance(velocity: Velocity, points: Array, step: Array | float) -> Array:
+def advance(velocity: Velocity, points: Floats, step: Floats | float) -> Floats:
     """One classical Runge–Kutta step from `points` (n, 3). `step` is a number or one a row; NaN stays."""
     return _classical_step(velocity, points, step if np.ndim(step) == 0 else np.reshape(step, (-1, 1)))[0]
 
 
-def _classical_step(velocity: Velocity, points: Array, step: Array | float) -> tuple[Array, Array]:
+def _classical_step(velocity: Velocity, points: Floats, step: Floats | float) -> tuple[Floats, Floats]:
     """The ends, and the change of the velocity from the first stage to the last."""
     half = step / 2
     a = velocity(points)
@@ -59,7 +59,7 @@ class Tracer:
             raise AfiError("A function has no grid that could set the steps. Give the size of a cell.")
         self._cell, self.periods = cell, np.array(periods, float)
 
-    def ends(self, points: Array, lengths: Array) -> Array:
+    def ends(self, points: Floats, lengths: Floats) -> Floats:
         """Where streamlines from `points` (n, 3) are after the arclengths (n,); NaN if they left the data."""
         ends = np.empty((len(points), 3))
         for index, x, going in self._steps(points, lengths):
@@ -67,7 +67,7 @@ class Tracer:
                 ends[index[~going]] = x[~going]
         return ends * self._cell + self._origin
 
-    def paths(self, points: Array, length: float) -> list[Array]:
+    def paths(self, points: Floats, length: float) -> list[Floats]:
         """The steps (k, 3) of each streamline, for the arclength or until it leaves the data."""
         steps = list(self._steps(points, np.full(len(points), length)))
         owners = np.concatenate([index for index, _, _ in steps])
@@ -76,7 +76,7 @@ class Tracer:
         paths = np.split(places[np.argsort(owners, kind="stable")], ends)
         return [np.vstack([start, path[np.isfinite(path[:, 0])]]) for start, path in zip(points, paths)]
 
-    def _steps(self, points: Array, lengths: Array) -> Iterator[tuple[Array, Array, Array]]:
+    def _steps(self, points: Floats, lengths: Floats) -> Iterator[tuple[Ints, Floats, Flags]]:
         """After each step: which streamlines took it, where they are in cells (k, 3), and which go on."""
         # In Fortran order NumPy's inner loops run over the streamlines, and not over three components.
         x = np.asfortranarray((points - self._origin) / self._cell, self._precision)
@@ -102,18 +102,18 @@ class Tracer:
 class Steps:
     """One step on each of some streamlines. All arrays have a row a step."""
 
-    seed: Array  # the index of the streamline
-    start: Array
-    end: Array
-    start_velocity: Array
-    end_velocity: Array
-    duration: Array
-    before: Array  # the streamline's time or arclength at `start`
-    after: Array
+    seed: Ints  # the index of the streamline
+    start: Floats
+    end: Floats
+    start_velocity: Floats
+    end_velocity: Floats
+    duration: Floats
+    before: Floats  # the streamline's time or arclength at `start`
+    after: Floats
 
 
 def accurate_steps(
-    velocity: Velocity, seeds: Array, extent: float, cell: float, tolerance: float, by_length: bool = False
+    velocity: Velocity, seeds: Floats, extent: float, cell: float, tolerance: float, by_length: bool = False
 ) -> Iterator[Steps]:
     """Follow `seeds` (n, 3) for the time `extent`, or for that arclength, each with its own step size.
 
@@ -122,12 +122,12 @@ def accurate_steps(
     cell. Time is the variable of integration in both cases, as the unit field jumps at a stagnation point.
     """
     slope = velocity(seeds)
-    seed: Array = np.flatnonzero(norm(slope) > (0.0 if by_length else -1.0))
+    seed: Ints = np.flatnonzero(norm(slope) > (0.0 if by_length else -1.0))
     points, slope = seeds[seed], slope[seed]
-    done: Array = np.zeros(len(seed))
-    step = cell / np.maximum(norm(slope), 1e-100)
+    done: Floats = np.zeros(len(seed))
+    step: Floats = cell / np.maximum(norm(slope), 1e-100)
     anchor = points
-    stalls: Array = np.zeros(len(seed), int)  # steps spent within a cell of the anchor
+    stalls: Ints = np.zeros(len(seed), int)  # steps spent within a cell of the anchor
     while len(seed):
         if not by_length:
             step = np.minimum(step, extent - done)
@@ -138,7 +138,7 @@ def accurate_steps(
         good = error <= 1
         length = step * (abs(DOP853.B @ norm(stages)))
         after = done + (length if by_length else step)
-        yield Steps(*(a[good] for a in (seed, points, end, slope, end_slope, step, done, after)))
+        yield Steps(seed[good], *(a[good] for a in (points, end, slope, end_slope, step, done, after)))
 
         points = np.where(good[:, None], end, points)
         slope = np.where(good[:, None], end_slope, slope)
@@ -151,12 +151,11 @@ def accurate_steps(
         stalls = np.where(moved, 0, stalls + (by_length | np.isinf(error)))
         alive = (done < extent * (1 - 1e-12)) & (stalls < (100 if by_length else 30))
         if not alive.all():
-            seed, points, slope, step, done, anchor, stalls = (
-                a[alive] for a in (seed, points, slope, step, done, anchor, stalls)
-            )
+            seed, stalls = seed[alive], stalls[alive]
+            points, slope, step, done, anchor = (a[alive] for a in (points, slope, step, done, anchor))
 
 
-def high_order_step(velocity: Velocity, points: Array, slope: Array, step: Array) -> tuple[Array, Array]:
+def high_order_step(velocity: Velocity, points: Floats, slope: Floats, step: Floats) -> tuple[Floats, Floats]:
     """The ends of steps (n,) from `points`, where the velocity is `slope`, and the stages (12, n, 3)."""
     stages = np.empty((DOP853.n_stages, *points.shape))
     rows = stages.reshape(len(stages), -1)
@@ -167,7 +166,7 @@ def high_order_step(velocity: Velocity, points: Array, slope: Array, step: Array
     return points + step * (DOP853.B @ rows).reshape(-1, 3), stages
 
 
-def _error_rate(stages: Array) -> Array:
+def _error_rate(stages: Floats) -> Floats:
     """The method's estimate of a step's error, over its duration."""
     fifth, third = (np.tensordot(weights[:-1], stages, 1) for weights in (DOP853.E5, DOP853.E3))
     fifth, third = dot(fifth, fifth), dot(third, third)

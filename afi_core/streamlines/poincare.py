@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Spline, norm
-from ..runtime import Array, Progress, require_memory, silent
+from ..runtime import Floats, Ints, Progress, require_memory, silent
 from .integrator import Steps, accurate_steps, high_order_step
 
 _PARTS = 8  # a step can cross twice, so it is searched in parts
@@ -22,18 +22,18 @@ _HERMITE = np.array(
 class Section:
     """The crossings, ordered by seed and then along the streamline."""
 
-    points: Array  # (n, 3), wrapped into the box on periodic axes
-    seed: Array
-    arclength: Array
-    direction: Array  # +1 along the normal, -1 against it
-    reached: Array  # (seeds,): the arclength at which each streamline ended
+    points: Floats  # (n, 3), wrapped into the box on periodic axes
+    seed: Ints
+    arclength: Floats
+    direction: Ints  # +1 along the normal, -1 against it
+    reached: Floats  # (seeds,): the arclength at which each streamline ended
 
 
 def poincare_section(
     velocity: Spline,
-    seeds: Array,
-    origin: Array,
-    normal: Array,
+    seeds: Floats,
+    origin: Floats,
+    normal: Floats,
     arclength: float,
     transient: float = 0.0,
     tolerance: float = 1e-4,
@@ -72,7 +72,7 @@ def poincare_section(
     return Section(points, seed[kept], along[kept], np.sign(rate[kept]).astype(int), reached)
 
 
-def _period_of_plane(periods: Array, normal: Array) -> float:
+def _period_of_plane(periods: Floats, normal: Floats) -> float:
     """The distance between the plane's periodic images; 0 if it has none."""
     if ((abs(normal) > 1e-6) & (periods > 0)).any() and (abs(normal) > 1e-6).sum() > 1:
         raise AfiError(
@@ -82,7 +82,7 @@ def _period_of_plane(periods: Array, normal: Array) -> float:
     return float(periods @ (abs(normal) > 1e-6))
 
 
-def _brackets(steps: Steps, origin: Array, normal: Array, period: float, transient: float) -> Array:
+def _brackets(steps: Steps, origin: Floats, normal: Floats, period: float, transient: float) -> Floats:
     """A row for each crossing of the steps' cubic interpolants.
 
     Its columns are the step's start (3) and velocity there (3), the estimated time to the crossing, the
@@ -110,7 +110,9 @@ def _brackets(steps: Steps, origin: Array, normal: Array, period: float, transie
     ]
 
 
-def _land(velocity: Spline, rows: Array, origin: Array, normal: Array, cell: float) -> tuple[Array, Array]:
+def _land(
+    velocity: Spline, rows: Floats, origin: Floats, normal: Floats, cell: float
+) -> tuple[Floats, Floats]:
     """The crossings to the integrator's own accuracy, and the normal velocity there (NaN for a near miss).
 
     Newton's method varies the duration of the step, so that every iterate lies on the streamline.

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..runtime import Array
+from ..runtime import Floats, Ints
 from .surface import Surface, nearest_image, subsample
 
 SHARED_VOLUME = 0.25  # of the smaller of two barriers: more than this inside the other makes them one
 
 
-def nested_families(surfaces: Sequence[Surface], periods: Array) -> list[list[Surface]]:
+def nested_families(surfaces: Sequence[Surface], periods: Floats) -> list[list[Surface]]:
     """Level surfaces of one function, grouped under the outermost one that holds them, largest first."""
     groups: list[list[Surface]] = []
     boxes = np.empty((len(surfaces), 2, 3))
@@ -37,21 +37,21 @@ def chosen_members(family: Sequence[Surface], which: str) -> list[Surface]:
     return list(family[:1] if which == "Outermost" else family)
 
 
-def without_duplicates(surfaces: Sequence[Surface], periods: Array) -> list[int]:
+def without_duplicates(surfaces: Sequence[Surface], periods: Floats) -> list[int]:
     """The indices of the surfaces that remain when, of any two that overlap, the larger is kept."""
     kept: list[int] = []
     boxes = np.empty((len(surfaces), 2, 3))
     for index in sorted(range(len(surfaces)), key=lambda i: _extent(surfaces[i])):
         surface = surfaces[index]
         near = _meeting(boxes[: len(kept)], surface.box, periods)
-        inside = surface.interior_points(48, periods) if len(near) else None
+        inside = surface.interior_points(48, periods) if len(near) else np.zeros((0, 3))
         if all(share_inside(inside, surfaces[kept[other]], periods) <= SHARED_VOLUME for other in near):
             boxes[len(kept)] = surface.box
             kept.append(index)
     return kept
 
 
-def share_inside(points: Array, surface: Surface, periods: Array) -> float:
+def share_inside(points: Floats, surface: Surface, periods: Floats) -> float:
     """The share of `points` inside `surface`."""
     boxed = (
         abs(nearest_image(points - surface.centre, periods)) <= (surface.box[1] - surface.box[0]) / 2
@@ -68,7 +68,7 @@ def _extent(surface: Surface) -> tuple[bool, float]:
     return surface.closed, -(surface.volume if surface.closed else surface.diagonal)
 
 
-def _meeting(boxes: Array, box: Array, periods: Array, whole: bool = False) -> Array:
+def _meeting(boxes: Floats, box: Floats, periods: Floats, whole: bool = False) -> Ints:
     """Which of `boxes` (n, 2, 3) meet `box`, or with `whole`, hold it give or take a little."""
     sides, side = boxes[:, 1] - boxes[:, 0], box[1] - box[0]
     apart = abs(nearest_image(boxes.mean(axis=1) - box.mean(axis=0), periods))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..fields import Field, Grid, resample
-from ..runtime import Array
+from ..runtime import Floats
 from ..solution import Patch
 from .level_sets import Contour, LevelSets
 from .surface import Surface
@@ -14,7 +14,12 @@ _LEAST, _MOST = 40, 160**3  # points of the grid that a vortex is meshed on: an 
 
 
 def patch_level_sets(
-    patch: Patch, field: Field, contour: Contour, grid: Grid, clear_of: Array = None, fine: bool = True
+    patch: Patch,
+    field: Field,
+    contour: Contour,
+    grid: Grid,
+    clear_of: Floats | None = None,
+    fine: bool = True,
 ) -> LevelSets:
     """The level sets of |H|. A series over a whole box is sampled on `grid`; a vortex on its own grid."""
     if patch.support is None:
@@ -45,7 +50,7 @@ def _is_tube(surface: Surface) -> bool:
     return bool(np.linalg.norm(surface.normals.mean(axis=0)) < 0.3)
 
 
-def margin_corners(grid: Grid, margin: float) -> Array:
+def margin_corners(grid: Grid, margin: float) -> Floats:
     """The corners (2, 3) between which a surface is `margin` of a side clear of the grid's open faces."""
     inset = np.where(grid.periodic, -np.inf, margin * grid.lengths)
     return np.stack([grid.lower + inset, grid.lower + grid.lengths - inset])

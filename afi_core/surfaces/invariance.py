@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..fields import dot, norm
-from ..runtime import Array
+from ..runtime import Floats
 
 
-def crossing_sines(normals: Array, vectors: Array) -> Array:
+def crossing_sines(normals: Floats, vectors: Floats) -> Floats:
     """|n·v| / (|n| |v|). It is 1 where either is zero or missing: such a point is never tangent."""
     return _sines(dot(normals, vectors), norm(normals) * norm(vectors))
 
 
-def grid_errors(gradient: Array, vectors: Array) -> tuple[Array, float]:
+def grid_errors(gradient: Floats, vectors: Floats) -> tuple[Floats, float]:
     """`crossing_sines` on a grid, and E_m: their mean, leaving out the fixed points of v and of ∇H."""
     slopes, speeds = norm(gradient), np.nan_to_num(norm(vectors))
     sines = _sines(dot(gradient, vectors), slopes * speeds)
@@ -21,11 +21,11 @@ def grid_errors(gradient: Array, vectors: Array) -> tuple[Array, float]:
     return sines, float(sines[counted].mean()) if counted.any() else 1.0
 
 
-def arcsin_degrees(sines: Array) -> Array:
+def arcsin_degrees(sines: Floats | float) -> Floats:
     """The angle between field and surface, from `crossing_sines` or a mean of it."""
     return np.degrees(np.arcsin(sines))
 
 
-def _sines(products: Array, lengths: Array) -> Array:
+def _sines(products: Floats, lengths: Floats) -> Floats:
     defined = lengths > 0
     return np.where(defined, np.minimum(abs(products) / np.where(defined, lengths, 1.0), 1.0), 1.0)

@@ -13,7 +13,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..fields import norm
-from ..runtime import Array
+from ..runtime import Floats, Ints
 from .invariance import crossing_sines
 
 
@@ -21,24 +21,24 @@ from .invariance import crossing_sines
 class Curves:
     """The connected curves among some segments."""
 
-    label: Array  # the curve of each segment
-    length: Array  # the rest have an entry a curve
-    point_count: Array
-    error: Array
+    label: Ints  # the curve of each segment
+    length: Floats  # the rest have an entry a curve
+    point_count: Ints
+    error: Floats
 
 
-def planar_sines(gradient: Array, reference_gradient: Array, normal: Array) -> Array:
+def planar_sines(gradient: Floats, reference_gradient: Floats, normal: Floats) -> Floats:
     """|a × b| / (|a| |b|), with a and b the parts of two gradients (n, 3) within a plane."""
     in_plane = gradient - (gradient @ normal)[:, None] * normal
     return crossing_sines(in_plane, np.cross(normal, reference_gradient))
 
 
-def scored_curves(points: Array, segments: Array, sines: Array) -> Curves:
+def scored_curves(points: Floats, segments: Ints, sines: Floats) -> Curves:
     """Join `segments` (s, 2) that share `points` (n, 3), and average the points' `sines` along each curve."""
     links = coo_matrix((np.ones(len(segments)), tuple(segments.T)), (len(points), len(points)))
     count, owner = connected_components(links, directed=False)
     label, lengths = owner[segments[:, 0]], norm(points[segments[:, 1]] - points[segments[:, 0]])
-    length = np.bincount(label, lengths, count)
+    length = np.bincount(label, lengths, count).astype(float)
     total = np.bincount(label, lengths * sines[segments].mean(axis=1), count)
     error = np.divide(total, length, out=np.ones(count), where=length > 0)
     return Curves(label, length, np.bincount(owner, minlength=count), np.minimum(error, 1.0))

@@ -12,17 +12,17 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..fields import Field, Frame, Grid, unit, unwrap
-from ..runtime import Array
+from ..runtime import Flags, Floats, Ints, Numbers
 from .surface import Surface, measured_surface
 
 # Marching cubes, which the caller supplies. From values (nx, ny, nz) in Fortran order and a level, to points
 # (n, 3) and the gradient's direction there, both in grid indices, and triangles (t, 3) that share them.
-Contour = Callable[[Array, float], tuple[Array, Array, Array]]
+Contour = Callable[[Floats, float], tuple[Floats, Floats, Ints]]
 
 LEAST_POINTS = 30  # a surface with fewer is an artefact of the grid; the paper's figure
 
 
-def even_levels(values: Array, count: int) -> Array:
+def even_levels(values: Numbers, count: int) -> Floats:
     """`count` even levels strictly between the least and the greatest value; none if it is constant."""
     low, high = np.nanmin(values), np.nanmax(values)
     return np.linspace(low, high, count + 2)[1:-1] if high - low > 1e-12 * abs(high) else np.zeros(0)
@@ -39,11 +39,11 @@ class LevelSets:
     """
 
     grid: Grid
-    values: Array
+    values: Floats
     vectors: Field
     contour: Contour
     frame: Frame = field(default_factory=Frame)
-    clear_of: Array = None
+    clear_of: Floats | None = None
     absolute: bool = False
     span: tuple[float, float] | None = None
 
@@ -53,7 +53,7 @@ class LevelSets:
             return self._surfaces(level, level)
         return self._surfaces(level, level) + self._surfaces(-level, level) if level > 0 else []
 
-    def levels(self, count: int) -> Array:
+    def levels(self, count: int) -> Floats:
         """`count` even levels."""
         return even_levels(self.span or (abs(self.values) if self.absolute else self.values), count)
 
@@ -105,7 +105,7 @@ class LevelSets:
         return [surface for surface in surfaces if surface.area > 0]
 
     @cached_property
-    def _prepared(self) -> tuple[float, float, Array, list[Array]]:
+    def _prepared(self) -> tuple[float, float, Floats, list[Floats]]:
         """The range of the values; those from 0 to 1, each period closed by its first plane; their axes."""
         values, missing = self.values, np.isnan(self.values)
         if missing.any():  # a jump would bend the normals next to it
@@ -122,7 +122,7 @@ class LevelSets:
         return low, high, np.asfortranarray(cube), axes
 
 
-def _coordinates(index: Array, axis: Array) -> tuple[Array, Array]:
+def _coordinates(index: Floats, axis: Floats) -> tuple[Floats, Floats]:
     """The coordinates at fractional indices, and the spacing there."""
     steps = np.diff(axis)
     if np.ptp(steps) < 1e-9 * steps[0]:
@@ -131,7 +131,7 @@ def _coordinates(index: Array, axis: Array) -> tuple[Array, Array]:
     return np.interp(index, nodes, axis), np.interp(index, nodes, np.gradient(axis))
 
 
-def _cut(triangles: Array, missing: Array, rim: Array) -> Array:
+def _cut(triangles: Ints, missing: Flags, rim: Flags) -> Ints:
     """The triangles without a `missing` corner. The corners of the others are marked in `rim`."""
     if not missing.any():
         return triangles
@@ -140,12 +140,12 @@ def _cut(triangles: Array, missing: Array, rim: Array) -> Array:
     return triangles[~lost]
 
 
-def _components(triangles: Array, count: int) -> tuple[int, Array]:
+def _components(triangles: Ints, count: int) -> tuple[int, Ints]:
     links = (triangles[:, :2].ravel(), triangles[:, 1:].ravel())
     return connected_components(coo_matrix((np.ones(len(links[0])), links), (count, count)), directed=False)
 
 
-def _seams(index: Array, last: Array, periodic: Array) -> tuple[Array, Array, Array]:
+def _seams(index: Floats, last: Ints, periodic: Flags) -> tuple[Ints, Ints, Ints]:
     """Points at the end of a period, their twins at its start, and the periods (k, 3) between the two."""
     ends, starts, steps = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros((0, 3), int)]
     for a in np.flatnonzero(periodic):
@@ -162,14 +162,14 @@ def _seams(index: Array, last: Array, periodic: Array) -> tuple[Array, Array, Ar
     return np.concatenate(ends), np.concatenate(starts), np.concatenate(steps)
 
 
-def _welded(count: int, ends: Array, starts: Array) -> Array:
+def _welded(count: int, ends: Ints, starts: Ints) -> Ints:
     """The point that stands for each point, once twins are one. At an edge of the box twins form chains."""
     target = np.arange(count)
     target[ends] = starts
     return target[target[target]]
 
 
-def _split(triangles: Array, labels: Array, wanted: Array) -> list[tuple[int, Array, Array]]:
+def _split(triangles: Ints, labels: Ints, wanted: Flags) -> list[tuple[int, Ints, Ints]]:
     """For each wanted label: it, the points that its triangles use, and those triangles renumbered."""
     own = labels[triangles[:, 0]]
     chosen = np.flatnonzero(wanted[own])

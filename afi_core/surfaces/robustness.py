@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..fields import Field, Grid
-from ..runtime import Array
+from ..runtime import Floats, Ints
 from ..solution import Patch, Solution
 from .families import share_inside
 from .from_solution import patch_level_sets
@@ -26,7 +26,7 @@ def finer_grid(grid: Grid, order: int) -> Grid:
 
 def keep_topology(
     surfaces: Sequence[Surface], higher: Solution, field: Field, grid: Grid, contour: Contour
-) -> Array:
+) -> Ints:
     """Whether the level of `higher` through each surface has a part of the same topology in its place.
 
     In its place means that each holds more than half of the other's volume.
@@ -47,13 +47,13 @@ def keep_topology(
             other.topology == surface.topology
             and share_inside(inside, other, periods) > 0.5
             and share_inside(other.interior_points(64, periods), surface, periods) > 0.5
-            for other in level_sets[patch](max(levels))
+            for other in level_sets[patch](float(max(levels)))
         )
 
     return np.array([survives(surface) for surface in surfaces], np.uint8)
 
 
-def _values(patch: Patch, points: Array, periods: Array) -> Array:
+def _values(patch: Patch, points: Floats, periods: Floats) -> Floats:
     """One patch's share of H."""
     middle = patch.frame.to_outer(patch.basis.lower + patch.basis.lengths / 2)
     local = patch.frame.to_local(middle + nearest_image(points - middle, periods))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 
 from ..fields import dot, norm
-from ..runtime import Array
+from ..runtime import Floats, Ints
 from .invariance import arcsin_degrees, crossing_sines
 
 T = TypeVar("T")
@@ -41,15 +41,15 @@ class Surface:
     appear twice. `volume` is NaN unless it is closed; a tube that goes round is closed.
     """
 
-    points: Array
-    triangles: Array
-    normals: Array
-    point_angles: Array
+    points: Floats
+    triangles: Ints
+    normals: Floats
+    point_angles: Floats
     level: float
     area: float
     angle: float
     volume: float
-    wraps: Array
+    wraps: Floats
     doubled: int = 0
 
     @property
@@ -57,13 +57,13 @@ class Surface:
         return bool(np.isfinite(self.volume))
 
     @cached_property
-    def box(self) -> Array:
+    def box(self) -> Floats:
         """The lowest and the highest corner, (2, 3)."""
         columns = np.ascontiguousarray(self.points.T)
         return np.stack([columns.min(axis=1), columns.max(axis=1)])
 
     @property
-    def centre(self) -> Array:
+    def centre(self) -> Floats:
         """Of the bounding box."""
         return self.box.mean(axis=0)
 
@@ -95,13 +95,13 @@ class Surface:
         points = len(self.points) - (self.doubled if self.closed else 0)
         return self.closed, len(self.wraps), points - edges + len(self.triangles)
 
-    def wrapped(self, bounds: Array, periods: Array) -> Surface:
+    def wrapped(self, bounds: Floats, periods: Floats) -> Surface:
         """The periodic image whose centre lies within `bounds` (x0, x1, y0, y1, z0, z1)."""
         offset = self.centre - np.reshape(bounds, (3, 2)).mean(axis=1)
         shift = nearest_image(offset, periods) - offset
         return replace(self, points=self.points + shift) if (abs(shift) > periods / 2).any() else self
 
-    def distance(self, points: Array, periods: Array) -> Array:
+    def distance(self, points: Floats, periods: Floats) -> Floats:
         """From the surface, or its nearest periodic image, to `points` (n, 3).
 
         `periods` (3,) is 0 on an axis that is not periodic.
@@ -109,7 +109,7 @@ class Surface:
         along, aside = self._from_nearest_vertex(points, periods)
         return np.hypot(along, aside)
 
-    def signed_distance(self, points: Array, periods: Array) -> Array:
+    def signed_distance(self, points: Floats, periods: Floats) -> Floats:
         """`distance`, negative inside and infinite far outside. Beyond an open surface's rim is outside."""
         # Far searches are slow, and nothing inside is twice as deep as a ball's centre, 3 V / A.
         reach = 6 * self.volume / self.area if self.closed else np.inf
@@ -118,8 +118,8 @@ class Surface:
         return np.where(inside, -1, 1) * np.hypot(along, aside)
 
     def _from_nearest_vertex(
-        self, points: Array, periods: Array, reach: float = np.inf
-    ) -> tuple[Array, Array]:
+        self, points: Floats, periods: Floats, reach: float = np.inf
+    ) -> tuple[Floats, Floats]:
         """How far points are along that vertex's normal, and how far aside of the facets round it."""
         offsets = nearest_image(points - self.centre, periods)
         gaps, along = np.full(len(offsets), np.inf), np.zeros(len(offsets))
@@ -137,7 +137,7 @@ class Surface:
         facet = (self.area / len(self.points)) ** 0.5
         return along, np.maximum(np.sqrt(np.maximum(gaps**2 - along**2, 0)) - facet, 0)
 
-    def interior_points(self, count: int, periods: Array) -> Array:
+    def interior_points(self, count: int, periods: Floats) -> Floats:
         """Up to `count` points spread evenly through the inside, the same on every call."""
         offsets = self.points - self.centre
         # The principal axes give a tighter box than the coordinate axes. A tube keeps its one period.
@@ -155,12 +155,12 @@ class Surface:
 
 
 def measured_surface(
-    points: Array,
-    triangles: Array,
-    normals: Array,
-    vectors: Array,
+    points: Floats,
+    triangles: Ints,
+    normals: Floats,
+    vectors: Floats,
     level: float,
-    wraps: Array,
+    wraps: Floats,
     cut: bool,
     doubled: int,
 ) -> Surface:
@@ -172,7 +172,7 @@ def measured_surface(
     doubles = np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])  # twice the area vectors
     areas = np.sqrt(np.einsum("it,it->t", doubles, doubles)) / 2
     area, sines = float(areas.sum()), crossing_sines(normals, vectors)
-    angle = float(arcsin_degrees(min(areas @ sines.take(corners).mean(axis=0) / (area or 1), 1)))
+    angle = float(arcsin_degrees(min(float(areas @ sines.take(corners).mean(axis=0)) / (area or 1), 1)))
     # The divergence theorem, with a position vector that does not grow along a tube that goes round.
     middles = (first + second + third) / 3 - centred.mean(axis=1)[:, None]
     if len(wraps):
@@ -195,18 +195,18 @@ def measured_surface(
     )
 
 
-def even_points(count: int) -> Array:
+def even_points(count: int) -> Floats:
     """Points (count, 3) in the unit cube. An additive recurrence fills it more evenly than chance."""
     return (0.5 + np.outer(np.arange(1, count + 1), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
 
 
-def subsample(points: Array, count: int) -> Array:
+def subsample(points: Floats, count: int) -> Floats:
     """`count` of the `points` at most. Not every k-th, as a grid's rows enter and leave a surface in turn."""
     if len(points) <= count:
         return points
     return points[(np.arange(count) * 0.6180339887498949 % 1 * len(points)).astype(int)]
 
 
-def nearest_image(offsets: Array, periods: Array) -> Array:
+def nearest_image(offsets: Floats, periods: Floats) -> Floats:
     """`offsets` (..., 3), moved by whole periods to be as short as they can."""
     return offsets - periods * np.round(offsets / np.where(periods > 0, periods, np.inf))

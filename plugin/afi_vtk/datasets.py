@@ -2,39 +2,50 @@
 
 from __future__ import annotations
 
+from typing import Union
+
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.runtime import Array
+from afi_core.runtime import Array, Floats, Ints
 
 from . import vtk_api as vtk
-from .vtk_api import Data
+
+Block = Union[vtk.vtkDataSet, vtk.vtkTable]
+Structured = Union[vtk.vtkImageData, vtk.vtkRectilinearGrid, vtk.vtkStructuredGrid]
+STRUCTURED = (vtk.vtkImageData, vtk.vtkRectilinearGrid, vtk.vtkStructuredGrid)  # for isinstance
 
 
-def leaves(data: Data) -> list[Data]:
+def leaves(data: vtk.vtkDataObject | None) -> list[Block]:
     """The data sets and tables in `data` that are not empty."""
-    if data is None:
-        return []
-    if not data.IsA("vtkCompositeDataSet"):
-        kind = vtk.vtkDataObject.ROW if data.IsA("vtkTable") else vtk.vtkDataObject.POINT
-        return [data] if data.GetNumberOfElements(kind) else []
-    found, iterator = [], data.NewIterator()
-    iterator.InitTraversal()
-    while not iterator.IsDoneWithTraversal():
-        found += leaves(iterator.GetCurrentDataObject())
-        iterator.GoToNextItem()
+    if isinstance(data, vtk.vtkTable):
+        return [data] if data.GetNumberOfRows() else []
+    if isinstance(data, vtk.vtkDataSet):
+        return [data] if data.GetNumberOfPoints() else []
+    found: list[Block] = []
+    if isinstance(data, vtk.vtkCompositeDataSet):
+        iterator = data.NewIterator()
+        iterator.InitTraversal()
+        while not iterator.IsDoneWithTraversal():
+            found += leaves(iterator.GetCurrentDataObject())
+            iterator.GoToNextItem()
     return found
 
 
-def arrays_in(attributes: Data) -> list[Data]:
+def data_sets(data: vtk.vtkDataObject) -> list[vtk.vtkDataSet]:
+    """The `leaves` that are not tables."""
+    return [block for block in leaves(data) if isinstance(block, vtk.vtkDataSet)]
+
+
+def arrays_in(attributes: vtk.vtkFieldData) -> list[vtk.vtkAbstractArray]:
     """The arrays of some point, cell or row data that have a name."""
     arrays = map(attributes.GetAbstractArray, range(attributes.GetNumberOfArrays()))
     return [array for array in arrays if array.GetName()]
 
 
-def values_of(array: Data) -> Array:
+def values_of(array: vtk.vtkAbstractArray) -> Array:
     """A VTK array's values, without a copy where possible."""
-    if not array.IsA("vtkDataArray"):
+    if not isinstance(array, vtk.vtkDataArray):
         raise AfiError(
             f"{array.GetName()!r} holds text{_first_text(array)}. Correct that entry, or choose numbers."
         )
@@ -44,7 +55,7 @@ def values_of(array: Data) -> Array:
     return vtk.vtk_to_numpy(array)
 
 
-def _first_text(array: Data) -> str:
+def _first_text(array: vtk.vtkAbstractArray) -> str:
     for row in range(array.GetNumberOfValues()):
         text = array.GetVariantValue(row).ToString()
         try:
@@ -54,18 +65,14 @@ def _first_text(array: Data) -> str:
     return ""
 
 
-def is_structured(block: Data) -> bool:
-    return any(map(block.IsA, ("vtkImageData", "vtkRectilinearGrid", "vtkStructuredGrid")))
-
-
-def node_counts(block: Data) -> Array:
+def node_counts(block: Structured) -> Ints:
     """A structured block's number of points along each axis."""
     return np.diff(block.GetExtent())[::2] + 1
 
 
-def structured_axes(block: Data) -> tuple[Array, Array, list[Array]]:
+def structured_axes(block: vtk.vtkImageData | vtk.vtkRectilinearGrid) -> tuple[Floats, Floats, list[Floats]]:
     """Origin, direction matrix and coordinates along the axes, of an image or a rectilinear grid."""
-    if block.IsA("vtkRectilinearGrid"):
+    if isinstance(block, vtk.vtkRectilinearGrid):
         axes = [values_of(getattr(block, f"Get{letter}Coordinates")()).astype(float) for letter in "XYZ"]
         return np.zeros(3), np.eye(3), axes
     extent = np.reshape(block.GetExtent(), (3, 2))

@@ -1,4 +1,4 @@
-"""Every VTK import, and the differences between VTK's releases."""
+"""The VTK classes that the package uses, and the differences between VTK's releases."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from vtkmodules.vtkCommonCore import (
     VTK_ID_TYPE,
     vtkAbstractArray,
     vtkCharArray,
+    vtkCommand,
     vtkDataArray,
     vtkInformation,
     vtkInformationVector,
@@ -51,13 +52,15 @@ from vtkmodules.vtkFiltersCore import (
     vtkThreshold,
 )
 from vtkmodules.vtkIOGeometry import vtkSTLWriter
-from vtkmodules.vtkIOXML import vtkXMLDataObjectWriter
+from vtkmodules.vtkIOXML import vtkXMLDataObjectWriter, vtkXMLWriter
 from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
 
-Data = Any  # a VTK object
+from afi_core.runtime import Ints
+
+Reader = Any  # readers share few methods, and are imported by name
 
 
-def new_reader(module: str, name: str) -> Data:
+def new_reader(module: str, name: str) -> Reader:
     """A reader, imported on demand because builds of VTK differ in what they hold; None if it is absent."""
     try:
         return getattr(import_module(f"vtkmodules.{module}"), name)()
@@ -65,7 +68,7 @@ def new_reader(module: str, name: str) -> Data:
         return None
 
 
-def cell_types(grid: Data) -> Data:
+def cell_types(grid: vtkUnstructuredGrid) -> Ints:
     """The type of each cell of an unstructured grid, as a NumPy array."""
     try:
         return vtk_to_numpy(grid.GetCellTypes())

@@ -13,6 +13,8 @@ from afi_core.errors import AfiError
 from . import demo, doctor, filters, install
 from .flags import Parser
 
+__all__ = ["build_parser", "main"]
+
 EXAMPLES = """examples:
   afi demo                                         find a vortex bubble in the sample data
   afi surfaces flow.vti -o tubes.vtp               from a file to stream surfaces

@@ -57,7 +57,7 @@ def _run(options: argparse.Namespace) -> None:
         f"Looking for closed stream surfaces in a box of {sample.name}, a V-junction at Re 280.", flush=True
     )
     surfaces = run_filter(BarrierExtraction(**SETTINGS), read(sample))[0]
-    found = summary.rows(surfaces)
+    found = summary.describe(surfaces)["surfaces"]
     if not found:
         raise AfiError("The demo found no bubble, which is a bug; please report it.")
     print(*map(_report, found), sep="\n")

@@ -5,13 +5,13 @@ from __future__ import annotations
 import signal
 import sys
 
+from .. import vtk_api as vtk
 from ..pipeline import Filter
-from ..vtk_api import Data
 
 _BAR = 30  # characters
 
 
-def run_filter(step: Filter, data: Data, quiet: bool = False) -> list[Data]:
+def run_filter(step: Filter, data: vtk.vtkDataObject | None, quiet: bool = False) -> list[vtk.vtkDataObject]:
     """Every output of `step`, run on `data`."""
 
     def draw(*_: object) -> None:
@@ -21,8 +21,8 @@ def run_filter(step: Filter, data: Data, quiet: bool = False) -> list[Data]:
 
     bar = sys.stderr.isatty() and not quiet
     if bar:
-        step.AddObserver("ProgressEvent", draw)
-    step.AddObserver("WarningEvent", lambda *_: None)  # printed below, clear of the bar
+        step.AddObserver(vtk.vtkCommand.ProgressEvent, draw)
+    step.AddObserver(vtk.vtkCommand.WarningEvent, lambda *_: None)  # printed below, clear of the bar
     # Python would notice Ctrl-C only after a long factorisation. Nothing is being written yet.
     handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:

@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from afi_core.runtime import Array
+
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, leaves, values_of
-from ..vtk_api import Data
+from ..datasets import arrays_in, data_sets, values_of
 
 Row = dict[str, Any]
 _EMBEDDED = re.compile(r"afi\d+_")  # the arrays in which an image carries its solution
 _SHOWN = 20  # rows of a table, and values of a field array, in the text
 
 
-def describe(data: Data) -> dict[str, Any]:
+def describe(data: vtk.vtkDataObject) -> dict[str, Any]:
     """The size of a data set, its field arrays, and a row for each surface or table row."""
     found: dict[str, Any] = {}
-    if data.IsA("vtkTable"):
+    if isinstance(data, vtk.vtkTable):
         found["rows"] = rows(data)
-    elif data.IsA("vtkPolyData") and (_has_surfaces(data) or not data.GetNumberOfPoints()):
+    elif isinstance(data, vtk.vtkPolyData) and (_has_surfaces(data) or not data.GetNumberOfPoints()):
         found["surfaces"] = rows(data)
     else:
-        blocks = [block for block in leaves(data) if block.IsA("vtkDataSet")]
+        blocks = data_sets(data)
         found["points"] = sum(block.GetNumberOfPoints() for block in blocks)
         places = [place for block in blocks for place in (block.GetPointData(), block.GetCellData())]
         found["arrays"] = list(dict.fromkeys(a.GetName() for place in places for a in arrays_in(place)))
@@ -34,9 +35,9 @@ def describe(data: Data) -> dict[str, Any]:
     return found
 
 
-def rows(data: Data) -> list[Row]:
+def rows(data: vtk.vtkTable | vtk.vtkPolyData) -> list[Row]:
     """The rows of a table; a row for each surface; or else one for each point."""
-    if data.IsA("vtkTable"):
+    if isinstance(data, vtk.vtkTable):
         arrays = _arrays(data.GetRowData())
     elif not data.GetNumberOfPoints():
         arrays = {}
@@ -68,11 +69,11 @@ def as_text(name: str, found: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _has_surfaces(data: Data) -> bool:
+def _has_surfaces(data: vtk.vtkPolyData) -> bool:
     return bool(data.GetCellData().HasArray("SurfaceId") and data.GetNumberOfPolys())
 
 
-def _surface_arrays(data: Data) -> dict[str, np.ndarray]:
+def _surface_arrays(data: vtk.vtkPolyData) -> dict[str, Array]:
     """The cell arrays, which are constant on a surface, and the centre of its bounding box."""
     arrays = _arrays(data.GetCellData())
     _, first, surface = np.unique(arrays["SurfaceId"], return_index=True, return_inverse=True)
@@ -85,17 +86,17 @@ def _surface_arrays(data: Data) -> dict[str, np.ndarray]:
     return {**{name: values[first] for name, values in arrays.items()}, "Centre": centres}
 
 
-def _arrays(attributes: Data) -> dict[str, np.ndarray]:
+def _arrays(attributes: vtk.vtkFieldData) -> dict[str, Array]:
     arrays = {}
     for array in arrays_in(attributes):
-        if array.IsA("vtkStringArray"):
+        if isinstance(array, vtk.vtkStringArray):
             arrays[array.GetName()] = np.array([array.GetValue(i) for i in range(array.GetNumberOfValues())])
         elif array.IsNumeric():
             arrays[array.GetName()] = values_of(array)
     return arrays
 
 
-def _plain(values: np.ndarray) -> list[Any]:
+def _plain(values: Array) -> list[Any]:
     """JSON has no NaN, so it becomes None."""
     return [None if isinstance(v, float) and not math.isfinite(v) else v for v in values.ravel().tolist()]
 

@@ -8,6 +8,7 @@ import os
 import re
 import tempfile
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Callable
 
@@ -17,7 +18,6 @@ from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
 from ..datasets import leaves
-from ..vtk_api import Data
 from .summary import rows
 
 Writer = Callable[[Path], object]
@@ -55,7 +55,7 @@ def check_targets(targets: Sequence[tuple[Path, Sequence[str]]], source: Path | 
             raise AfiError(f"The folder {folder} is missing or read-only. Create it, or choose another.")
 
 
-def writer(data: Data, path: Path) -> Writer:
+def writer(data: vtk.vtkDataObject, path: Path) -> Writer:
     """What writes `data` in the format that `path` names."""
     suffix = path.suffix.lower()
     allowed = next((formats for kind, formats in _EXTENSIONS.items() if data.IsA(kind)), [])
@@ -63,8 +63,11 @@ def writer(data: Data, path: Path) -> Writer:
         raise AfiError(
             f"The result is a {data.GetClassName()}. End the name {path} in {' or '.join(allowed)}."
         )
-    write = {".csv": _write_csv, ".stl": _write_stl}.get(suffix, _write_xml)
-    return lambda file: write(data, file)
+    if suffix == ".csv" and isinstance(data, (vtk.vtkTable, vtk.vtkPolyData)):
+        return partial(_write_csv, data)
+    if suffix == ".stl" and isinstance(data, vtk.vtkPolyData):
+        return partial(_write_stl, data)
+    return partial(_write_xml, data)
 
 
 def write_all(writers: Mapping[Path, Writer]) -> None:
@@ -98,13 +101,13 @@ def _files_of(source: Path) -> list[Path]:
     return files
 
 
-def _write_csv(data: Data, path: Path) -> None:
+def _write_csv(data: vtk.vtkTable | vtk.vtkPolyData, path: Path) -> None:
     table = rows(data)
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([table[0], *(row.values() for row in table)] if table else [])
 
 
-def _write_stl(data: Data, path: Path) -> None:
+def _write_stl(data: vtk.vtkPolyData, path: Path) -> None:
     if not data.GetNumberOfPolys():
         if data.GetNumberOfPoints():
             raise AfiError("STL holds only surfaces, and this result has none. Write .vtp or .csv.")
@@ -117,8 +120,8 @@ def _write_stl(data: Data, path: Path) -> None:
     _write_with(stl, data, path)
 
 
-def _write_xml(data: Data, path: Path) -> None:
-    if data.IsA("vtkCompositeDataSet"):
+def _write_xml(data: vtk.vtkDataObject, path: Path) -> None:
+    if isinstance(data, vtk.vtkCompositeDataSet):
         merger = vtk.vtkAppendFilter()
         for block in leaves(data):
             merger.AddInputData(block)
@@ -128,9 +131,9 @@ def _write_xml(data: Data, path: Path) -> None:
     _write_with(xml, data, path)
 
 
-def _write_with(algorithm: Data, data: Data, path: Path) -> None:
+def _write_with(algorithm: vtk.vtkXMLWriter | vtk.vtkSTLWriter, data: vtk.vtkDataObject, path: Path) -> None:
     failures = []
-    algorithm.AddObserver("ErrorEvent", lambda *_: failures.append(True))
+    algorithm.AddObserver(vtk.vtkCommand.ErrorEvent, lambda *_: failures.append(True))
     algorithm.SetFileName(str(path))
     algorithm.SetInputData(data)
     if not algorithm.Write() or algorithm.GetErrorCode() or failures:

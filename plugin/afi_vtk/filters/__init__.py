@@ -1,1 +1,39 @@
-"""One module a filter."""
+"""The filters, one module each."""
+
+from .active_ftle import ActiveFTLE
+from .analytic_flow import AnalyticFlow
+from .approximate_first_integral import ApproximateFirstIntegral
+from .barrier_extraction import BarrierExtraction
+from .barrier_field import BarrierField
+from .convergence_study import ConvergenceStudy
+from .invariance_error import InvarianceErrorFilter
+from .planar_error import PlanarErrorFilter
+from .poincare_section import PoincareSection
+from .vortex_criteria import VortexCriteria
+
+FILTERS = (
+    ApproximateFirstIntegral,
+    InvarianceErrorFilter,
+    BarrierExtraction,
+    PoincareSection,
+    ActiveFTLE,
+    VortexCriteria,
+    ConvergenceStudy,
+    BarrierField,
+    PlanarErrorFilter,
+    AnalyticFlow,
+)
+
+__all__ = [
+    "FILTERS",
+    "ActiveFTLE",
+    "AnalyticFlow",
+    "ApproximateFirstIntegral",
+    "BarrierExtraction",
+    "BarrierField",
+    "ConvergenceStudy",
+    "InvarianceErrorFilter",
+    "PlanarErrorFilter",
+    "PoincareSection",
+    "VortexCriteria",
+]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
@@ -13,11 +12,11 @@ from afi_core.fields import Frame, Grid
 from afi_core.runtime import require_memory
 from afi_core.streamlines import flow_map, lyapunov_exponents, stretching_time
 
+from .. import vtk_api as vtk
 from ..inputs import plane_grid, source_of, spline_of
 from ..outputs import add_arrays, fill_image
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 
 _ON_PLANE = ("Sampling", "Plane")
 _SAMPLING = Parameter(
@@ -56,14 +55,14 @@ class ActiveFTLE(Filter):
         p.TOLERANCE,
     )  # fmt: skip
 
-    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
+    def image_geometry(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Frame, Grid]:
         region = source_of(self, data, settings)
         if settings[_SAMPLING] == "Volume":
             return region.frame, region.image_grid(settings[p.RESOLUTION])
         plane, grid = plane_grid(region, settings, settings[p.RESOLUTION], refinement=2)
         return plane.placed(region.frame), grid
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkImageData]) -> None:
         placed, grid = self.image_geometry(data, settings)
         # A layer of points all round gives central differences everywhere, and a plane its third direction.
         padded = Grid(tuple(np.r_[x[0] - h, x, x[-1] + h] for x, h in zip(grid.axes, grid.spacing)))

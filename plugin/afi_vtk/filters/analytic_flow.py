@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import inf, pi
 
 from afi_core import flows
 from afi_core.fields import Frame, Grid
 from afi_core.runtime import require_memory
 
+from .. import vtk_api as vtk
 from ..outputs import fill_image
 from ..pipeline import Filter, Parameter, Settings
-from ..vtk_api import Data
 
 _FLOW = Parameter(
     "Flow", "choice", "ABC",
@@ -37,13 +36,13 @@ class AnalyticFlow(Filter):
     OUTPUTS = (("Flow", "vtkImageData"),)
     PARAMETERS = (_FLOW, _COEFFICIENTS, _RESOLUTION)
 
-    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
+    def image_geometry(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Frame, Grid]:
         nx, ny, nz = settings[_RESOLUTION]
         require_memory(160.0 * nx * ny * nz, f"A flow on {nx}×{ny}×{nz} points", "Lower Resolution.")
         side = (-2.0, 2.0) if settings[_FLOW].startswith("Hill") else (0.0, 2 * pi)
         return Frame(), Grid.uniform(side * 3, settings[_RESOLUTION])
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkImageData]) -> None:
         frame, grid = self.image_geometry(data, settings)
         if settings[_FLOW] == "ABC":
             velocity = flows.abc(grid.points(), *settings[_COEFFICIENTS])

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import inf
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from afi_core.fields import Field, Frame, Grid
 from afi_core.published import COMPLEX, REAL, RIDGE, SOLVERS, Variant, solve_variant
@@ -14,11 +14,11 @@ from afi_core.solution import Solution
 from afi_core.solve import solve
 from afi_core.surfaces import arcsin_degrees, grid_errors
 
+from .. import vtk_api as vtk
 from ..inputs import source_of
 from ..outputs import add_arrays, embed, fill_image
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 
 _SOLVER = Parameter(
     "Solver", "choice", REAL,
@@ -57,11 +57,11 @@ class ApproximateFirstIntegral(Filter):
 
     solution: Solution | None = None  # of the last execution, in world coordinates
 
-    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
+    def image_geometry(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Frame, Grid]:
         source = source_of(self, data, settings)
         return source.frame, source.image_grid(settings[p.RESOLUTION])
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkImageData]) -> None:
         self.solution = None
         source = source_of(self, data, settings)
         frame, grid = self.image_geometry(data, settings)
@@ -92,7 +92,7 @@ class ApproximateFirstIntegral(Filter):
         )
 
 
-def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:
+def _fill(image: vtk.vtkImageData, frame: Frame, field: Field, solution: Solution) -> None:
     values, gradient = solution.sample(field.grid)
     if np.iscomplexobj(values):
         gradient = (np.exp(-1j * np.angle(values))[..., None] * gradient).real  # of |H|
@@ -110,7 +110,7 @@ def _fill(image: Data, frame: Frame, field: Field, solution: Solution) -> None:
     fill_image(image, frame, field.grid, arrays)
     image.GetPointData().SetActiveScalars("H_abs")
     image.GetPointData().SetActiveVectors("AnalysedField")
-    summary = {
+    summary: dict[str, ArrayLike] = {
         "Eigenvalues": solution.eigenvalues,
         "MeanError": [mean_error],
         "Converged": [int(solution.converged)],

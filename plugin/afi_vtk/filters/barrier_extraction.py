@@ -24,16 +24,16 @@ from afi_core.barriers import (
 )
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, Grid
-from afi_core.runtime import Array, subtask
+from afi_core.runtime import Ints, subtask
 from afi_core.solution import Solution
 from afi_core.spectral import checked_order, require_motion, require_workspace
 from afi_core.surfaces import without_duplicates
 
+from .. import vtk_api as vtk
 from ..inputs import Source, source_of
 from ..outputs import add_arrays, contour, fill_image, fill_surfaces
 from ..pipeline import Filter, Parameter, Settings, current_ranks
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 
 _IMAGE_POINTS = 256**3  # the most in the image of |H|, which one rank holds
 
@@ -111,7 +111,7 @@ class BarrierExtraction(Filter):
         self._starts: dict[bytes, Solution] = {}
         self._tracker = BarrierTracker()
 
-    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
+    def image_geometry(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Frame, Grid]:
         source = source_of(self, data, settings)
         cells = np.diff(source.bounds)[::2] / source.spacing
         coarsening = (cells.prod() / _IMAGE_POINTS) ** (1 / 3)
@@ -119,7 +119,12 @@ class BarrierExtraction(Filter):
             np.ceil(cells / coarsening) + 1 if coarsening > 1 else (0, 0, 0)
         )
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(
+        self,
+        data: vtk.vtkDataObject,
+        settings: Settings,
+        outputs: tuple[vtk.vtkPolyData, vtk.vtkImageData, vtk.vtkTable],
+    ) -> None:
         ranks, source = current_ranks(), source_of(self, data, settings)
         frame, canvas = self.image_geometry(data, settings)
         solver, rules = _box_solver(settings), _rules(settings)
@@ -153,12 +158,12 @@ class BarrierExtraction(Filter):
 
     def _fill_barriers(
         self,
-        polydata: Data,
+        polydata: vtk.vtkPolyData,
         source: Source,
         boxes: Sequence[Box],
         reports: Sequence[BoxReport],
         rules: BarrierRules,
-    ) -> Array:
+    ) -> Ints:
         """Show each structure once, the largest first, and return the box that each came from."""
         found = [(index, barrier) for index, report in enumerate(reports) for barrier in report.barriers]
         periods = np.asarray(source.periods, float)
@@ -235,7 +240,7 @@ def _problems(reports: Sequence[BoxReport]) -> list[str]:
 
 
 def _fill_table(
-    table: Data, frame: Frame, boxes: Sequence[Box], reports: Sequence[BoxReport], homes: Array
+    table: vtk.vtkTable, frame: Frame, boxes: Sequence[Box], reports: Sequence[BoxReport], homes: Ints
 ) -> None:
     limits = np.array([box.limits for box in boxes])
     middles, halves = frame.to_outer(limits.mean(axis=2)), np.ptp(limits, axis=2) / 2 @ abs(frame.rotation.T)

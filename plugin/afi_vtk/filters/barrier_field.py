@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from afi_core.runtime import Array
+from afi_core.runtime import Floats
 
-from ..datasets import leaves
+from .. import vtk_api as vtk
+from ..datasets import Block, leaves
 from ..inputs import as_data_set, points_of, recentre, rotate, source_of
 from ..outputs import add_arrays
 from ..pipeline import (
@@ -23,7 +23,6 @@ from ..pipeline import (
     Filter,
     Settings,
 )
-from ..vtk_api import Data
 
 _NAME = "BarrierField"
 
@@ -39,7 +38,7 @@ class BarrierField(Filter):
     PARAMETERS = (VECTORS, COMPONENTS, MASK, replace(FIELD, default=MOMENTUM_BARRIER), SMOOTHING, PERIODIC)
     DISTRIBUTED = True
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkDataObject]) -> None:
         source = source_of(self, data, settings)
         _copy_structure(data, outputs[0])
         blocks = leaves(outputs[0])
@@ -47,25 +46,25 @@ class BarrierField(Filter):
         values = source.nearest(source.frame.to_local(np.concatenate([np.empty((0, 3)), *places])))
         values = rotate(values, source.frame.rotation.T)
         for block, part in zip(blocks, np.split(values, np.cumsum([len(points) for points in places]))):
-            if block.IsA("vtkTable"):
+            if isinstance(block, vtk.vtkTable):
                 attributes = block.GetRowData()
             else:
-                block.GetPointData().SetActiveVectors(None)
+                block.GetPointData().SetActiveVectors(None)  # type: ignore[arg-type]
                 attributes = block.GetCellData() if source.on_cells else block.GetPointData()
             add_arrays(attributes, {_NAME: part})
             attributes.SetActiveVectors(_NAME)
 
 
-def _places(block: Data, on_cells: bool) -> Array:
+def _places(block: Block, on_cells: bool) -> Floats:
     block = as_data_set(block)
     if on_cells and not block.GetNumberOfCells():
         return np.empty((0, 3))
     return recentre(block, points_of(block), to_cells=True) if on_cells else points_of(block)
 
 
-def _copy_structure(data: Data, copy: Data) -> None:
+def _copy_structure(data: vtk.vtkDataObject, copy: vtk.vtkDataObject) -> None:
     """A shallow copy that shares no block with `data`, so that arrays can be added."""
-    if not data.IsA("vtkCompositeDataSet"):
+    if not (isinstance(data, vtk.vtkCompositeDataSet) and isinstance(copy, vtk.vtkCompositeDataSet)):
         copy.ShallowCopy(data)
         return
     copy.CopyStructure(data)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from afi_core.errors import AfiError
@@ -11,11 +9,11 @@ from afi_core.published import solve_published
 from afi_core.runtime import subtask
 from afi_core.surfaces import arcsin_degrees, grid_errors
 
+from .. import vtk_api as vtk
 from ..inputs import source_of
 from ..outputs import add_arrays
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 
 _EIGENVALUES = 5
 _ORDER_RANGE = Parameter(
@@ -35,7 +33,7 @@ class ConvergenceStudy(Filter):
     OUTPUTS = (("Study", "vtkTable"),)
     PARAMETERS = (*p.SOURCE, p.RESOLUTION, _ORDER_RANGE, p.NORMALIZE)
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkTable]) -> None:
         first, last = settings[_ORDER_RANGE]
         if first > last:
             raise AfiError(f"OrderRange runs from {first} down to {last}. Give the lower order first.")

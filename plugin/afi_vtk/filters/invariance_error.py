@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Field
-from afi_core.runtime import Array, in_parallel, subtask
+from afi_core.runtime import Floats, in_parallel, subtask
 from afi_core.solution import Solution
 from afi_core.solve import solve
 from afi_core.streamlines import streamline_evidence
@@ -31,7 +30,6 @@ from ..inputs import Source, source_of
 from ..outputs import contour, embedded, fill_surfaces
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 
 SCALARS = Parameter(
     "Scalars", "scalars", "",
@@ -53,7 +51,7 @@ class _Scored:
     """Every level surface, in one list for each function, and what has been learnt of them so far."""
 
     groups: list[list[Surface]]
-    evidence: dict[Surface, Array] = field(default_factory=dict)
+    evidence: dict[Surface, Floats] = field(default_factory=dict)
     robust: dict[Surface, int] = field(default_factory=dict)
 
 
@@ -70,7 +68,7 @@ class InvarianceErrorFilter(Filter):
     OUTPUTS = (("Surfaces", "vtkPolyData"),)
     PARAMETERS = (*_INPUT, _LEVELS[0], p.MAX_ANGLE, p.MEMBERS, *_LEVELS[1:], p.EVIDENCE, p.ROBUST)
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkPolyData]) -> None:
         key = (data.GetMTime(), settings.key(_INPUT))
         source, name, solution = self.cached("input", key, lambda: self._open(data, settings))
         vectors = source.field()
@@ -104,7 +102,7 @@ class InvarianceErrorFilter(Filter):
             self.warn(_why_empty(scored, settings[p.MAX_ANGLE]))
         fill_surfaces(outputs[0], source.frame, surfaces, labels)
 
-    def _open(self, data: Data, settings: Settings) -> tuple[Source, str, Solution | None]:
+    def _open(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Source, str, Solution | None]:
         """The source, the scalar's name, and the solution in the source's frame if the scalar is its |H|."""
         name, solution = settings[SCALARS] or _obvious_scalars(data), embedded(data)
         if solution is not None:
@@ -156,12 +154,12 @@ class InvarianceErrorFilter(Filter):
         return solve(finer, solution.method, order, solution.normalized, subtask(self.progress, 0.8, 0.95))
 
 
-def _obvious_scalars(data: Data) -> str:
-    while data.IsA("vtkCompositeDataSet"):
+def _obvious_scalars(data: vtk.vtkDataObject) -> str:
+    while isinstance(data, vtk.vtkCompositeDataSet):
         blocks = data.NewIterator()
         blocks.InitTraversal()
         data = blocks.GetCurrentDataObject() or vtk.vtkPolyData()
-    for attributes in [data.GetPointData(), data.GetCellData()] if data.IsA("vtkDataSet") else []:
+    for attributes in [data.GetPointData(), data.GetCellData()] if isinstance(data, vtk.vtkDataSet) else []:
         for array in (attributes.GetArray("H_abs"), attributes.GetScalars()):
             if array is not None and array.GetNumberOfComponents() == 1 and array.GetName():
                 return array.GetName()

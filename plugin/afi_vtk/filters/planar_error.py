@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import inf
 
 import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Field, Frame, Grid, gradient, interpolate
-from afi_core.runtime import Array, require_memory
+from afi_core.runtime import Floats, Ints, require_memory
 from afi_core.surfaces import (
     LEAST_POINTS,
     arcsin_degrees,
@@ -24,7 +23,6 @@ from ..inputs import plane_grid, source_of
 from ..outputs import add_arrays, cell_array, fill_image, set_points
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 
 _SCALARS = Parameter(
     "Scalars", "scalars", "", "The array whose level curves are scored. With none, H.", group="Input"
@@ -63,7 +61,7 @@ class PlanarErrorFilter(Filter):
         _NUMBER_OF_ISOVALUES, _MAX_ANGLE, _MIN_POINTS,
     )  # fmt: skip
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkPolyData]) -> None:
         source, name = source_of(self, data, settings), settings[_SCALARS] or "H"
         plane, grid = plane_grid(source, settings)
         field, scalars = source.field(), source.scalars(name)
@@ -113,10 +111,10 @@ class PlanarErrorFilter(Filter):
         outputs[0].GetCellData().SetActiveScalars("MeanAngle")
 
 
-def _level_curves(grid: Grid, values: Array, levels: Array) -> tuple[Array, Array, Array]:
+def _level_curves(grid: Grid, values: Floats, levels: Floats) -> tuple[Floats, Ints, Floats]:
     """Points (n, 3), segments (s, 2) and each point's level. Where values are missing, so are segments."""
     image = vtk.vtkImageData()
-    fill_image(image, Frame(), grid, {"values": np.nan_to_num(values, nan=np.nanmin(values))})
+    fill_image(image, Frame(), grid, {"values": np.nan_to_num(values, nan=float(np.nanmin(values)))})
     image.GetPointData().SetActiveScalars("values")
     contour = vtk.vtkFlyingEdges2D()
     contour.SetInputData(image)

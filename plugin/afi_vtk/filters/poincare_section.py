@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import inf
 
 import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import norm
-from afi_core.runtime import Array, require_memory
+from afi_core.runtime import Floats, require_memory
 from afi_core.streamlines import poincare_section
 
+from .. import vtk_api as vtk
 from ..inputs import local_plane, source_of, spline_of
 from ..outputs import add_arrays, cell_array, set_points
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 
 _SEED_COUNT = Parameter(
     "SeedCount", "int", (20, 20), "Seeds along the plane's two sides.",
@@ -45,7 +44,7 @@ class PoincareSection(Filter):
     OUTPUTS = (("Crossings", "vtkPolyData"),)
     PARAMETERS = (*p.SOURCE, p.PLANE_ORIGIN, p.PLANE_NORMAL, _SEED_COUNT, _ARCLENGTH, _TRANSIENT, p.TOLERANCE)
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkPolyData]) -> None:
         region = source_of(self, data, settings)
         limits = np.reshape(region.bounds, (3, 2))
         arclength = settings[_ARCLENGTH] or 100 * float(norm(np.ptp(limits, axis=1)))
@@ -91,7 +90,7 @@ class PoincareSection(Filter):
         add_arrays(output.GetFieldData(), {"Seeds": frame.to_outer(seeds)})
 
 
-def _seed_grid(sides: Array, counts: tuple[int, int]) -> Array:
+def _seed_grid(sides: Floats, counts: tuple[int, int]) -> Floats:
     """The centres of a rectangle's cells, (n, 3). Its edges are often walls or symmetry lines."""
     require_memory(2000.0 * counts[0] * counts[1], f"{counts[0]}×{counts[1]} seeds", "Lower SeedCount.")
     u, v = ((np.arange(count) + 0.5) * side / count for side, count in zip(sides, counts))

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from afi_core.fields import Frame, Grid, gradient, lambda2, q_criterion, resample
 from afi_core.runtime import require_memory
 
+from .. import vtk_api as vtk
 from ..inputs import open_source, source_of
 from ..outputs import fill_image
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 
 _SAME = "Same As Field"
 _SCORED_FIELD = Parameter(
@@ -32,11 +30,11 @@ class VortexCriteria(Filter):
     OUTPUTS = (("Criteria", "vtkImageData"),)
     PARAMETERS = (*p.SOURCE, p.RESOLUTION, _SCORED_FIELD)
 
-    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid]:
+    def image_geometry(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Frame, Grid]:
         source = source_of(self, data, settings)
         return source.frame, source.image_grid(settings[p.RESOLUTION])
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkImageData]) -> None:
         frame, grid = self.image_geometry(data, settings)
         source = scored = source_of(self, data, settings)
         if settings[_SCORED_FIELD] not in (_SAME, settings[p.FIELD]):

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 
 from afi_core.errors import AfiError
-from afi_core.runtime import Array
+from afi_core.runtime import Array, Flags, Floats
 
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, is_structured, node_counts, structured_axes, values_of
+from ..datasets import STRUCTURED, Block, Structured, arrays_in, node_counts, structured_axes, values_of
 from ..outputs import add_arrays, set_points
-from ..vtk_api import Data
 
+D = TypeVar("D", bound=vtk.vtkDataSet)
 _COORDINATE = r"(?:points?|pos(?:ition)?|coord(?:inate)?s?)"
 
 
@@ -23,13 +24,13 @@ def bare_name(name: str) -> str:
     return re.sub(r"\s*(\(.*\)|\[.*\]|/.*)\s*$", "", name).strip().lower()
 
 
-def as_data_set(block: Data) -> Data:
+def as_data_set(block: Block) -> vtk.vtkDataSet:
     """A table as a cloud of points; a data set as it is."""
-    if not block.IsA("vtkTable"):
+    if not isinstance(block, vtk.vtkTable):
         return block
     columns = arrays_in(block.GetRowData())
 
-    def named(pattern: str) -> list[Data]:
+    def named(pattern: str) -> list[vtk.vtkAbstractArray]:
         return [column for column in columns if re.fullmatch(pattern, bare_name(column.GetName()))]
 
     found = [
@@ -53,27 +54,27 @@ def as_data_set(block: Data) -> Data:
     return cloud
 
 
-def has_volume(block: Data) -> bool:
+def has_volume(block: vtk.vtkDataSet) -> bool:
     """Whether a data set has 3D cells."""
-    if is_structured(block):
+    if isinstance(block, STRUCTURED):
         return bool(node_counts(block).min() > 1)
-    if block.IsA("vtkUnstructuredGrid") and block.GetNumberOfCells():
+    if isinstance(block, vtk.vtkUnstructuredGrid) and block.GetNumberOfCells():
         return bool(solid_cells(block).any())
-    return not block.IsA("vtkPolyData") and block.GetNumberOfCells() > 0
+    return not isinstance(block, vtk.vtkPolyData) and block.GetNumberOfCells() > 0
 
 
-def solid_cells(grid: Data) -> Array:
+def solid_cells(grid: vtk.vtkUnstructuredGrid) -> Flags:
     """Which cells of an unstructured grid are 3D."""
     _, examples, kind = np.unique(vtk.cell_types(grid), return_index=True, return_inverse=True)
     return np.array([grid.GetCell(int(cell)).GetCellDimension() == 3 for cell in examples])[kind]
 
 
-def points_of(block: Data) -> Array:
+def points_of(block: vtk.vtkDataSet) -> Floats:
     """A data set's points, (n, 3)."""
-    if block.IsA("vtkPointSet"):
+    if isinstance(block, vtk.vtkPointSet):
         points = values_of(block.GetPoints().GetData()).astype(float)
     else:
-        origin, direction, axes = structured_axes(block)
+        origin, direction, axes = structured_axes(cast("vtk.vtkImageData | vtk.vtkRectilinearGrid", block))
         z, y, x = np.meshgrid(*axes[::-1], indexing="ij", copy=False)
         points = origin + np.stack([x, y, z], axis=-1).reshape(-1, 3) @ direction.T
     if not np.isfinite(points).all():
@@ -84,27 +85,27 @@ def points_of(block: Data) -> Array:
     return points
 
 
-def coordinate_error(block: Data) -> float:
+def coordinate_error(block: vtk.vtkDataSet) -> float:
     """How far rounding may have moved a data set's points."""
     array = None
-    if block.IsA("vtkPointSet"):
+    if isinstance(block, vtk.vtkPointSet):
         array = block.GetPoints().GetData()
-    elif block.IsA("vtkRectilinearGrid"):
+    elif isinstance(block, vtk.vtkRectilinearGrid):
         array = block.GetXCoordinates()
     single = array is not None and array.GetDataTypeSize() == 4
     return float(np.finfo(np.float32 if single else float).eps) * max(map(abs, block.GetBounds()))
 
 
-def _skeleton(block: Data) -> Data:
+def _skeleton(block: D) -> D:
     """The points and cells alone, without arrays or blanking."""
-    copy = vtk.vtkImageData() if block.IsA("vtkImageData") else block.NewInstance()
+    copy = vtk.vtkImageData() if isinstance(block, vtk.vtkImageData) else block.NewInstance()
     copy.CopyStructure(block)
     copy.GetPointData().Initialize()
     copy.GetCellData().Initialize()
-    return copy
+    return cast(D, copy)
 
 
-def recentre(block: Data, values: Array, to_cells: bool) -> Array:
+def recentre(block: vtk.vtkDataSet, values: Array, to_cells: bool) -> Floats:
     """Values at points averaged to the cells, or the other way round."""
     skeleton = _skeleton(block)
     add_arrays(skeleton.GetPointData() if to_cells else skeleton.GetCellData(), {"a": values.astype(float)})
@@ -115,23 +116,23 @@ def recentre(block: Data, values: Array, to_cells: bool) -> Array:
     return values_of((output.GetCellData() if to_cells else output.GetPointData()).GetArray("a")).copy()
 
 
-def as_unstructured(blocks: list[Data]) -> Data:
+def as_unstructured(blocks: list[vtk.vtkDataSet]) -> vtk.vtkUnstructuredGrid:
     """One unstructured grid of all the blocks' points and cells, in order and without arrays."""
     append = vtk.vtkAppendFilter()
     append.SetOutputPointsPrecision(vtk.vtkAlgorithm.DOUBLE_PRECISION)
     for block in blocks:
-        if block.IsA("vtkPointSet"):
+        if isinstance(block, vtk.vtkPointSet):
             skeleton = _skeleton(block)
         else:  # its cells would become voxels, which cannot be rotated
             skeleton = vtk.vtkStructuredGrid()
-            skeleton.SetExtent(block.GetExtent())
+            skeleton.SetExtent(*cast(Structured, block).GetExtent())
         set_points(skeleton, points_of(block))
         append.AddInputData(skeleton)
     append.Update()
     return append.GetOutput()
 
 
-def incidence(grid: Data) -> sparse.csr_matrix:
+def incidence(grid: vtk.vtkUnstructuredGrid) -> sparse.csr_matrix:
     """Which points each cell of an unstructured grid has, (cells, points)."""
     cells = grid.GetCells()
     starts, corners = (

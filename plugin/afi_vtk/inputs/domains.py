@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from afi_core.fields import Field, Frame, Grid, interpolate, is_even
-from afi_core.runtime import Array, Numbers, require_memory
+from afi_core.runtime import Floats, Ints, Numbers, require_memory
 
 from .even import MAX_POINTS, MIN_POINTS, EvenGrid
 from .on_lattice import LatticeField, rotate
@@ -20,26 +20,26 @@ class Domain:
 
     frame: Frame
     region: RegionOfInterest
-    spacing: Array
+    spacing: Floats
 
     def notes(self) -> list[str]:
         raise NotImplementedError
 
-    def even_axes(self) -> list[Array]:
+    def even_axes(self) -> list[Floats]:
         """The axes of an even grid that suits the region."""
         raise NotImplementedError
 
-    def make(self, box: Array) -> None:
+    def make(self, box: Floats) -> None:
         """Compute the field in `box`, which holds the region. The methods below then read from it."""
         raise NotImplementedError
 
-    def field(self, box: Array) -> Field:
+    def field(self, box: Floats) -> Field:
         raise NotImplementedError
 
-    def scalars(self, name: str) -> Array:
+    def scalars(self, name: str) -> Floats:
         raise NotImplementedError
 
-    def nearest(self, points: Array) -> Array:
+    def nearest(self, points: Floats) -> Floats:
         raise NotImplementedError
 
 
@@ -68,7 +68,7 @@ class LatticeDomain(Domain):
         few = [] if self._whole else _few_nodes(self._counts)
         return [*self._data.seam_notes(spanned, (low < 0) | (high >= grid.spans)), *few, *self._data.notes]
 
-    def even_axes(self) -> list[Array]:
+    def even_axes(self) -> list[Floats]:
         axes = []
         for nodes, (low, high), step in zip(self._data.grid.axes, self.region.box, self.spacing):
             if self._whole and is_even(nodes):
@@ -79,16 +79,16 @@ class LatticeDomain(Domain):
             axes.append(np.linspace(low, high, count * -(-(MIN_POINTS - 1) // count) + 1))
         return axes
 
-    def make(self, box: Array) -> None:
+    def make(self, box: Floats) -> None:
         self._data.make(box, self.region.box)
 
-    def field(self, box: Array) -> Field:
+    def field(self, box: Floats) -> Field:
         return self._data.field(box)
 
-    def scalars(self, name: str) -> Array:
+    def scalars(self, name: str) -> Floats:
         return self._data.scalars(name, self.region.box)
 
-    def nearest(self, points: Array) -> Array:
+    def nearest(self, points: Floats) -> Floats:
         return self._data.nearest(points)
 
 
@@ -97,21 +97,21 @@ class _SampledDomain(Domain):
 
     _even: EvenGrid
 
-    def even_axes(self) -> list[Array]:
+    def even_axes(self) -> list[Floats]:
         return list(self._even.covering(self.region.box)[1].axes)
 
-    def field(self, box: Array) -> Field:
+    def field(self, box: Floats) -> Field:
         window, grid = self._even.covering(box)
         require_memory(160.0 * grid.size, f"The field on {grid.size:,} points", "Analyse a smaller box.")
         return Field(grid, self._sample(window, grid, None))
 
-    def scalars(self, name: str) -> Array:
+    def scalars(self, name: str) -> Floats:
         return self._sample(*self._even.covering(self.region.box), name)[..., 0]
 
-    def _sample(self, window: Array, grid: Grid, name: str | None) -> Array:
+    def _sample(self, window: Ints, grid: Grid, name: str | None) -> Floats:
         raise NotImplementedError
 
-    def _padded(self, box: Array) -> Array:
+    def _padded(self, box: Floats) -> Floats:
         return self._even.box_of(self._even.covering(box)[0])
 
 
@@ -136,15 +136,15 @@ class MeshDomain(_SampledDomain):
             )
         return notes + self._data.notes
 
-    def make(self, box: Array) -> None:
+    def make(self, box: Floats) -> None:
         self._data.make(
             bounding_box(np.concatenate([corners(box), corners(self._padded(box))])), self.region.box
         )
 
-    def nearest(self, points: Array) -> Array:
+    def nearest(self, points: Floats) -> Floats:
         return self._data.nearest(points)
 
-    def _sample(self, window: Array, grid: Grid, name: str | None) -> Array:
+    def _sample(self, window: Ints, grid: Grid, name: str | None) -> Floats:
         return self._data.sample(self._even, window, name)
 
 
@@ -168,10 +168,10 @@ class TurnedDomain(_SampledDomain):
             notes.append("Bounds lies partly outside the rotated image. That part has no data.")
         return notes + _few_nodes(np.diff(self.region.box)[:, 0] / self.spacing + 2) + self._data.notes
 
-    def make(self, box: Array) -> None:
+    def make(self, box: Floats) -> None:
         self._data.make(self._in_image(self._padded(box)), self._in_image(self.region.box))
 
-    def _sample(self, window: Array, grid: Grid, name: str | None) -> Array:
+    def _sample(self, window: Ints, grid: Grid, name: str | None) -> Floats:
         box = self._in_image(self._even.box_of(window))
         points = rotate(grid.points(), self._rotation)
         if name is not None:
@@ -180,7 +180,7 @@ class TurnedDomain(_SampledDomain):
             )[..., None]
         return rotate(self._data.field(box).at(points), self._rotation.T)
 
-    def _in_image(self, box: Array) -> Array:
+    def _in_image(self, box: Floats) -> Floats:
         return bounding_box(corners(box) @ self._rotation)
 
 

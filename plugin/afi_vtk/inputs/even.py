@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from afi_core.fields import Grid
-from afi_core.runtime import Array
+from afi_core.runtime import Floats, Ints
 
 from .region import RegionOfInterest
 
@@ -20,10 +20,10 @@ class EvenGrid:
     """`counts` steps across a region, continued beyond it. A window is a first and a last index an axis."""
 
     region: RegionOfInterest
-    counts: Array
+    counts: Ints
 
     @classmethod
-    def over(cls, region: RegionOfInterest, steps: Array, max_points: float = MAX_POINTS) -> EvenGrid:
+    def over(cls, region: RegionOfInterest, steps: Floats, max_points: float = MAX_POINTS) -> EvenGrid:
         """With about these `steps`, or with all of them longer by one factor if the points are too many."""
         wanted = np.diff(region.box)[:, 0] / steps
         while True:
@@ -33,14 +33,14 @@ class EvenGrid:
             wanted = wanted * 0.98
 
     @property
-    def steps(self) -> Array:
+    def steps(self) -> Floats:
         return np.diff(self.region.box)[:, 0] / self.counts
 
-    def indices(self, points: Array) -> Array:
+    def indices(self, points: Floats) -> Floats:
         """Points in units of the steps."""
         return (points - self.region.box[:, 0]) / self.steps
 
-    def covering(self, box: Array) -> tuple[Array, Grid]:
+    def covering(self, box: Floats) -> tuple[Ints, Grid]:
         """The window that covers `box`, and its grid: periodic where the box spans a period."""
         low, high = self.indices(box.T)
         window = np.column_stack([np.floor(low + 1e-6), np.ceil(high - 1e-6)]).astype(int)
@@ -53,5 +53,5 @@ class EvenGrid:
         ]
         return window, Grid(tuple(axes), tuple(self.region.periods * whole))
 
-    def box_of(self, window: Array) -> Array:
+    def box_of(self, window: Ints) -> Floats:
         return self.region.box[:, :1] + self.steps[:, None] * window

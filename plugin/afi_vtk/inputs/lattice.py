@@ -11,11 +11,11 @@ import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Frame
-from afi_core.runtime import Array, require_memory
+from afi_core.runtime import Array, Floats, Ints, require_memory
 
+from .. import vtk_api as vtk
 from ..datasets import structured_axes
 from ..pipeline import Ranks
-from ..vtk_api import Data
 from .blocks import (
     as_unstructured,
     cell_ranges,
@@ -34,10 +34,10 @@ _MAX_EMPTINESS = 200  # nodes a sample; sparser samples are not taken for a grid
 class Tile:
     """A block's place in a lattice. `arrange` turns a value a sample into (nx, ny, nz), NaN at holes."""
 
-    block: Data
-    start: Array
-    shape: Array
-    arrange: Callable[[Array], Array]
+    block: vtk.vtkDataSet
+    start: Ints
+    shape: Ints
+    arrange: Callable[[Array], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +45,12 @@ class Lattice:
     """The samples' coordinates in `frame`, from 0, and the tiles that this rank holds."""
 
     frame: Frame
-    axes: tuple[Array, ...]
+    axes: tuple[Floats, ...]
     tiles: list[Tile]
     holes: int = 0  # nodes for which a cloud of points has none
 
 
-def tiled_lattice(blocks: Sequence[Data], ranks: Ranks, on_cells: bool) -> Lattice | None:
+def tiled_lattice(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks, on_cells: bool) -> Lattice | None:
     """The lattice of images or rectilinear grids that fit together, over all ranks. No values are sent."""
     described = [_describe(block) for block in blocks]
     own = {f"{n} {i}": part for n, parts in enumerate(described) for i, part in enumerate(parts)}
@@ -65,8 +65,8 @@ def tiled_lattice(blocks: Sequence[Data], ranks: Ranks, on_cells: bool) -> Latti
         [shift + axis for shift, axis in zip((start - origin) @ rotation, axes)]
         for start, _, *axes in geometries
     ]
-    joined = [_join([axes[axis] for axes in placed]) for axis in range(3)]
-    if any(axis is None for axis, _ in joined):
+    joined = [found for axis in range(3) if (found := _join([axes[axis] for axes in placed]))]
+    if len(joined) < 3:
         return None
     first = sum(int(message["count"]) for message in messages[: ranks.rank])
     tiles = []
@@ -79,7 +79,7 @@ def tiled_lattice(blocks: Sequence[Data], ranks: Ranks, on_cells: bool) -> Latti
     return Lattice(frame, axes, tiles)
 
 
-def scattered_lattice(blocks: Sequence[Data], on_cells: bool) -> Lattice | None:
+def scattered_lattice(blocks: Sequence[vtk.vtkDataSet], on_cells: bool) -> Lattice | None:
     """The lattice of points in any order, with or without holes. Any cells must each fill one of its own."""
     clouds = [points_of(block) for block in blocks]
     found = _planes(np.concatenate(clouds), max(map(coordinate_error, blocks)))
@@ -107,9 +107,9 @@ def scattered_lattice(blocks: Sequence[Data], on_cells: bool) -> Lattice | None:
     return Lattice(frame, axes, tiles, holes or 0)
 
 
-def _describe(block: Data) -> list[Array]:
+def _describe(block: vtk.vtkDataSet) -> list[Floats]:
     """Origin, right-handed rotation and three axes; nothing for a block that is no tensor grid."""
-    if not (block.IsA("vtkImageData") or block.IsA("vtkRectilinearGrid")) or not has_volume(block):
+    if not isinstance(block, (vtk.vtkImageData, vtk.vtkRectilinearGrid)) or not has_volume(block):
         return []
     origin, direction, axes = structured_axes(block)
     if not all(
@@ -129,33 +129,31 @@ def _describe(block: Data) -> list[Array]:
     return [origin, rotation, *(scale * axis for scale, axis in zip(scales, axes))]
 
 
-def _join(pieces: Sequence[Array]) -> tuple[Array, list[int]]:
+def _join(pieces: Sequence[Floats]) -> tuple[Floats, list[int]] | None:
     """The axis of which each piece is a stretch, and where each starts; None if there is no such axis."""
     tolerance = _ROUNDED * min(abs(np.diff(piece)).min() for piece in pieces)
     nodes, places = _clusters(np.concatenate(pieces), tolerance)
     covered, starts = np.zeros(len(nodes) - 1, bool), []
     for indices in np.split(places, np.cumsum([len(piece) for piece in pieces])[:-1]):
         if (abs(np.diff(indices)) != 1).any():
-            return None, []
+            return None
         starts.append(indices.min())
         covered[indices.min() : indices.max()] = True
     steps, gaps = np.diff(nodes), np.flatnonzero(~covered)
     # Pieces that share no plane still join if they are a step apart.
     return (
-        (None, [])
-        if (steps[gaps] > 1.5 * np.maximum(steps[gaps - 1], steps[gaps + 1])).any()
-        else (nodes, starts)
+        None if (steps[gaps] > 1.5 * np.maximum(steps[gaps - 1], steps[gaps + 1])).any() else (nodes, starts)
     )
 
 
-def _clusters(values: Array, tolerance: float) -> tuple[Array, Array]:
+def _clusters(values: Floats, tolerance: float) -> tuple[Floats, Ints]:
     """The distinct values, ascending, and the index of each of `values` among them."""
     distinct = np.unique(values)
     nodes = distinct[np.concatenate([[True], np.diff(distinct) > tolerance])]
     return nodes, np.searchsorted(nodes, values, side="right") - 1
 
 
-def _from_zero(frame: Frame, nodes: Sequence[Array], on_cells: bool) -> tuple[Frame, tuple[Array, ...]]:
+def _from_zero(frame: Frame, nodes: Sequence[Floats], on_cells: bool) -> tuple[Frame, tuple[Floats, ...]]:
     if min(map(len, nodes)) - on_cells < 2:
         raise flat_input()
     corner, axes = [], []
@@ -174,18 +172,18 @@ def flat_input() -> AfiError:
     )
 
 
-def _in_order(shape: Array, flips: tuple[int, ...], values: Array) -> Array:
+def _in_order(shape: Ints, flips: tuple[int, ...], values: Floats) -> Floats:
     return np.flip(values.reshape(shape[::-1]).T, flips)
 
 
-def _planes(points: Array, error: float) -> tuple[list[Array], Array] | None:
+def _planes(points: Floats, error: float) -> tuple[list[Floats], Ints] | None:
     """The planes across each axis that hold the points, and each point's three indices."""
 
-    def cluster(tolerances: Array) -> tuple[list[Array], Array]:
+    def cluster(tolerances: Floats) -> tuple[list[Floats], Ints]:
         found = [_clusters(column, tolerance) for column, tolerance in zip(points.T, tolerances)]
         return [nodes for nodes, _ in found], np.column_stack([places for _, places in found])
 
-    def occupied(places: Array) -> int:
+    def occupied(places: Ints) -> int:
         return len(np.unique(np.ravel_multi_index(tuple(places.T), places.max(axis=0) + 1)))
 
     exact = cluster(np.full(3, 2 * error))
@@ -200,7 +198,7 @@ def _planes(points: Array, error: float) -> tuple[list[Array], Array] | None:
     return exact if sizes[0] <= _MAX_EMPTINESS * len(points) else None
 
 
-def _holes(places: Array) -> int | None:
+def _holes(places: Ints) -> int | None:
     """How many nodes a cloud leaves empty; None if it fills too few cells to be a grid."""
     filled = np.zeros(places.max(axis=0) + 1, bool)
     if min(filled.shape) < 2:
@@ -212,7 +210,7 @@ def _holes(places: Array) -> int | None:
     return int((~filled).sum()) if cells.sum() >= 0.1 * filled.sum() else None
 
 
-def _lattice_cells(block: Data, places: Array) -> tuple[Array, Array] | None:
+def _lattice_cells(block: vtk.vtkDataSet, places: Ints) -> tuple[Ints, Ints] | None:
     """A block's 3D cells and the lowest corner of each; None unless each is one cell of the lattice."""
     grid = as_unstructured([block])
     rows = np.flatnonzero(solid_cells(grid))
@@ -221,12 +219,12 @@ def _lattice_cells(block: Data, places: Array) -> tuple[Array, Array] | None:
     return (rows, low) if (high - low == 1).all() and (np.diff(cells.indptr) == 8).all() else None
 
 
-def _scattered_tile(block: Data, rows: Array, places: Array) -> Tile:
+def _scattered_tile(block: vtk.vtkDataSet, rows: Ints, places: Ints) -> Tile:
     start = places.min(axis=0)
     shape, index = places.max(axis=0) + 1 - start, tuple((places - start).T)
     require_memory(48.0 * shape.prod(), "The grid that the points form", "Extract a part of the data.")
 
-    def arrange(values: Array) -> Array:
+    def arrange(values: Floats) -> Floats:
         result = np.full(shape, np.nan)
         result[index] = values = values[rows]
         if (

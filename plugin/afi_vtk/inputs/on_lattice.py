@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from afi_core.errors import AfiError
 from afi_core.fields import (
@@ -22,7 +23,7 @@ from afi_core.fields import (
     smooth,
     smoothing_reach,
 )
-from afi_core.runtime import Array, Numbers, require_memory
+from afi_core.runtime import Array, Flags, Floats, Ints, Numbers, require_memory
 
 from ..pipeline import Ranks
 from .blocks import coordinate_error
@@ -71,7 +72,7 @@ class LatticeField:
             notes.append(f"The data repeat along {', '.join(repeating)}. If they are periodic, set Periodic.")
         return notes
 
-    def make(self, box: Array, region: Array) -> None:
+    def make(self, box: Floats, region: Floats) -> None:
         """Compute the field in `box`, and refuse it if there is nothing to analyse in `region`."""
         self._made = []
         window = self._window(box)
@@ -101,23 +102,22 @@ class LatticeField:
             )
         self._made = [Share.of(slabs.start + [indices[0] for indices in window], vectors)]
 
-    def field(self, box: Array) -> Field:
+    def field(self, box: Floats) -> Field:
         """The nodes that cover `box`, which lies in the one that was made."""
         indices, grid = covering_nodes(self.grid, box)
         if self._ranks.size > 1:
             require_memory(72.0 * grid.size, f"The field on {grid.size:,} points", "Use more ranks.")
         return Field(grid, fetch(self._ranks, self._made, indices, 3))
 
-    def scalars(self, name: str, box: Array) -> Array:
+    def scalars(self, name: str, box: Floats) -> Floats:
         """A scalar array on the grid of `field(box)`."""
-        shares = [
-            self._share(tile, [self._selection.scalars(tile.block, name)]) for tile in self._lattice.tiles
-        ]
-        if not self._combined(any(shares)).any():
+        found = [(tile, self._selection.scalars(tile.block, name)) for tile in self._lattice.tiles]
+        shares = [self._share(tile, [values]) for tile, values in found if values is not None]
+        if not self._combined(bool(shares)).any():
             raise AfiError(f"The input has no array {name!r}. Choose one that it has.")
-        return fetch(self._ranks, list(filter(None, shares)), covering_nodes(self.grid, box)[0], 1)[..., 0]
+        return fetch(self._ranks, shares, covering_nodes(self.grid, box)[0], 1)[..., 0]
 
-    def nearest(self, points: Array) -> Array:
+    def nearest(self, points: Floats) -> Floats:
         """The field at the nodes nearest to `points` (n, 3)."""
         places = [
             np.searchsorted((nodes[1:] + nodes[:-1]) / 2, x) for nodes, x in zip(self.grid.axes, points.T)
@@ -128,21 +128,17 @@ class LatticeField:
 
     @cached_property
     def _given(self) -> list[Share]:
-        shares = [
-            self._share(tile, self._selection.columns(tile.block) or [None]) for tile in self._lattice.tiles
-        ]
-        return [share for share in shares if share]
+        found = [(tile, self._selection.columns(tile.block)) for tile in self._lattice.tiles]
+        return [self._share(tile, columns) for tile, columns in found if columns]
 
-    def _share(self, tile: Tile, columns: Sequence[Array]) -> Share | None:
-        if columns[0] is None:
-            return None
+    def _share(self, tile: Tile, columns: Sequence[Array]) -> Share:
         missing = self._selection.missing(tile.block)
         arranged = [tile.arrange(column) for column in columns]
         gaps = tile.arrange(missing) != 0 if missing.any() else None
         turn = self.frame.rotation if len(columns) == 3 and is_turned(self.frame) else None
         return Share(tile.start, tile.shape, partial(_read, arranged, gaps, turn))
 
-    def _combined(self, numbers: Any) -> Array:
+    def _combined(self, numbers: ArrayLike) -> Floats:
         """Every rank's numbers, one row a rank."""
         return np.array([message["n"] for message in self._ranks.gather_all({"n": np.array(numbers, float)})])
 
@@ -153,7 +149,7 @@ class LatticeField:
         lines = np.moveaxis(fetch(self._ranks, self._given, wanted, 3), axis, 0)
         return inspect_seam(axes[axis], lines.reshape(len(lines), -1, 3))
 
-    def _window(self, box: Array) -> list[Array]:
+    def _window(self, box: Floats) -> list[Ints]:
         """The nodes on which the field in `box` depends. A spectral axis is taken whole."""
         recipe = self._recipe
         halo = (
@@ -169,7 +165,7 @@ class LatticeField:
             for indices, count, flag in zip(covering_nodes(self.grid, box)[0], self.grid.shape, whole)
         ]
 
-    def _without_still_regions(self, own: Sequence[Array], window: Array) -> Array:
+    def _without_still_regions(self, own: Sequence[Ints], window: Ints) -> Floats:
         rows = own[0]
         if len(rows):
             rows = window[(window >= rows[0] - _STILL_REACH) & (window <= rows[-1] + _STILL_REACH)]
@@ -178,7 +174,7 @@ class LatticeField:
         first = int(np.searchsorted(rows, own[0][0])) if len(rows) else 0
         return vectors[first : first + len(own[0])]
 
-    def _derived(self, grid: Grid, vectors: Array, slabs: Slabs) -> Array:
+    def _derived(self, grid: Grid, vectors: Floats, slabs: Slabs) -> Floats:
         # A jump at a seam is taken out as a linear field, whose derivatives are known.
         slopes = np.array(
             [seam.jump / period if period else np.zeros(3) for seam, period in zip(self._seams, grid.periods)]
@@ -203,7 +199,7 @@ class LatticeField:
                 vectors += ramp
         return vectors
 
-    def _round_off(self, own: Sequence[Array], fastest: float) -> Array:
+    def _round_off(self, own: Sequence[Ints], fastest: float) -> Floats:
         """The size of what the input's rounding alone leaves in the derived field, at each node."""
         moved = self._combined(
             max([coordinate_error(tile.block) for tile in self._lattice.tiles], default=0.0)
@@ -218,7 +214,7 @@ class LatticeField:
         return noise * _NOISE_GAIN[order] * sum(gains)
 
 
-def _read(columns: Sequence[Array], gaps: Array, rotation: Array, index: Any) -> Array:
+def _read(columns: Sequence[Floats], gaps: Flags | None, rotation: Floats | None, index: Any) -> Floats:
     """Some nodes of a tile in double precision and local components, NaN in all where one is missing."""
     parts = [column[index] for column in columns]
     values = np.empty((*parts[0].shape, len(parts)))
@@ -231,12 +227,12 @@ def _read(columns: Sequence[Array], gaps: Array, rotation: Array, index: Any) ->
     return values if rotation is None else rotate(values, rotation)
 
 
-def rotate(vectors: Array, matrix: Array) -> Array:
+def rotate(vectors: Floats, matrix: Floats) -> Floats:
     """`vectors @ matrix`, with a rounding that does not depend on how many vectors there are."""
     return vectors[..., :1] * matrix[0] + vectors[..., 1:2] * matrix[1] + vectors[..., 2:] * matrix[2]
 
 
-def _still_regions(vectors: Array) -> Array:
+def _still_regions(vectors: Floats) -> Flags:
     """The zeros that fill a cell, and the zeros next to those. A point, a line or a plane of them is data."""
     zero = (vectors[..., 0] == 0) & (vectors[..., 1] == 0) & (vectors[..., 2] == 0)
     cells = zero[1:] & zero[:-1]

@@ -12,13 +12,12 @@ from scipy.spatial import cKDTree
 
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, fit_derivative, norm
-from afi_core.runtime import Array, Numbers, Progress, in_parallel, require_memory
+from afi_core.runtime import Flags, Floats, Ints, Numbers, Progress, in_parallel, require_memory
 
 from .. import vtk_api as vtk
 from ..datasets import values_of
 from ..outputs import add_arrays, set_points
 from ..pipeline import Ranks
-from ..vtk_api import Data
 from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, points_of, solid_cells
 from .even import EvenGrid
 from .lattice import flat_input
@@ -37,7 +36,7 @@ class MeshField:
 
     def __init__(
         self,
-        blocks: Sequence[Data],
+        blocks: Sequence[vtk.vtkDataSet],
         selection: Selection,
         recipe: FieldRecipe,
         periodic: Numbers,
@@ -65,9 +64,9 @@ class MeshField:
         )
         if spread[0] <= 1e-12 * spread[2]:
             raise flat_input()
-        self._values: Array = None
+        self._values: Floats = np.zeros((0, 3))
 
-    def cell_sizes(self, box: Array) -> Array:
+    def cell_sizes(self, box: Floats) -> Floats:
         """The sides (n, 3) of the boxes round the cells that `box` meets."""
         sizes = (self._high - self._low)[self._meets(box)]
         if not len(sizes):
@@ -76,7 +75,7 @@ class MeshField:
             )
         return sizes
 
-    def make(self, box: Array, region: Array) -> None:
+    def make(self, box: Floats, region: Floats) -> None:
         """Compute the field in `box`, and refuse it if there is nothing to analyse in `region`."""
         self._connect()
         judged = self._nodes_for(region)
@@ -104,7 +103,7 @@ class MeshField:
                 values = (1 - share) * values + share * _mean(touching, values)
         self._values = values
 
-    def sample(self, even: EvenGrid, window: Array, name: str | None = None) -> Array:
+    def sample(self, even: EvenGrid, window: Ints, name: str | None = None) -> Floats:
         """The field (nx, ny, nz, 3), or the scalars `name` (nx, ny, nz, 1), on a window of an even grid."""
         values = self._values if name is None else self._scalars(name)
         if self._selection.on_cells:
@@ -122,7 +121,7 @@ class MeshField:
                 result = np.where(np.isnan(result), found, result)
         return result
 
-    def nearest(self, points: Array) -> Array:
+    def nearest(self, points: Floats) -> Floats:
         """The field at the nodes nearest to `points` (n, 3)."""
         return self._values[cKDTree(self._nodes).query(points)[1]]
 
@@ -155,23 +154,23 @@ class MeshField:
                 (1 / (distances + tolerance), (around.row, around.col)), around.shape
             )
 
-    def _samples(self, parts: Sequence[Array]) -> Array:
+    def _samples(self, parts: Sequence[Floats]) -> Floats:
         values = np.concatenate(parts).astype(float)
         values[~np.isfinite(values).all(axis=1)] = np.nan
         return values[self._solid] if self._selection.on_cells else values
 
-    def _at_nodes(self, samples: Array) -> Array:
+    def _at_nodes(self, samples: Floats) -> Floats:
         values = np.full((len(self._nodes), samples.shape[1]), np.nan)
         values[self._node_of[self._used]] = samples[self._used]
         return values
 
-    def _scalars(self, name: str) -> Array:
+    def _scalars(self, name: str) -> Floats:
         parts = [self._selection.scalars(block, name) for block in self._blocks]
         if any(part is None for part in parts):
             raise AfiError(f"The input, or a block of it, has no array {name!r}. Choose one that it has.")
         return self._at_nodes(self._samples([np.asarray(part)[:, None] for part in parts]))
 
-    def _shifts(self, box: Array) -> list[Array]:
+    def _shifts(self, box: Floats) -> list[Floats]:
         """The whole periods by which the mesh must be moved to cover `box`."""
         turns = [
             np.arange(np.floor((low - first) / period + 1e-9), np.ceil((high - first) / period - 1e-9))
@@ -181,21 +180,21 @@ class MeshField:
         ]
         return [np.array(turn) * self.periods for turn in product(*turns)]
 
-    def _meets(self, box: Array) -> Array:
+    def _meets(self, box: Floats) -> Flags:
         return np.any(
             [_overlap(self._low + shift, self._high + shift, box) for shift in self._shifts(box)], axis=0
         )
 
-    def _nodes_for(self, box: Array) -> Array:
+    def _nodes_for(self, box: Floats) -> Flags:
         """Which nodes the field in `box` is interpolated from."""
         corners = np.zeros(self._members.shape[1], bool)
         corners[self._corner_of[self._cells[self._kept & self._meets(box)].indices]] = True
         return self._members @ corners if self._selection.on_cells else corners
 
-    def _fitted(self, touching: sparse.csr_matrix, nodes: Array, judged: Array, fastest: float) -> Array:
+    def _fitted(self, touching: sparse.csr_matrix, nodes: Ints, judged: Flags, fastest: float) -> Floats:
         recipe, own = self._recipe, np.array_split(nodes, self._ranks.size)[self._ranks.rank]
 
-        def fit(batch: Array) -> Array:
+        def fit(batch: Ints) -> Floats:
             return np.column_stack(
                 fit_derivative(self._nodes, touching, self._given, batch, recipe.curl, recipe.laplacian)
             )
@@ -219,18 +218,18 @@ class MeshField:
         return fits[:, :3]
 
 
-def _overlap(low: Array, high: Array, box: Array) -> Array:
+def _overlap(low: Floats, high: Floats, box: Floats) -> Flags:
     slack = 1e-6 * (high - low)
-    return ((high + slack >= box[:, 0]) & (low - slack <= box[:, 1])).all(axis=1)
+    return np.asarray(((high + slack >= box[:, 0]) & (low - slack <= box[:, 1])).all(axis=1))
 
 
-def _one_each(columns: Array, count: int) -> sparse.csr_matrix:
+def _one_each(columns: Ints, count: int) -> sparse.csr_matrix:
     return sparse.csr_matrix(
         (np.ones(len(columns), bool), columns, np.arange(len(columns) + 1)), (len(columns), count)
     )
 
 
-def _distinct(points: Array, tolerance: float) -> tuple[Array, Array]:
+def _distinct(points: Floats, tolerance: float) -> tuple[Floats, Ints]:
     """The distinct points in sorted order, and the index of each of `points` among them."""
     order = np.lexsort(points.T)
     new = np.append(True, np.diff(points[order], axis=0).any(axis=1))
@@ -244,14 +243,16 @@ def _distinct(points: Array, tolerance: float) -> tuple[Array, Array]:
     return distinct[np.unique(groups, return_index=True)[1]], groups[places]
 
 
-def _mean(weights: sparse.csr_matrix, values: Array) -> Array:
+def _mean(weights: sparse.csr_matrix, values: Floats) -> Floats:
     """Each row's weighted mean of the `values` that are not NaN."""
     known = ~np.isnan(values[:, :1])
     total = weights @ known.astype(float)
     return weights @ np.where(known, values, 0.0) / np.where(total > 0, total, np.nan)
 
 
-def _probe(grid: Data, cells: Array, points: Array, values: Array, window: Array) -> Array:
+def _probe(
+    grid: vtk.vtkUnstructuredGrid, cells: Ints, points: Floats, values: Floats, window: Ints
+) -> Floats:
     """Interpolate in some `cells` of `grid`, moved to `points`, at the whole numbers in `window`."""
     mesh = vtk.vtkUnstructuredGrid()
     mesh.CopyStructure(grid)

@@ -6,14 +6,14 @@ import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import FlatGrid, Frame, plane_rectangle
-from afi_core.runtime import Array, Numbers, require_memory
+from afi_core.runtime import Floats, Numbers, require_memory
 
 from ..pipeline import Settings
 from ..pipeline import shared_parameters as p
 from .source import Source
 
 
-def local_plane(region: Source, settings: Settings) -> tuple[Frame, Array]:
+def local_plane(region: Source, settings: Settings) -> tuple[Frame, Floats]:
     """The rectangle in which the plane cuts the region: its frame within the region's, and its sides."""
     origin = region.frame.to_local(np.array(settings[p.PLANE_ORIGIN]))
     return plane_rectangle(region.bounds, origin, np.array(settings[p.PLANE_NORMAL]) @ region.frame.rotation)

@@ -9,7 +9,7 @@ import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, Grid
-from afi_core.runtime import Array, Numbers
+from afi_core.runtime import Flags, Floats, Ints, Numbers
 
 _SAME = 1e-4  # of a period: what a user types for 2π is that
 
@@ -18,13 +18,13 @@ _SAME = 1e-4  # of a period: what a user types for 2π is that
 class RegionOfInterest:
     """`periods` is 0 on an axis unless that is periodic and `box` spans its whole period."""
 
-    box: Array
-    periods: Array
+    box: Floats
+    periods: Floats
     notes: tuple[str, ...] = ()
 
 
 def find_region(
-    bounds: Numbers | None, origin: Array, data_box: Array, periods: Numbers, steps: Array
+    bounds: Numbers | None, origin: Floats, data_box: Floats, periods: Numbers, steps: Floats
 ) -> RegionOfInterest:
     """The user's `bounds`, measured from `origin` and cut to the data; with None, all the data."""
     if bounds is None:
@@ -55,12 +55,13 @@ def find_region(
     return RegionOfInterest(box, spanned, tuple(notes))
 
 
-def covering_nodes(grid: Grid, box: Array) -> tuple[list[Array], Grid]:
+def covering_nodes(grid: Grid, box: Floats) -> tuple[list[Ints], Grid]:
     """The indices of the nodes that cover `box`, with one to spare, and the grid that they make.
 
     A periodic axis stays whole if the box spans its period. Otherwise it is unrolled to where the box is.
     """
-    indices, axes, periods = [], [], []
+    indices: list[Ints] = []
+    axes, periods = [], []
     for nodes, period, repeats, (low, high) in zip(grid.axes, grid.periods, grid.repeats, box):
         index = np.arange(len(nodes))
         whole = period > 0 and high - low >= (1 - 1e-9) * period
@@ -79,7 +80,7 @@ def covering_nodes(grid: Grid, box: Array) -> tuple[list[Array], Grid]:
     return indices, Grid(tuple(axes), tuple(periods))
 
 
-def nodes_inside(nodes: Array, period: float, low: float, high: float) -> Array:
+def nodes_inside(nodes: Floats, period: float, low: float, high: float) -> Flags:
     """Which nodes of an axis lie from `low` to `high`, or are a corner of a cell that does."""
     steps = np.diff(nodes)
     start = low - np.append(steps, steps[-1]) * (1 - 1e-6)
@@ -89,11 +90,11 @@ def nodes_inside(nodes: Array, period: float, low: float, high: float) -> Array:
     return (start <= nodes) & (nodes <= end)
 
 
-def corners(box: Array) -> Array:
+def corners(box: Floats) -> Floats:
     return np.array(list(product(*box)))
 
 
-def bounding_box(points: Array) -> Array:
+def bounding_box(points: Floats) -> Floats:
     """The box round points (n, 3)."""
     return np.stack([points.min(axis=0), points.max(axis=0)], axis=1)
 

@@ -10,12 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.runtime import Array
+from afi_core.runtime import Array, Flags
 
 from .. import vtk_api as vtk
 from ..datasets import arrays_in, values_of
 from ..pipeline import Ranks
-from ..vtk_api import Data
 from .blocks import bare_name, recentre
 
 _VALID, _GHOSTS = "vtkValidPointMask", "vtkGhostType"
@@ -44,14 +43,14 @@ class Selection:
     mask_is_fraction: bool
     notes: tuple[str, ...]
 
-    def columns(self, block: Data) -> list[Array] | None:
+    def columns(self, block: vtk.vtkDataSet) -> list[Array] | None:
         """The three components at a block's samples (its points or its cells); None if it lacks them."""
-        arrays = [_find(block, name, self.on_cells) for name in self.names]
-        if any(array is None for array in arrays):
+        arrays = [array for name in self.names if (array := _find(block, name, self.on_cells)) is not None]
+        if len(arrays) < len(self.names):
             return None
-        return list(np.asarray(arrays[0]).T) if len(arrays) == 1 else arrays
+        return list(arrays[0].T) if len(arrays) == 1 else arrays
 
-    def scalars(self, block: Data, name: str) -> Array | None:
+    def scalars(self, block: vtk.vtkDataSet, name: str) -> Array | None:
         """A scalar array, brought to the same samples; None if the block lacks it."""
         for on_cells in (self.on_cells, not self.on_cells):
             values = _find(block, name, on_cells)
@@ -61,7 +60,7 @@ class Selection:
                 return values if on_cells == self.on_cells else recentre(block, values, self.on_cells)
         return None
 
-    def flagged(self, block: Data, on_cells: bool) -> Array:
+    def flagged(self, block: vtk.vtkDataSet, on_cells: bool) -> Flags:
         """Which points or cells a mask or a ghost flag of their own leaves out."""
         out = np.zeros(block.GetNumberOfCells() if on_cells else block.GetNumberOfPoints(), bool)
         for name in filter(None, (_VALID, self.mask)):
@@ -77,13 +76,16 @@ class Selection:
             )
             # Where cells say what is a copy, a copied point may still be a corner of a true cell.
             if not (
-                on_cells or self.on_cells or block.IsA("vtkPointSet") or block.GetCellData().HasArray(_GHOSTS)
+                on_cells
+                or self.on_cells
+                or isinstance(block, vtk.vtkPointSet)
+                or block.GetCellData().HasArray(_GHOSTS)
             ):
                 flags |= _FLAGS.DUPLICATEPOINT
             out |= ghosts.astype(np.uint8) & flags != 0
         return out
 
-    def missing(self, block: Data) -> Array:
+    def missing(self, block: vtk.vtkDataSet) -> Flags:
         """Which samples are left out: a cell with any of its points, a point with all of its cells."""
         out, others = self.flagged(block, self.on_cells), self.flagged(block, not self.on_cells)
         if others.any():
@@ -93,7 +95,7 @@ class Selection:
 
 
 def select_arrays(
-    blocks: Sequence[Data],
+    blocks: Sequence[vtk.vtkDataSet],
     ranks: Ranks,
     vectors: str,
     components: Sequence[str],
@@ -123,7 +125,7 @@ def select_arrays(
     )
 
 
-def _find(block: Data, name: str, on_cells: bool) -> Array | None:
+def _find(block: vtk.vtkDataSet, name: str, on_cells: bool) -> Array | None:
     array = (block.GetCellData() if on_cells else block.GetPointData()).GetAbstractArray(name)
     if array is None:
         return None
@@ -134,7 +136,7 @@ def _find(block: Data, name: str, on_cells: bool) -> Array | None:
     return values
 
 
-def _catalogue(blocks: Sequence[Data], ranks: Ranks) -> list[_Entry]:
+def _catalogue(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks) -> list[_Entry]:
     own = [
         (array.GetName(), on_cells, array.GetNumberOfComponents(), array.GetDataTypeAsString() == "float",
          array is attributes.GetVectors())
@@ -222,7 +224,7 @@ def _triples(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]:
                     yield stem or "u", [scalars[key] for key in keys]
 
 
-def _is_fraction(blocks: Sequence[Data], ranks: Ranks, mask: str) -> bool:
+def _is_fraction(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks, mask: str) -> bool:
     """Whether a mask runs from 0 to 1, as a volume fraction or an interpolated mask does."""
     found = [_find(block, mask, on_cells) for block in blocks for on_cells in (False, True)]
     own = [extreme.reduce(v) for v in found if v is not None and len(v) for extreme in (np.fmin, np.fmax)]

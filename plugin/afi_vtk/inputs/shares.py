@@ -9,27 +9,27 @@ from typing import Any, Callable
 import numpy as np
 
 from afi_core.fields import LineOperator, along_axis
-from afi_core.runtime import Array, Numbers
+from afi_core.runtime import Array, Floats, Ints, Numbers
 
 from ..pipeline import Ranks
 
-Nodes = Sequence[Array]  # the indices wanted along each of the three axes
+Nodes = Sequence[Ints]  # the indices wanted along each of the three axes
 
 
 @dataclass(frozen=True, eq=False)
 class Share:
     """A box of `shape` nodes from `start` on. `read` turns an index into (nx, ny, nz, components)."""
 
-    start: Array
+    start: Ints
     shape: Numbers
-    read: Callable[[Any], Array]
+    read: Callable[[Any], Floats]
 
     @classmethod
-    def of(cls, start: Numbers, values: Array) -> Share:
+    def of(cls, start: Numbers, values: Floats) -> Share:
         return cls(np.asarray(start), values.shape[:3], values.__getitem__)
 
 
-def fetch(ranks: Ranks, shares: Sequence[Share], wanted: Nodes, components: int) -> Array:
+def fetch(ranks: Ranks, shares: Sequence[Share], wanted: Nodes, components: int) -> Floats:
     """The values at the `wanted` nodes. Every rank offers its `shares` and asks for nodes of its own."""
     requests = ranks.gather_all(dict(zip("xyz", wanted)))
     answers = ranks.exchange([_answer(shares, [request[letter] for letter in "xyz"]) for request in requests])
@@ -55,7 +55,7 @@ class Slabs:
         self._ranks, self._shape = ranks, shape
         self.start, self.nodes = self._cut(0)
 
-    def along(self, axis: int, operator: LineOperator, values: Array) -> Array:
+    def along(self, axis: int, operator: LineOperator, values: Floats) -> Floats:
         """`along_axis` for this rank's slab. A cut across z makes the lines along x whole."""
         if axis or self._ranks.size == 1:
             return along_axis(axis, operator, values)
@@ -64,8 +64,9 @@ class Slabs:
         lines = along_axis(0, operator, lines)
         return fetch(self._ranks, [Share.of(start, lines)], self.nodes, values.shape[3])
 
-    def _cut(self, axis: int) -> tuple[Array, list[Array]]:
-        nodes, start = [np.arange(count) for count in self._shape], np.zeros(3, int)
+    def _cut(self, axis: int) -> tuple[Ints, list[Ints]]:
+        nodes: list[Ints] = [np.arange(count) for count in self._shape]
+        start = np.zeros(3, int)
         start[axis], end = self._shape[axis] * (self._ranks.rank + np.arange(2)) // self._ranks.size
         nodes[axis] = nodes[axis][start[axis] : end]
         return start, nodes

@@ -9,12 +9,12 @@ import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Field, Grid
-from afi_core.runtime import Array, Numbers, Progress, require_memory, silent
+from afi_core.runtime import Floats, Numbers, Progress, require_memory, silent
 
+from .. import vtk_api as vtk
 from ..datasets import leaves
 from ..pipeline import ALONE, Filter, Ranks, Settings, current_ranks, gather_blocks
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 from .blocks import as_data_set, has_volume
 from .domains import Domain, LatticeDomain, MeshDomain, TurnedDomain
 from .lattice import scattered_lattice, tiled_lattice
@@ -40,8 +40,8 @@ class Source:
         self.frame, self.spacing = domain.frame, domain.spacing
         self.bounds, self.periods = domain.region.box.ravel(), domain.region.periods
         self.on_cells = selection.on_cells
-        self._made: Array = None
-        self._last: tuple[Array, Field] | None = None
+        self._made: Floats | None = None
+        self._last: tuple[Floats, Field] | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -84,19 +84,19 @@ class Source:
                 self._last = (box, field)
         return self._last[1]
 
-    def scalars(self, name: str) -> Array:
+    def scalars(self, name: str) -> Floats:
         """A scalar array (nx, ny, nz) on the grid of `field()`, NaN where it is missing."""
         with self._ranks.together():
             self._make([])
             return self._domain.scalars(name)
 
-    def nearest(self, points: Array) -> Array:
+    def nearest(self, points: Floats) -> Floats:
         """The chosen field at the input's own points or cell centres nearest to `points` (n, 3)."""
         with self._ranks.together():
             self._make([])
             return self._domain.nearest(points)
 
-    def _make(self, boxes: Sequence[Array]) -> None:
+    def _make(self, boxes: Sequence[Floats]) -> None:
         known = self._domain.region.box if self._made is None else self._made
         box = bounding_box(np.concatenate([corners(box) for box in (known, *boxes)]))
         if self._made is None or not np.array_equal(box, self._made):
@@ -105,7 +105,9 @@ class Source:
             self._made = box
 
 
-def open_source(data: Data, settings: Mapping[str, object], progress: Progress = silent) -> Source:
+def open_source(
+    data: vtk.vtkDataObject, settings: Mapping[str, object], progress: Progress = silent
+) -> Source:
     """`settings` holds checked values of `shared_parameters.SOURCE`; a missing one means its default.
 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
@@ -143,7 +145,7 @@ def open_source(data: Data, settings: Mapping[str, object], progress: Progress =
     return Source(domain, selection, ranks)
 
 
-def source_of(owner: Filter, data: Data, settings: Settings) -> Source:
+def source_of(owner: Filter, data: vtk.vtkDataObject, settings: Settings) -> Source:
     """The source of a filter's input, kept until it or its settings change. Its notes become warnings."""
     report = weakref.WeakMethod(owner.progress)  # the filter holds the source, and should not be held by it
     key = (data.GetMTime(), settings.key(p.SOURCE))
@@ -154,11 +156,11 @@ def source_of(owner: Filter, data: Data, settings: Settings) -> Source:
     return source
 
 
-def _blocks(data: Data, ranks: Ranks) -> tuple[list[Data], bool]:
+def _blocks(data: vtk.vtkDataObject, ranks: Ranks) -> tuple[list[vtk.vtkDataSet], bool]:
     """This rank's volumes, or if nobody has any, its points; and whether any is an unstructured mesh."""
     blocks = leaves(data)
-    volumes = [block for block in blocks if block.IsA("vtkDataSet") and has_volume(block)]
-    own = [len(blocks), len(volumes), sum(block.IsA("vtkUnstructuredGrid") for block in volumes)]
+    volumes = [block for block in blocks if isinstance(block, vtk.vtkDataSet) and has_volume(block)]
+    own = [len(blocks), len(volumes), sum(isinstance(block, vtk.vtkUnstructuredGrid) for block in volumes)]
     any_block, any_volume, any_mesh = np.any([m["counts"] for m in ranks.gather_all({"counts": own})], axis=0)
     if not any_block:
         raise AfiError("The input is empty. Check the filter or reader above, and its time step.")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from afi_core.fields import Frame, Spline
 
+from .. import vtk_api as vtk
 from ..pipeline import Filter, Settings
 from ..pipeline import shared_parameters as p
-from ..vtk_api import Data
 from .source import open_source, source_of
 
 
-def spline_of(owner: Filter, data: Data, settings: Settings) -> tuple[Frame, Spline]:
+def spline_of(owner: Filter, data: vtk.vtkDataObject, settings: Settings) -> tuple[Frame, Spline]:
     """The chosen field and its frame. Bounds only place the seeds, so this covers the whole input."""
 
     def make() -> tuple[Frame, Spline, list[str]]:

@@ -1,6 +1,6 @@
 """From results to VTK data sets."""
 
-from .arrays import add_arrays, cell_array, fill_image, set_points
+from .arrays import add_arrays, cell_array, fill_image, multiblock, set_points
 from .embedding import embed, embedded
 from .meshes import contour, fill_surfaces
 
@@ -12,5 +12,6 @@ __all__ = [
     "embedded",
     "fill_image",
     "fill_surfaces",
+    "multiblock",
     "set_points",
 ]

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from afi_core.fields import Frame, Grid
-from afi_core.runtime import Array
+from afi_core.runtime import Array, Floats, Ints
 
 from .. import vtk_api as vtk
-from ..vtk_api import Data
 
 
-def add_arrays(attributes: Data, arrays: Mapping[str, Array]) -> None:
+def add_arrays(attributes: vtk.vtkFieldData, arrays: Mapping[str, ArrayLike]) -> None:
     """Copy arrays of numbers, (n,) or (n, components), or of strings into point, cell, row or field data."""
     for name, values in arrays.items():
         values = np.asarray(values)
@@ -28,7 +28,7 @@ def add_arrays(attributes: Data, arrays: Mapping[str, Array]) -> None:
         attributes.AddArray(array)
 
 
-def fill_image(image: Data, frame: Frame, grid: Grid, arrays: Mapping[str, Array]) -> None:
+def fill_image(image: vtk.vtkImageData, frame: Frame, grid: Grid, arrays: Mapping[str, Array]) -> None:
     """Make `image` the even `grid`, with point arrays (nx, ny, nz), or (nx, ny, nz, 3) in `frame`."""
     image.SetDimensions(*grid.shape)
     image.SetOrigin(*frame.to_outer(grid.lower))
@@ -41,14 +41,14 @@ def fill_image(image: Data, frame: Frame, grid: Grid, arrays: Mapping[str, Array
         add_arrays(image.GetPointData(), {name: flat})
 
 
-def set_points(polydata: Data, points: Array) -> None:
-    """Give `polydata` the points (n, 3), in double precision, which a distant origin needs."""
+def set_points(data: vtk.vtkPointSet, points: Floats) -> None:
+    """Give `data` the points (n, 3), in double precision, which a distant origin needs."""
     holder = vtk.vtkPoints()
     holder.SetData(vtk.numpy_to_vtk(np.ascontiguousarray(points, float), deep=True))
-    polydata.SetPoints(holder)
+    data.SetPoints(holder)
 
 
-def cell_array(cells: Array) -> Data:
+def cell_array(cells: Ints) -> vtk.vtkCellArray:
     """A vtkCellArray of cells with equally many points, (n, points a cell)."""
     offsets = np.arange(len(cells) + 1) * cells.shape[1]
     array = vtk.vtkCellArray()
@@ -56,3 +56,11 @@ def cell_array(cells: Array) -> Data:
         *(vtk.numpy_to_vtk(a, deep=True, array_type=vtk.VTK_ID_TYPE) for a in (offsets, cells.ravel()))
     )
     return array
+
+
+def multiblock(blocks: Iterable[vtk.vtkDataObject]) -> vtk.vtkMultiBlockDataSet:
+    """The `blocks` side by side."""
+    whole = vtk.vtkMultiBlockDataSet()
+    for index, block in enumerate(blocks):
+        whole.SetBlock(index, block)
+    return whole

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from afi_core.runtime import Array
 from afi_core.solution import FORMAT, Solution
 
 from .. import vtk_api as vtk
-from ..vtk_api import Data
 from .arrays import add_arrays
 
 _PREFIX = f"afi{FORMAT}_"
 
 
-def embed(image: Data, solution: Solution) -> None:
+def embed(image: vtk.vtkImageData, solution: Solution) -> None:
     """Store `solution`, which is in world coordinates."""
     arrays = solution.to_arrays()
     # VTK has no complex arrays. Only Automatic's coefficients, which are real, are evaluated downstream.
@@ -23,9 +23,13 @@ def embed(image: Data, solution: Solution) -> None:
     )
 
 
-def embedded(data: Data) -> Solution | None:
+def embedded(data: vtk.vtkDataObject) -> Solution | None:
     """What `embed` stored in `data`, if anything."""
-    arrays = {"boxes": np.zeros(0), "coefficients": np.zeros(0), "supports": np.zeros(0, np.uint8)}
+    arrays: dict[str, Array] = {
+        "boxes": np.zeros(0),
+        "coefficients": np.zeros(0),
+        "supports": np.zeros(0, np.uint8),
+    }
     fields = data.GetFieldData()
     for array in map(fields.GetAbstractArray, range(fields.GetNumberOfArrays())):
         name = array.GetName() or ""

@@ -7,15 +7,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from afi_core.fields import Frame
-from afi_core.runtime import Array, workers
+from afi_core.runtime import Array, Floats, Ints, workers
 from afi_core.surfaces import Surface
 
 from .. import vtk_api as vtk
-from ..vtk_api import Data
 from .arrays import add_arrays, cell_array, set_points
 
 
-def contour(values: Array, level: float) -> tuple[Array, Array, Array]:
+def contour(values: Floats, level: float) -> tuple[Floats, Floats, Ints]:
     """The core's `Contour`. It works in grid indices, where single precision is ample whatever the units."""
     image = vtk.vtkImageData()
     image.SetDimensions(*values.shape)
@@ -36,7 +35,7 @@ def contour(values: Array, level: float) -> tuple[Array, Array, Array]:
 
 
 def fill_surfaces(
-    polydata: Data, frame: Frame, surfaces: Sequence[Surface], labels: Mapping[str, Array]
+    polydata: vtk.vtkPolyData, frame: Frame, surfaces: Sequence[Surface], labels: Mapping[str, Array]
 ) -> None:
     """All `surfaces` in one data set. `labels` are further cell arrays, with one value a surface."""
     with workers() as run:  # hulls take a while, and each surface keeps its own

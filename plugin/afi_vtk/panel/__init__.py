@@ -8,6 +8,8 @@ from .. import FILTERS
 from .adapter import adapt
 from .description import IMAGE_DISPLAY, hints_xml, image_display_xml, properties_xml
 
+__all__ = ["proxies"]
+
 _AS_AN_IMAGE_DISPLAY = {
     "type": "PVRepresentationProxy",
     "group": "representations",

@@ -12,7 +12,6 @@ from afi_core.fields import Frame, Grid
 from afi_core.runtime import Array
 
 from .. import vtk_api as vtk
-from ..vtk_api import Data
 from .extents import NOWHERE, announce, ask_for_all, image_layout, settle_extent
 from .gathering import AgreedInput
 from .messages import ProgressBar, as_refusal, show
@@ -21,6 +20,7 @@ from .ranks import ALONE, Ranks, current_ranks, running_on
 from .settings import Settings
 
 T = TypeVar("T")
+_Ports = Sequence[vtk.vtkInformationVector]
 
 
 class Filter(Properties):
@@ -48,7 +48,7 @@ class Filter(Properties):
         self.error = ""
         self.warnings: list[str] = []
 
-    def apply(self, data: Data = None, port: int = 0) -> Data:
+    def apply(self, data: vtk.vtkDataObject | None = None, port: int = 0) -> vtk.vtkDataObject:
         """Run on `data`, on this rank alone, and return a copy of one output. A refusal raises `AfiError`."""
         if data is not None:
             self.SetInputDataObject(0, data)
@@ -69,11 +69,14 @@ class Filter(Properties):
 
     # For subclasses
 
-    def compute(self, data: Data, settings: Settings, outputs: Sequence[Data]) -> None:
-        """Fill the empty `outputs` from the input `data` (None for a source), or raise `AfiError`."""
+    def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[Any, ...]) -> None:
+        """Fill the empty `outputs` from the input `data` (empty for a source), or raise `AfiError`.
+
+        A subclass annotates `outputs` with the classes in its `OUTPUTS`.
+        """
         raise NotImplementedError
 
-    def image_geometry(self, data: Data, settings: Settings) -> tuple[Frame, Grid] | None:
+    def image_geometry(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Frame, Grid] | None:
         """Where the image output will lie. VTK asks before the filter executes."""
         return None
 
@@ -98,39 +101,47 @@ class Filter(Properties):
 
     # The pipeline
 
-    def FillInputPortInformation(self, port: int, info: Data) -> int:
+    def FillInputPortInformation(self, port: int, info: vtk.vtkInformation) -> int:
         # Naming the composite type keeps VTK from running the filter once a block.
         info.Remove(vtk.vtkAlgorithm.INPUT_REQUIRED_DATA_TYPE())
         for name in self.INPUT_TYPES:
             info.Append(vtk.vtkAlgorithm.INPUT_REQUIRED_DATA_TYPE(), name)
         return 1
 
-    def FillOutputPortInformation(self, port: int, info: Data) -> int:
+    def FillOutputPortInformation(self, port: int, info: vtk.vtkInformation) -> int:
         info.Set(vtk.vtkDataObject.DATA_TYPE_NAME(), self.OUTPUTS[port][1])
         return 1
 
-    def RequestDataObject(self, request: Data, inputs: Data, outputs: Data) -> int:
+    def RequestDataObject(
+        self, request: vtk.vtkInformation, inputs: _Ports, outputs: vtk.vtkInformationVector
+    ) -> int:
         for port, (_, kind) in enumerate(self.OUTPUTS):
             if kind == "vtkDataObject":
                 data, info = vtk.vtkDataObject.GetData(inputs[0], 0), outputs.GetInformationObject(port)
                 if data is not None and type(vtk.vtkDataObject.GetData(info)) is not type(data):
-                    info.Set(vtk.vtkDataObject.DATA_OBJECT(), data.NewInstance())
+                    info.Set(vtk.vtkDataObject.DATA_OBJECT(), data.NewInstance())  # type: ignore[call-overload]
         return 1
 
-    def RequestInformation(self, request: Data, inputs: Data, outputs: Data) -> int:
+    def RequestInformation(
+        self, request: vtk.vtkInformation, inputs: _Ports, outputs: vtk.vtkInformationVector
+    ) -> int:
         layout = self._foreseen_layout() if any(kind == "vtkImageData" for _, kind in self.OUTPUTS) else {}
         for port, (_, kind) in enumerate(self.OUTPUTS):
             announce(outputs.GetInformationObject(port), kind, layout)
         return 1
 
-    def RequestUpdateExtent(self, request: Data, inputs: Data, outputs: Data) -> int:
+    def RequestUpdateExtent(
+        self, request: vtk.vtkInformation, inputs: _Ports, outputs: vtk.vtkInformationVector
+    ) -> int:
         if self.INPUT_TYPES:
             ask_for_all(inputs[0].GetInformationObject(0), current_ranks())
         return 1
 
-    def RequestData(self, request: Data, inputs: Data, outputs: Data) -> int:
-        results = [vtk.vtkDataObject.GetData(outputs, port) for port in range(len(self.OUTPUTS))]
-        data = vtk.vtkDataObject.GetData(inputs[0], 0) if self.INPUT_TYPES else None
+    def RequestData(
+        self, request: vtk.vtkInformation, inputs: _Ports, outputs: vtk.vtkInformationVector
+    ) -> int:
+        results = tuple(vtk.vtkDataObject.GetData(outputs, port) for port in range(len(self.OUTPUTS)))
+        data = vtk.vtkDataObject.GetData(inputs[0], 0) if self.INPUT_TYPES else vtk.vtkDataObject()
         self.error, self.warnings, self._later, self._progress = "", [], [], ProgressBar()
         _empty(results)
         speaks = current_ranks().rank == 0
@@ -142,7 +153,9 @@ class Filter(Properties):
             _empty(results)
         self.warn(*(text for texts in self._later for text in texts()))
         self._later = []
-        extents = [result.GetExtent() if result.IsA("vtkImageData") else NOWHERE for result in results]
+        extents = [
+            result.GetExtent() if isinstance(result, vtk.vtkImageData) else NOWHERE for result in results
+        ]
         messages = self._ranks().gather_all({"warnings": np.array(self.warnings, str), "extents": extents})
         self.warnings = list(
             dict.fromkeys(text for message in messages for text in message["warnings"].tolist())
@@ -157,7 +170,7 @@ class Filter(Properties):
         """VTK runs a source on rank 0 only, so a source must not wait for the others."""
         return current_ranks() if self.INPUT_TYPES else ALONE
 
-    def _run(self, data: Data, work: Callable[[Data], T]) -> T | None:
+    def _run(self, data: vtk.vtkDataObject, work: Callable[[vtk.vtkDataObject], T]) -> T | None:
         """Call `work` with the input on the ranks that compute. Any failure becomes one refusal on all."""
         ranks = self._ranks()
         with ranks.together(), as_refusal():
@@ -177,10 +190,10 @@ class Filter(Properties):
         self._later = []
         return self._ranks().gather_all(image_layout(*found) if found else {})[0]
 
-    def _current_input(self) -> Data:
+    def _current_input(self) -> vtk.vtkDataObject:
         """The input, brought up to date early: the grid that suits a mesh depends on its points."""
         if not self.INPUT_TYPES:
-            return None
+            return vtk.vtkDataObject()
         connection = self.GetInputConnection(0, 0)
         ask_for_all(self.GetInputInformation(0, 0), current_ranks())
         connection.GetProducer().Update(connection.GetIndex())
@@ -195,6 +208,6 @@ class Filter(Properties):
             show(self, "Error", f"{self.LABEL}: {self.error}")
 
 
-def _empty(outputs: Sequence[Data]) -> None:
+def _empty(outputs: Sequence[vtk.vtkDataObject]) -> None:
     for output in outputs:
         output.Initialize()

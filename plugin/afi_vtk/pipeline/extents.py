@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import cast
 
 from afi_core.fields import Frame, Grid
 from afi_core.runtime import Array
@@ -17,7 +18,7 @@ NOWHERE = (0, -1, 0, -1, 0, -1)
 def ask_for_all(info: vtk.vtkInformation, ranks: Ranks) -> None:
     """Have the ranks request the whole input between them, whatever was requested of the output."""
     if info.Has(_PIPELINE.WHOLE_EXTENT()):
-        info.Set(_PIPELINE.UPDATE_EXTENT(), info.Get(_PIPELINE.WHOLE_EXTENT()), 6)
+        info.Set(_PIPELINE.UPDATE_EXTENT(), _whole_extent(info), 6)
     info.Set(_PIPELINE.UPDATE_PIECE_NUMBER(), ranks.rank)
     info.Set(_PIPELINE.UPDATE_NUMBER_OF_PIECES(), ranks.size)
     info.Set(_PIPELINE.UPDATE_NUMBER_OF_GHOST_LEVELS(), 0)
@@ -48,16 +49,14 @@ def announce(info: vtk.vtkInformation, kind: str, layout: Mapping[str, Array]) -
 
 def settle_extent(info: vtk.vtkInformation, result: vtk.vtkDataObject, extent: list[int], kind: str) -> None:
     """Tell VTK that an output is complete, where `extent` is rank 0's."""
-    if (
-        kind == "vtkImageData"
-        and extent[1] >= extent[0]
-        and tuple(extent) != info.Get(_PIPELINE.WHOLE_EXTENT())
-    ):
+    if kind == "vtkImageData" and extent[1] >= extent[0] and tuple(extent) != _whole_extent(info):
         # A mesh that moves in time can give another grid than the one foreseen.
         info.Set(_PIPELINE.WHOLE_EXTENT(), extent, 6)
         info.Set(_PIPELINE.UPDATE_EXTENT(), extent, 6)
     if info.Has(_PIPELINE.WHOLE_EXTENT()):
         # Else VTK would run the filter again for an empty output: under MPI, on some ranks only.
-        result.GetInformation().Set(
-            vtk.vtkDataObject.ALL_PIECES_EXTENT(), info.Get(_PIPELINE.WHOLE_EXTENT()), 6
-        )
+        result.GetInformation().Set(vtk.vtkDataObject.ALL_PIECES_EXTENT(), _whole_extent(info), 6)
+
+
+def _whole_extent(info: vtk.vtkInformation) -> tuple[int, ...]:
+    return cast("tuple[int, ...]", info.Get(_PIPELINE.WHOLE_EXTENT()))

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar, Union, cast
 
 import numpy as np
 
-from afi_core.runtime import Array, require_memory
+from afi_core.runtime import Array, Flags, Ints, require_memory
 
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, is_structured, leaves, node_counts, structured_axes, values_of
-from ..outputs import add_arrays
-from ..vtk_api import Data
+from ..datasets import (
+    STRUCTURED,
+    Block,
+    Structured,
+    arrays_in,
+    leaves,
+    node_counts,
+    structured_axes,
+    values_of,
+)
+from ..outputs import add_arrays, multiblock
 from .ranks import Message, Ranks
 
+B = TypeVar("B", bound=Block)
+_Unstructured = Union[vtk.vtkPolyData, vtk.vtkUnstructuredGrid]
 _GHOSTS = "vtkGhostType"
 _FLAGS = vtk.vtkDataSetAttributes
 
@@ -27,7 +38,7 @@ class AgreedInput:
     def __init__(self, gathered: bool) -> None:
         self._gathered, self._time, self._stand_in = gathered, -1, vtk.vtkDataObject()
 
-    def of(self, data: Data, ranks: Ranks) -> Data:
+    def of(self, data: vtk.vtkDataObject, ranks: Ranks) -> vtk.vtkDataObject:
         if any(m["changed"] for m in ranks.gather_all({"changed": data.GetMTime() != self._time})):
             self._time, self._stand_in = -1, data.NewInstance()
             with ranks.together():
@@ -40,7 +51,7 @@ class AgreedInput:
         return self._stand_in
 
 
-def gather_blocks(blocks: Sequence[Data], ranks: Ranks, everywhere: bool = True) -> list[Data]:
+def gather_blocks(blocks: Sequence[B], ranks: Ranks, everywhere: bool = True) -> list[B]:
     """Every rank's blocks, on all ranks or else on rank 0 alone."""
     if ranks.size == 1:
         return list(blocks)
@@ -55,62 +66,63 @@ def gather_blocks(blocks: Sequence[Data], ranks: Ranks, everywhere: bool = True)
     ]
 
 
-def gather_whole(data: Data, ranks: Ranks) -> Data:
+def gather_whole(data: vtk.vtkDataObject, ranks: Ranks) -> vtk.vtkDataObject:
     """On rank 0, what `data` would be in a serial run; a composite's blocks come as one flat list."""
     blocks = gather_blocks(leaves(data), ranks, everywhere=False)
     if ranks.rank or not blocks:
         return data.NewInstance()
-    if data.IsA("vtkCompositeDataSet"):
-        whole = vtk.vtkMultiBlockDataSet()
-        for index, block in enumerate(blocks):
-            whole.SetBlock(index, block)
+    whole: vtk.vtkDataObject
+    if isinstance(data, vtk.vtkCompositeDataSet):
+        whole = multiblock(blocks)
     elif len(blocks) == 1:
         whole = data.NewInstance()
         whole.ShallowCopy(blocks[0])
-    elif is_structured(data):
-        whole = _join_structured(blocks)
+    elif isinstance(data, STRUCTURED):
+        whole = _join_structured(cast("list[Structured]", blocks))
+    elif isinstance(data, vtk.vtkTable):
+        whole = _join_tables(cast("list[vtk.vtkTable]", blocks))
     else:
-        whole = _join_tables(blocks) if data.IsA("vtkTable") else _join_cells(blocks)
+        whole = _join_cells(cast("list[_Unstructured]", blocks))
     whole.GetFieldData().ShallowCopy(
         (data if data.GetFieldData().GetNumberOfArrays() else blocks[0]).GetFieldData()
     )
     return whole
 
 
-def _pack(blocks: Sequence[Data]) -> Message:
+def _pack(blocks: Sequence[Block]) -> Message:
     message = {}
     for index, block in enumerate(blocks):
         buffer = vtk.vtkCharArray()
         vtk.vtkCommunicator.MarshalDataObject(block, buffer)
         message[f"data {index}"] = values_of(buffer).copy()
         # VTK sends an image's geometry as rounded text.
-        geometry: list[float] = list(block.GetExtent()) if is_structured(block) else []
-        if block.IsA("vtkImageData"):
+        geometry: list[float] = list(block.GetExtent()) if isinstance(block, STRUCTURED) else []
+        if isinstance(block, vtk.vtkImageData):
             geometry += [*block.GetOrigin(), *block.GetSpacing(), *structured_axes(block)[1].ravel()]
         message[f"geometry {index}"] = np.array(geometry, float)
     return message
 
 
-def _unpack(message: Message) -> list[Data]:
+def _unpack(message: Mapping[str, Array]) -> list[Any]:
     blocks = []
     for index in range(len(message) // 2):
         buffer, geometry = vtk.vtkCharArray(), message[f"geometry {index}"].tolist()
         buffer.SetNumberOfValues(len(message[f"data {index}"]))
         values_of(buffer)[:] = message[f"data {index}"]
         block = vtk.vtkCommunicator.UnMarshalDataObject(buffer)
-        if block.IsA("vtkImageData"):
+        if isinstance(block, vtk.vtkImageData):
             sent, block = block, vtk.vtkImageData()
             block.ShallowCopy(sent)
             block.SetOrigin(geometry[6:9])
             block.SetSpacing(geometry[9:12])
             block.SetDirectionMatrix(geometry[12:])
-        if geometry:
+        if isinstance(block, STRUCTURED):
             block.SetExtent([int(end) for end in geometry[:6]])
         blocks.append(block)
     return blocks
 
 
-def _join_structured(pieces: Sequence[Data]) -> Data:
+def _join_structured(pieces: Sequence[Structured]) -> Structured:
     extents = np.array([piece.GetExtent() for piece in pieces])
     low, high = extents[:, ::2].min(axis=0), extents[:, 1::2].max(axis=0)
     whole = pieces[0].NewInstance()
@@ -144,13 +156,13 @@ def _join_structured(pieces: Sequence[Data]) -> Data:
         for role in (_FLAGS.SCALARS, _FLAGS.VECTORS):
             if sources[0].GetAttribute(role) is not None:
                 target.SetActiveAttribute(sources[0].GetAttribute(role).GetName(), role)
-    if whole.IsA("vtkStructuredGrid"):
+    if isinstance(whole, vtk.vtkStructuredGrid):
         points = vtk.vtkPoints()
         points.SetData(
             vtk.numpy_to_vtk(paste([values_of(p.GetPoints().GetData()) for p in pieces], False), deep=True)
         )
         whole.SetPoints(points)
-    elif whole.IsA("vtkRectilinearGrid"):
+    elif isinstance(whole, vtk.vtkRectilinearGrid):
         for axis, letter in enumerate("XYZ"):
             parts = [values_of(getattr(piece, f"Get{letter}Coordinates")()) for piece in pieces]
             nodes = np.zeros(high[axis] - low[axis] + 1, parts[0].dtype)
@@ -160,17 +172,17 @@ def _join_structured(pieces: Sequence[Data]) -> Data:
     return whole
 
 
-def _ghosts(piece: Data, on_cells: bool) -> Array:
+def _ghosts(piece: vtk.vtkDataSet, on_cells: bool) -> Ints:
     array = (piece.GetCellData() if on_cells else piece.GetPointData()).GetArray(_GHOSTS)
     count = piece.GetNumberOfCells() if on_cells else piece.GetNumberOfPoints()
     return values_of(array).astype(np.uint8) if array is not None else np.zeros(count, np.uint8)
 
 
-def _copies(piece: Data, on_cells: bool) -> Array:
+def _copies(piece: vtk.vtkDataSet, on_cells: bool) -> Flags:
     return _ghosts(piece, on_cells) & (_FLAGS.DUPLICATECELL if on_cells else _FLAGS.DUPLICATEPOINT) != 0
 
 
-def _join_tables(pieces: Sequence[Data]) -> Data:
+def _join_tables(pieces: Sequence[vtk.vtkTable]) -> vtk.vtkTable:
     whole = vtk.vtkTable()
     whole.DeepCopy(pieces[0])
     for piece in pieces[1:]:
@@ -181,7 +193,7 @@ def _join_tables(pieces: Sequence[Data]) -> Data:
     return whole
 
 
-def _join_cells(pieces: Sequence[Data]) -> Data:
+def _join_cells(pieces: Sequence[_Unstructured]) -> vtk.vtkDataObject:
     append = vtk.vtkAppendDataSets()
     append.SetOutputDataSetType(
         vtk.vtkPolyData().GetDataObjectType()

@@ -10,16 +10,17 @@ import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from afi_core.errors import AfiError
 from afi_core.runtime import Array
 
 from .. import vtk_api as vtk
-from ..vtk_api import Data
 
-Message = Mapping[str, Array]
+Message = Mapping[str, ArrayLike]
 _TAG = 95428
 
 
@@ -30,8 +31,8 @@ class _SharedRefusal(AfiError):
 class Ranks:
     """The processes that run a filter together. All of them must call the same methods in the same order."""
 
-    def __init__(self, controller: Data = None) -> None:
-        self._controller = controller
+    def __init__(self, controller: vtk.vtkMultiProcessController | None = None) -> None:
+        self._controller: Any = controller  # used only if there are several ranks
         self.rank: int = controller.GetLocalProcessId() if controller else 0
         self.size: int = controller.GetNumberOfProcesses() if controller else 1
 
@@ -122,5 +123,5 @@ def _pack(message: Message) -> Array:
 
 
 def _unpack(buffer: Array) -> dict[str, Array]:
-    stream = io.BytesIO(buffer)
+    stream = io.BytesIO(buffer.data)
     return {str(name): np.load(stream, allow_pickle=False) for name in np.load(stream, allow_pickle=False)}

@@ -16,8 +16,7 @@ from scipy.io import netcdf_file
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..datasets import arrays_in, leaves, values_of
-from ..vtk_api import Data
+from ..datasets import arrays_in, data_sets, leaves, values_of
 
 _ALARMS = re.compile(r"error|unexpected|premature|cannot read|unable to|could not", re.IGNORECASE)
 
@@ -50,22 +49,24 @@ def quietly() -> Iterator[None]:
             raise damaged("".join(filter(str.isprintable, detail[:200])).rstrip(". "))
 
 
-def check_whole(data: Data) -> None:
+def check_whole(data: vtk.vtkDataObject) -> None:
     """Refuse data that are incomplete, or would crash VTK's filters."""
     blocks = leaves(data)
     if not blocks:
         raise damaged("it holds no points")
     if not any(
-        block.IsA("vtkTable") or arrays_in(block.GetPointData()) + arrays_in(block.GetCellData())
+        isinstance(block, vtk.vtkTable) or arrays_in(block.GetPointData()) + arrays_in(block.GetCellData())
         for block in blocks
     ):
         raise damaged("it holds no arrays")
     for block in blocks:
-        for kind in () if block.IsA("vtkTable") else (vtk.vtkDataObject.POINT, vtk.vtkDataObject.CELL):
+        for kind in (
+            () if isinstance(block, vtk.vtkTable) else (vtk.vtkDataObject.POINT, vtk.vtkDataObject.CELL)
+        ):
             for array in arrays_in(block.GetAttributes(kind)):
                 if array.GetNumberOfTuples() < block.GetNumberOfElements(kind):
                     raise damaged(f"the array {array.GetName()!r} is too short")
-        if block.IsA("vtkUnstructuredGrid") and block.GetNumberOfCells():
+        if isinstance(block, vtk.vtkUnstructuredGrid) and block.GetNumberOfCells():
             corners = values_of(block.GetCells().GetConnectivityArray())
             known = corners.min(initial=0) >= 0 and corners.max(initial=0) < block.GetNumberOfPoints()
             if not (
@@ -91,18 +92,18 @@ def check_netcdf(path: Path) -> None:
     raise damaged("it is shorter than its header says")
 
 
-def check_tecplot(path: Path, data: Data) -> None:
+def check_tecplot(path: Path, data: vtk.vtkDataObject) -> None:
     """Refuse a Tecplot text file that has fewer numbers than were read from it."""
     with path.open("rb") as stream:
         found = sum(
             len(line.replace(b",", b" ").split()) for line in stream if re.match(rb"\s*[-+.\d]", line)
         )
     needed = 0
-    for block in leaves(data):
+    for block in data_sets(data):
         arrays = arrays_in(block.GetPointData()) + arrays_in(block.GetCellData())
         needed += sum(array.GetNumberOfValues() for array in arrays)
         needed += block.GetNumberOfPoints() * (3 if any(block.GetBounds()[4:]) else 2)
-        if block.IsA("vtkUnstructuredGrid"):
+        if isinstance(block, vtk.vtkUnstructuredGrid):
             needed += block.GetCells().GetNumberOfConnectivityIds()
     if found < needed:
         raise damaged(f"it has {found:,} numbers where its zones need {needed:,}")

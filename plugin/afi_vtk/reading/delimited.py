@@ -19,7 +19,6 @@ from afi_core.runtime import Array, require_memory
 
 from .. import vtk_api as vtk
 from ..outputs import add_arrays
-from ..vtk_api import Data
 
 _DELIMITERS = (";", "\t", "|", ",", " ")  # a comma comes late, because it may be a decimal mark
 _PLAIN_NAMES = ("x", "y", "z", "u", "v", "w")
@@ -37,7 +36,7 @@ _MARKS = (
 Line = tuple[int, str]  # its number in the file, and its text
 
 
-def read_delimited(path: Path) -> Data:
+def read_delimited(path: Path) -> vtk.vtkTable:
     """A vtkTable. Columns that are not all numbers stay text."""
     require_memory(12.0 * path.stat().st_size, "Reading it", "Save the data as .npz or .vti.")
     numbered = enumerate(re.split(r"\r\n|\r|\n", _decode(path.read_bytes())), 1)

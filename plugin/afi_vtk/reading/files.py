@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..vtk_api import Data
+from ..outputs import multiblock
 from .damage import check_tecplot, check_whole, damaged, quietly
 from .delimited import read_delimited
 from .npz import read_npz
@@ -21,7 +21,7 @@ from .readers import READERS
 _ARRAYS = {".npz": read_npz, **dict.fromkeys((".csv", ".tsv", ".txt"), read_delimited)}
 
 
-def read(path: str | os.PathLike[str], time: float | None = None) -> Data:
+def read(path: str | os.PathLike[str], time: float | None = None) -> vtk.vtkDataObject:
     """The data in a file, at the step nearest to `time`; by default at the last."""
     with _naming(path):
         return _read(_existing(path), time)
@@ -40,7 +40,7 @@ def time_steps(path: str | os.PathLike[str]) -> list[float]:
             return _steps(READERS[suffix](file))
 
 
-def _read(path: Path, time: float | None) -> Data:
+def _read(path: Path, time: float | None) -> vtk.vtkDataObject:
     suffix = _format(path)
     if suffix in _ARRAYS:
         _choose([], time)
@@ -98,7 +98,7 @@ def _format(path: Path) -> str:
     return suffix
 
 
-def _steps(reader: Data) -> list[float]:
+def _steps(reader: vtk.vtkAlgorithm) -> list[float]:
     reader.UpdateInformation()
     return sorted(reader.GetOutputInformation(0).Get(vtk.vtkStreamingDemandDrivenPipeline.TIME_STEPS()) or ())
 
@@ -127,14 +127,10 @@ def _collection(path: Path) -> dict[float, list[Path]]:
     return files
 
 
-def _read_collection(path: Path, time: float | None) -> Data:
+def _read_collection(path: Path, time: float | None) -> vtk.vtkDataObject:
     files = _collection(path)
     step = _choose(sorted(files), time)
     parts = [read(file) for file in files[step or 0.0]]
-    data = parts[0]
-    if len(parts) > 1:
-        data = vtk.vtkMultiBlockDataSet()
-        for index, part in enumerate(parts):
-            data.SetBlock(index, part)
+    data = multiblock(parts) if len(parts) > 1 else parts[0]
     data.GetInformation().Set(vtk.vtkDataObject.DATA_TIME_STEP(), step)
     return data

@@ -14,18 +14,18 @@ from afi_core.runtime import Array, require_memory
 
 from .. import vtk_api as vtk
 from ..outputs import add_arrays, set_points
-from ..vtk_api import Data
 
 _LAYOUT = "Save the axes x, y, z with u, v, w of shape (nx, ny, nz), or with one array (nx, ny, nz, 3)."
 
 
-def read_npz(path: Path) -> Data:
+def read_npz(path: Path) -> vtk.vtkDataObject:
     """A rectilinear grid for three axes, a structured grid for 3D coordinates, a table for rows."""
     arrays = _load(path)
     names = {name.lower(): name for name in arrays}
     if not all(letter in names for letter in "xyz"):
         raise AfiError(f"It has no coordinates x, y and z, only: {', '.join(arrays) or 'nothing'}. {_LAYOUT}")
     x, y, z = coordinates = [np.squeeze(arrays.pop(names[letter])).astype(float) for letter in "xyz"]
+    data: vtk.vtkStructuredGrid | vtk.vtkRectilinearGrid
     if x.ndim == 3 and x.shape == y.shape == z.shape:
         data, shape = vtk.vtkStructuredGrid(), x.shape
         set_points(data, np.stack([c.ravel("F") for c in coordinates], axis=1))

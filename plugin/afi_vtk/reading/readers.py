@@ -10,11 +10,10 @@ from typing import Callable
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..vtk_api import Data
 from .damage import check_netcdf
 
 
-def _new(module: str, name: str, path: Path | None = None) -> Data:
+def _new(module: str, name: str, path: Path | None = None) -> vtk.Reader:
     reader = vtk.new_reader(module, name)
     if reader is None:
         raise AfiError(f"This VTK has no {name}. Open the file in ParaView and save it as .vtu or .vtm.")
@@ -23,11 +22,11 @@ def _new(module: str, name: str, path: Path | None = None) -> Data:
     return reader
 
 
-def _plain(module: str, name: str) -> Callable[[Path], Data]:
+def _plain(module: str, name: str) -> Callable[[Path], vtk.Reader]:
     return lambda path: _new(module, name, path)
 
 
-def _legacy(path: Path) -> Data:
+def _legacy(path: Path) -> vtk.Reader:
     reader = _new("vtkIOLegacy", "vtkGenericDataObjectReader", path)
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
@@ -41,7 +40,7 @@ def _legacy(path: Path) -> Data:
     return reader
 
 
-def _openfoam(path: Path) -> Data:
+def _openfoam(path: Path) -> vtk.Reader:
     reader = _new("vtkIOGeometry", "vtkOpenFOAMReader", path)
     if _latest_folder(path.parent / "processor0") > _latest_folder(path.parent):
         reader = _new("vtkIOParallel", "vtkPOpenFOAMReader", path)
@@ -54,7 +53,7 @@ def _latest_folder(case: Path) -> float:
     return max([float(name) for name in names if re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", name)], default=-1.0)
 
 
-def _exodus(path: Path) -> Data:
+def _exodus(path: Path) -> vtk.Reader:
     check_netcdf(path)
     reader = _new("vtkIOExodus", "vtkExodusIIReader", path)
     reader.UpdateInformation()
@@ -63,7 +62,7 @@ def _exodus(path: Path) -> Data:
     return reader
 
 
-def _cgns(path: Path) -> Data:
+def _cgns(path: Path) -> vtk.Reader:
     reader = _new("vtkIOCGNSReader", "vtkCGNSReader", path)
     reader.UpdateInformation()
     reader.EnableAllPointArrays()
@@ -71,13 +70,13 @@ def _cgns(path: Path) -> Data:
     return reader
 
 
-def _ensight(path: Path) -> Data:
+def _ensight(path: Path) -> vtk.Reader:
     reader = _new("vtkIOEnSight", "vtkGenericEnSightReader")
     reader.SetCaseFileName(str(path))
     return reader
 
 
-def _plot3d(path: Path) -> Data:
+def _plot3d(path: Path) -> vtk.Reader:
     """Either file of a pair will do: case.xyz (or .x, .g) and case.q, or casexyz.bin and caseq.bin."""
     stem, suffix = path.stem, path.suffix
     if suffix.lower() == ".bin":
@@ -101,7 +100,7 @@ _XML = {
     ".vti": "ImageData", ".vtr": "RectilinearGrid", ".vts": "StructuredGrid", ".vtu": "UnstructuredGrid",
     ".vtp": "PolyData", ".vtt": "Table",
 }  # fmt: skip
-_OTHERS: dict[str, Callable[[Path], Data]] = {
+_OTHERS: dict[str, Callable[[Path], vtk.Reader]] = {
     ".vtm .vtmb": _plain("vtkIOXML", "vtkXMLMultiBlockDataReader"),
     ".vtpd": _plain("vtkIOXML", "vtkXMLPartitionedDataSetReader"),
     ".vtpc": _plain("vtkIOXML", "vtkXMLPartitionedDataSetCollectionReader"),
@@ -117,7 +116,7 @@ _OTHERS: dict[str, Callable[[Path], Data]] = {
 }
 
 # For each file ending, what makes the reader of a path.
-READERS: dict[str, Callable[[Path], Data]] = {
+READERS: dict[str, Callable[[Path], vtk.Reader]] = {
     **{suffix: _plain("vtkIOXML", f"vtkXML{kind}Reader") for suffix, kind in _XML.items()},
     **{f".p{suffix[1:]}": _plain("vtkIOXML", f"vtkXMLP{kind}Reader") for suffix, kind in _XML.items()},
     **{suffix: make for suffixes, make in _OTHERS.items() for suffix in suffixes.split()},
