@@ -12,18 +12,20 @@ from .backgrounds import Base, background
 from .columns import column
 from .data_sets import data_set
 from .geometry import Flags, Floats, composed, log_uniform, pose
-from .lattice import Lattice, random_lattice
+from .lattice import GRIDS, Lattice, random_lattice
 from .placing import Scene
 from .truth import Case
 
 # The seed's last digit chooses the first vortex, so that any ten seeds in a row have every kind.
 FIRST = ("ring", "far tube", "bubble", "helix", "far pair", "none", "knot", "tube", "far island", "ring")
 _FURTHER = ("ring", "ring", "bubble", "bubble", "tube", "helix")
+# A knot needs more points than an unstructured grid has, and an island needs a periodic axis.
+_GRIDS_FOR = {"knot": ("image", "image", "curvilinear"), "far island": ("image", "rectilinear")}
 _BATCH = 50_000  # points whose temporary arrays stay in the cache
 
 
 def case(seed: int, small: bool = False) -> Case:
-    """The case of a seed. A `small` one has 60,000 points, which leave no room for a knot."""
+    """The case of a seed. A `small` one has 60,000 points, or twice that for an island, and no knot."""
     rng = np.random.default_rng([seed, small])
     first = FIRST[seed % len(FIRST)]
     scene = _scene(rng, "ring" if small and first == "knot" else first, small)
@@ -76,20 +78,31 @@ def case(seed: int, small: bool = False) -> Case:
 
 
 def _scene(rng: Generator, first: str, small: bool) -> Scene:
-    while True:
-        lattice = random_lattice(rng, small)
+    wanted = 1 if first in ("none", "far island") else int(rng.integers(1, 3 if small else 5))
+    grid = str(rng.choice(_GRIDS_FOR.get(first, ("image", *GRIDS))))
+    for attempt in range(1000):
+        # Even cells leave the most room.
+        lattice = random_lattice(rng, grid if attempt < 25 else "image", _points(rng, first, small))
         base = _base(rng, lattice, first)
         if base is None:
             continue
         scene = Scene(lattice, base)
-        if first == "none" or base.vortices or scene.add(rng, first):
+        if first == "none" or base.vortices or scene.add(rng, first, wanted):
             break
-    if first not in ("none", "far island"):
-        for _ in range(rng.integers(len(scene.vortices), 3 if small else 5) - len(scene.vortices)):
-            scene.add(rng, str(rng.choice(_FURTHER)))
+    else:
+        raise RuntimeError(f"No lattice had room for a {first}.")
+    for _ in range(wanted + 1):
+        if 0 < len(scene.vortices) < wanted:
+            scene.add(rng, str(rng.choice(_FURTHER)), wanted)
     if first != "far island" and rng.random() < 0.25:
-        scene.add(rng, "body")
+        scene.add(rng, "body", 1)
     return scene
+
+
+def _points(rng: Generator, first: str, small: bool) -> float:
+    if small:
+        return 1.2e5 if first == "far island" else 6e4
+    return rng.uniform(4.5e5 if first == "knot" else 1.5e5, 5.8e5)
 
 
 def _base(rng: Generator, lattice: Lattice, first: str) -> Base | None:

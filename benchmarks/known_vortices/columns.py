@@ -43,7 +43,7 @@ def column(rng: Generator, lattice: Lattice, kind: str) -> Base | None:
         pattern, size, centre = _island(rng), rng.uniform(0.24, 0.28) * side, lattice.sides / 2
     else:
         pattern = _tube(rng) if kind == "tube" else _pair(rng)
-        size = log_uniform(rng, 0.015, 0.14 if kind == "tube" else 0.09) * side
+        size = rng.uniform(0.015, 0.14 if kind == "tube" else 0.11) * side
         centre = lattice.focus + rng.normal(size=3) * 0.03
     warp = Warp.random(rng, lattice.periods, slope=0.2, waves=1.2) if rng.random() < 0.6 else Warp()
     twist = TAU * pattern.twist * size / period if period else 0.0

@@ -20,6 +20,7 @@ from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from afi_vtk import AfiError, ApproximateFirstIntegral, InvarianceErrorFilter
 
+from .audit import faults
 from .baselines import q_criterion, vortex_cores
 from .cases import case
 from .scoring import Score, score
@@ -67,6 +68,13 @@ def run(seed: int, small: bool = False, baselines: bool = False) -> Run:
     return Run(seed, description, {OURS: score(flow, surfaces), **others}, seconds)
 
 
+def audit(seed: int, small: bool = False) -> bool:
+    flow = case(seed, small)
+    found = faults(flow)
+    print(f"{seed:4} {flow.description} | {'; '.join(found) or 'true'}", flush=True)
+    return not found
+
+
 def totals(runs: list[Run]) -> str:
     lines = []
     for name in runs[0].scores:
@@ -99,13 +107,17 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("first", type=int, help="the first seed")
     parser.add_argument("last", type=int, help="the last seed, which is included")
     parser.add_argument("--baselines", action="store_true", help="score Q and vtkVortexCore too")
-    parser.add_argument("--small", action="store_true", help="use the quick cases of 60,000 points")
+    parser.add_argument("--small", action="store_true", help="use the quick, coarse cases")
+    parser.add_argument("--audit", action="store_true", help="run no filter, but check each case's truth")
     parser.add_argument("--jobs", type=int, default=1, help="cases to run at once")
     options = parser.parse_args(arguments)
     if not 0 <= options.first <= options.last or options.jobs < 1:
         parser.error("FIRST must be from 0 to LAST, and --jobs at least 1")
     job, runs = partial(run, small=options.small, baselines=options.baselines), []
     seeds = range(options.first, options.last + 1)
+    if options.audit:
+        wrong = [seed for seed in seeds if not audit(seed, options.small)]
+        parser.exit(bool(wrong), f"{len(wrong)} of {len(seeds)} cases are not what they say.\n")
     with ExitStack() as stack:
         pool = options.jobs > 1 and stack.enter_context(
             ProcessPoolExecutor(options.jobs, get_context("spawn"))

@@ -61,15 +61,18 @@ class Curve:
         return bool(curvature.max() * radius < 0.85 and (apart < np.pi * radius).all())
 
 
-def ring(rng: Generator) -> Curve:
-    """From fat to thin; half of them are buckled."""
-    radius, buckle = log_uniform(rng, 1.8, 9), rng.uniform(0, 0.15) * (rng.random() < 0.5)
+def ring(rng: Generator, shell: float, widest: float) -> Curve:
+    """From the fattest that has room for its shell to the widest; half of them are buckled."""
+    radius, buckle = (
+        log_uniform(rng, 1.2 * shell, np.clip(widest, 1.3 * shell, 9)),
+        rng.uniform(0, 0.15) * (rng.random() < 0.5),
+    )
     return Curve(np.array([1, rng.integers(2, 4)]), radius * np.array([_CIRCLE, [0, 0, buckle]]))
 
 
-def knot(rng: Generator) -> Curve:
+def knot(rng: Generator, shell: float) -> Curve:
     """A trefoil, as the (2, 3) knot on a torus."""
-    minor = rng.uniform(1.7, 2.2)
+    minor = shell * rng.uniform(1.15, 1.4)
     major = minor * rng.uniform(1.9, 2.4)
     weights = [major * _CIRCLE, minor / 2 * _CIRCLE, minor / 2 * _CIRCLE, [0, 0, 1j * minor * sign(rng)]]
     return Curve(np.array([2, 5, -1, 3]), np.array(weights))

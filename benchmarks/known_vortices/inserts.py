@@ -108,6 +108,15 @@ class Insert:
         vectors[near] += own @ carry.T
 
 
+def resolves(base: Flow, starts: Floats, ends: Floats) -> bool:
+    """Whether the quadrature of B is accurate along these lines, as the divergence depends on it."""
+    means = []
+    for nodes, weights in ((_NODES, _WEIGHTS), np.polynomial.legendre.leggauss(11)):
+        points = starts + (nodes[:, None, None] + 1) / 2 * (ends - starts)
+        means.append(np.tensordot(weights, base(points.reshape(-1, 3)).reshape(points.shape), 1))
+    return bool(abs(means[0] - means[1]).max() <= 1e-5 * abs(means[1]).max())
+
+
 def _cutoff(distance: Floats, shell: float) -> tuple[Floats, Floats]:
     """χ and its derivative."""
     t = np.clip((distance - 1) / (shell - 1), 0, 1)

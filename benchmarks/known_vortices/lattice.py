@@ -60,11 +60,10 @@ class Lattice:
         return length(self.index(ends) - self.index(starts))
 
 
-def random_lattice(rng: Generator, small: bool) -> Lattice:
-    grid = str(rng.choice(GRIDS, p=(0.36, 0.22, 0.18, 0.12, 0.12)))
-    count = rng.uniform(1.1e5, 1.45e5) if grid in UNSTRUCTURED else rng.uniform(1.5e5, 5.8e5)
-    if small:
-        count = 6e4
+def random_lattice(rng: Generator, grid: str, count: float) -> Lattice:
+    """Of about `count` nodes, or fewer if it is unstructured."""
+    if grid in UNSTRUCTURED:
+        count = min(count, rng.uniform(1.1e5, 1.45e5))
     sides = np.exp(rng.uniform(-0.25, 0.25, 3))
     sides /= sides.prod() ** (1 / 3)
     periodic = np.zeros(3, int)

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from . import curves
 from .backgrounds import Base
 from .geometry import TAU, Flags, Floats, dot, length, log_uniform, normal_pairs, pose, sign, unit
-from .inserts import Ball, Insert, Tube
+from .inserts import Ball, Insert, Tube, resolves
 from .lattice import Lattice
 from .truth import FEWEST_TURNS, SMALLEST, Vortex, cells_across, rims
 
@@ -19,7 +19,7 @@ _TRIES = 120
 # Where the base varies by more than this share of itself across a shell, it could roll up as it parts.
 _UNEVEN = 0.7
 # The largest radius of a section, or of a ball, over the shortest side.
-_LARGEST = {"ring": 0.14, "knot": 0.07, "helix": 0.12, "tube": 0.25, "bubble": 0.3, "body": 0.15}
+_LARGEST = {"ring": 0.14, "knot": 0.06, "helix": 0.12, "tube": 0.25, "bubble": 0.3, "body": 0.15}
 
 
 @dataclass
@@ -46,10 +46,10 @@ class Scene:
     def solid(self, points: Floats) -> Flags:
         return np.any([self.base.solid(points), *(length(b.local(points)) < 1 for b in self.bodies)], axis=0)
 
-    def add(self, rng: Generator, kind: str) -> bool:
-        """Set in a "ring", "knot", "helix", "tube", "bubble" or solid "body", if there is room."""
+    def add(self, rng: Generator, kind: str, among: int) -> bool:
+        """Set in a "ring", "knot", "helix", "tube", "bubble" or solid "body", as one `among` so many."""
         # The size is drawn once and then only lowered, or the small ones, which fit best, would prevail.
-        share = rng.random()
+        share = rng.random() ** (0.5 * among)
         place = self._ball if kind in ("bubble", "body") else self._tube
         for attempt in range(_TRIES):
             wanted = share * (1 - (attempt / _TRIES) ** 2)
@@ -65,9 +65,10 @@ class Scene:
 
     def _tube(self, rng: Generator, kind: str, centre: Floats, radius: float) -> bool:
         lattice, closed = self.lattice, kind in ("ring", "knot")
-        shell, frame, period = rng.uniform(1.4, 1.8), pose(rng), 0.0
+        shell, frame, period = rng.uniform(1.4, 1.5 if kind == "knot" else 1.8), pose(rng), 0.0
         if closed:
-            curve = curves.ring(rng) if kind == "ring" else curves.knot(rng)
+            widest = 0.5 * lattice.sides.max() / radius - shell
+            curve = curves.ring(rng, shell, widest) if kind == "ring" else curves.knot(rng, shell)
         else:
             if lattice.periods.any():
                 axis = rng.choice(np.flatnonzero(lattice.periods))
@@ -77,6 +78,8 @@ class Scene:
         path = curve(curve.samples)
         tangents = curve(curve.samples, 1)
         core, sections = centre + path @ matrix.T, normal_pairs(tangents) @ matrix.T
+        if closed and not lattice.inside(core).all():
+            return False
         inside = abs(path[:, 2]) <= period / 2 if period else lattice.inside(core)
         edges = rims(core, shell * sections)
         present = inside if period else closed | lattice.inside(edges).any(axis=1)
@@ -163,7 +166,11 @@ class Scene:
                 return False
         middle = self.base.flow(core)[:, None]
         change = self.base.flow(edges.reshape(-1, 3)).reshape(edges.shape) - middle
-        return bool((dot(change, change) <= _UNEVEN**2 * dot(middle, middle)).all())
+        if (dot(change, change) > _UNEVEN**2 * dot(middle, middle)).any():
+            return False
+        return resolves(
+            self.base.flow, np.repeat(core, edges.shape[1], axis=0)[::5], edges.reshape(-1, 3)[::5]
+        )
 
     def _strength(self, rng: Generator, core: Floats) -> float:
         """A speed round the core, from half of the base's there to ten times it."""
