@@ -1,4 +1,4 @@
-"""What the benchmarks share: the yardstick T, peak memory, and where the data are."""
+"""What the benchmarks share: timing, peak memory, and where the data are."""
 
 from __future__ import annotations
 
@@ -8,9 +8,6 @@ import sys
 import time
 from pathlib import Path
 from typing import Any, Callable
-
-import numpy as np
-import scipy.linalg
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "plugin"), str(ROOT / "tests")]
@@ -28,12 +25,6 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
-
-
-def yardstick() -> float:
-    """T: the time to factor a dense matrix of the size that N = 13 has."""
-    matrix = np.eye(9170) * 9170 + 1
-    return seconds(lambda: scipy.linalg.cho_factor(matrix), 2)
 
 
 def peak_gigabytes() -> float:

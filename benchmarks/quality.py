@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from measure import DATA, ROOT, row, yardstick
+from measure import DATA, ROOT, row
 
 from afi_core import flows
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
@@ -31,7 +31,7 @@ def cases() -> Iterator[tuple[str, Any, int]]:
     yield "White noise", image_of(lambda x: noise, [-1, 1] * 3, 64), 0
 
 
-def summary(data: Any, periodic: int, method: str, unit: float) -> list[Any]:
+def summary(data: Any, periodic: int, method: str) -> list[Any]:
     began, integral, surfaces = time.perf_counter(), ApproximateFirstIntegral(), InvarianceErrorFilter()
     integral.SetMethod(method)
     integral.SetPeriodic(periodic, periodic, periodic)
@@ -39,7 +39,7 @@ def summary(data: Any, periodic: int, method: str, unit: float) -> list[Any]:
         each.AddObserver("WarningEvent", lambda *_: None)
     image = integral.apply(data)
     output = surfaces.apply(image)
-    taken, found = (time.perf_counter() - began) / unit, sheets(output)
+    taken, found = time.perf_counter() - began, sheets(output)
     closed = [s for s in found if np.isfinite(s["Volume"])]
     if not closed:
         return [0, "", taken]
@@ -49,11 +49,18 @@ def summary(data: Any, periodic: int, method: str, unit: float) -> list[Any]:
 
 
 def main() -> None:
-    unit = yardstick()
-    row("Flow", "Published: closed families", "Angle", "T", "Automatic: closed families", "Angle", "T")
+    row(
+        "Flow",
+        "Published: closed families",
+        "Angle",
+        "Seconds",
+        "Automatic: closed families",
+        "Angle",
+        "Seconds",
+    )
     row(*["---"] * 7)
     for name, data, periodic in cases():
-        row(name, *summary(data, periodic, "Published", unit), *summary(data, periodic, "Automatic", unit))
+        row(name, *summary(data, periodic, "Published"), *summary(data, periodic, "Automatic"))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Times the filters as users run them, against T. Each case has a process of its own, for its peak memory.
+"""Times the filters as users run them. Each case has a process of its own, for its peak memory.
 
 python benchmarks/speed.py [words]    only the cases whose names hold one of the words
 """
@@ -17,7 +17,7 @@ import numpy as np
 import scipy.linalg
 
 sys.path.insert(0, str(Path(__file__).resolve().parent))
-from measure import CHANNEL, CHANNEL_BOXES, ROOT, peak_gigabytes, row, seconds, yardstick
+from measure import CHANNEL, CHANNEL_BOXES, ROOT, peak_gigabytes, row, seconds
 
 from afi_core import Field, Grid, flows
 from afi_core.published import published_operator
@@ -36,6 +36,12 @@ def published(flow: str, count: int, order: int, repeats: int = 3) -> float:
     image = analytic(flow, count)
     settings = {"Method": "Published", "Order": order, "Periodic": (int(flow != "Hill"),) * 3}
     return seconds(lambda: ApproximateFirstIntegral(**settings).apply(image), repeats)
+
+
+def dense_factor() -> float:
+    """What any dense solver pays at N = 13, and so a measure of the machine and its BLAS."""
+    matrix = np.eye(9170) * 9170 + 1
+    return seconds(lambda: scipy.linalg.cho_factor(matrix), 2)
 
 
 def literal() -> float:
@@ -90,36 +96,39 @@ def change(name: str, values: list[float]) -> float:
     )
 
 
+BASELINE = "Dense Cholesky factor of 9,170 modes"
 JUNCTION = partial(read, ROOT / "sample_data" / "v_junction_re280.vti")
-CASES: dict[str, tuple[Callable[[], float], str]] = {
-    "ABC 40³, N = 8, Published": (partial(published, "ABC", 40, 8), "0.08 T"),
-    "The same by forming C, literally": (literal, ""),
-    "ABC 100³, N = 13, Published": (partial(published, "ABC", 100, 13), "1 T, 0.8 GB"),
-    "Antuono 100³, N = 19, Published": (partial(published, "Antuono", 100, 19, 1), "5 T, 2 GB"),
-    "One channel box, 70×75×70, N = 13": (partial(channel_box, 13, 3), "0.08 T"),
-    "One channel box, N = 32": (partial(channel_box, 32, 1), "10 T, 2 GB"),
-    "Whole channel, Published": (partial(whole_channel, "Published"), "10 T, 3 GB"),
-    "Whole channel, Automatic": (partial(whole_channel, "Automatic"), "60 T, 3 GB"),
-    "Automatic on ABC 64³": (partial(automatic, partial(analytic, "ABC", 64), PERIODIC), "2 T"),
-    "Automatic on the whole junction": (partial(automatic, JUNCTION, (0, 0, 0)), "10 T"),
-    "Changing MaxAngle at 100³": (partial(change, "MaxAngle", [2, 4, 1]), "0.05 T"),
-    "Changing NumberOfIsovalues at 100³": (partial(change, "NumberOfIsovalues", [19, 21, 20]), "0.4 T"),
+CASES: dict[str, Callable[[], float]] = {
+    BASELINE: dense_factor,
+    "ABC 40³, N = 8, Published": partial(published, "ABC", 40, 8),
+    "The same by forming C, literally": literal,
+    "ABC 100³, N = 13, Published": partial(published, "ABC", 100, 13),
+    "Antuono 100³, N = 19, Published": partial(published, "Antuono", 100, 19, 1),
+    "One channel box, 70×75×70, N = 13": partial(channel_box, 13, 3),
+    "One channel box, N = 32": partial(channel_box, 32, 1),
+    "Whole channel, Published": partial(whole_channel, "Published"),
+    "Whole channel, Automatic": partial(whole_channel, "Automatic"),
+    "Automatic on ABC 64³": partial(automatic, partial(analytic, "ABC", 64), PERIODIC),
+    "Automatic on the whole junction": partial(automatic, JUNCTION, (0, 0, 0)),
+    "Changing MaxAngle at 100³": partial(change, "MaxAngle", [2, 4, 1]),
+    "Changing NumberOfIsovalues at 100³": partial(change, "NumberOfIsovalues", [19, 21, 20]),
 }
 
 
 def table(words: list[str]) -> None:
-    unit = in_own_process("T")[0]
-    print(f"T = {unit:.2f} s, NumPy {np.__version__}, SciPy {scipy.__version__}\n")
-    row("Work", "Seconds", "In T", "Peak GB", "Target")
-    row(*["---"] * 5)
-    for index, (name, (_, target)) in enumerate(CASES.items()):
-        if words and not any(word in name for word in words):
+    print(f"NumPy {np.__version__}, SciPy {scipy.__version__}\n")
+    row("Work", "Seconds", "Ratio to the dense factor", "Peak GB")
+    row(*["---"] * 4)
+    baseline, peak = in_own_process("0")
+    row(BASELINE, baseline, 1, peak)
+    for index, name in enumerate(CASES):
+        if name == BASELINE or (words and not any(word in name for word in words)):
             continue
         if "channel" in name and not CHANNEL.exists():
-            row(name, f"skipped: no {CHANNEL.name} in $AFI_DATA", "", "", target)
+            row(name, f"skipped: no {CHANNEL.name} in $AFI_DATA", "", "")
             continue
         taken, peak = in_own_process(str(index))
-        row(name, taken, taken / unit, peak, target)
+        row(name, taken, taken / baseline, peak)
 
 
 def in_own_process(case: str) -> list[float]:
@@ -159,11 +168,7 @@ if __name__ == "__main__":
     arguments = sys.argv[1:]
     if arguments and arguments[0].startswith("case="):
         case = arguments[0].removeprefix("case=")
-        print(
-            json.dumps(
-                [yardstick() if case == "T" else list(CASES.values())[int(case)][0](), peak_gigabytes()]
-            )
-        )
+        print(json.dumps([list(CASES.values())[int(case)](), peak_gigabytes()]))
     else:
         table(arguments)
         if not arguments:
