@@ -1,0 +1,84 @@
+"""What worked with release 0.1 still does. Additions are allowed."""
+
+import hashlib
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from interface import PARTS
+
+from afi_core import Solution
+from afi_vtk import FILTERS
+from afi_vtk.panel.adapter import BOX
+
+RECORDED = json.loads(Path(__file__).with_name("release_0.1.json").read_text("utf-8"))
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def breaks(old, new, path=()):
+    """Everything in the old listing that is gone from the new, or differs there."""
+    if isinstance(old, dict):
+        found = [f"{' '.join((*path, key))} is gone" for key in old if key not in new]
+        if path[:1] == ("imports",) and len(path) == 3:
+            found += [
+                f"{path[2]} now needs {key}" for key in new if key not in old and "default" not in new[key]
+            ]
+        return found + [
+            text for key in old if key in new for text in breaks(old[key], new[key], (*path, key))
+        ]
+    if path[-1] == "limits":
+        kept = float(new[0]) <= float(old[0]) and float(new[1]) >= float(old[1])
+    else:
+        kept = old == new
+    return [] if kept else [f"{' '.join(path)} was {old}, and is {new}"]
+
+
+@pytest.mark.parametrize("part", RECORDED)
+def test_nothing_is_gone_or_changed(part):
+    assert breaks(RECORDED[part], PARTS[part](), (part,)) == []
+
+
+def test_the_comparison_notices_losses_and_allows_additions():
+    old = {"Order": {"default": 0, "limits": ["0", "9"]}, "Mask": {}}
+    assert breaks(old, {"Order": {"default": 0, "limits": ["0", "inf"]}, "Mask": {}, "New": {}}) == []
+    assert len(breaks(old, {"Order": {"default": 1, "limits": ["1", "9"]}})) == 3
+    assert breaks({}, {"a": {}, "b": {"default": "0"}}, ("imports", "module", "f")) == ["f now needs a"]
+
+
+def test_the_examples_tracing_still_works_by_its_old_paths():
+    from afi_core.field import unit
+
+    from afi_core.streamlines import advance
+
+    moved = advance(lambda x: unit(np.cross([0, 0, 3.0], x)), np.array([[1.0, 0, 0]]), 0.05)
+    np.testing.assert_allclose(moved, [[np.cos(0.05), np.sin(0.05), 0]], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [("hill_solution_format_1.npz", "a243bd1e402c9ab6"), ("release_0.1.pvsm", "b75b6a780d26dcc1")],
+)
+def test_the_stored_files_are_those_that_the_release_wrote(name, digest):
+    assert hashlib.sha256((FIXTURES / name).read_bytes()).hexdigest().startswith(digest)
+
+
+def test_the_stored_solution_has_the_values_that_it_had():
+    solution = Solution.load(FIXTURES / "hill_solution_format_1.npz")
+    points = np.array([[0.7, 0, 0], [0.2, -0.5, 0.3], [-0.4, 0.4, -0.5], [0, 0.9, 0.1], [1.5, 1, 0]])
+    np.testing.assert_allclose(solution(points), [0.998687, 0.311025, 0.069209, 0.088042, 0.0], atol=1e-5)
+
+
+def test_the_stored_state_names_only_properties_that_exist():
+    """The panel's tests load it in ParaView, which passes over an unknown property in silence."""
+    classes = {cls.__name__: cls for cls in FILTERS}
+    proxies = [
+        proxy
+        for proxy in ElementTree.parse(FIXTURES / "release_0.1.pvsm").iter("Proxy")
+        if proxy.get("group") == "filters" or proxy.get("type") == "AnalyticFlow"
+    ]
+    assert {proxy.get("type") for proxy in proxies} == set(RECORDED["filters"])
+    for proxy in proxies:
+        known = {"Input", *(p.name for p in (*BOX, *classes[proxy.get("type")].PARAMETERS))}
+        assert {saved.get("name") for saved in proxy.findall("Property")} <= known
