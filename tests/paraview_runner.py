@@ -5,10 +5,14 @@
 
 A script starts with `paraview.simple` imported, `SAMPLE_DATA` set, and `report(**values)` to hand back
 anything that JSON can hold. A missing program skips the test, or fails it when CI is set.
+
+A run fails if one of our filters refuses or gives an empty first output, or if VTK or Python reports an
+error. A test that wants such a fault names it, as in `faults=["no array 'absent'", "Label: empty output"]`.
 """
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -20,6 +24,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PLUGIN = ROOT / "plugin" / "afi_plugin.py"
+WATCHER = ROOT / "tests" / "watcher"
+LOG = "executions.jsonl"
 
 PRELUDE = """\
 import json
@@ -45,12 +51,13 @@ def require(*programs):
             (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
 
 
-def environment(folder, **extra):
-    """Nothing of ours on the path but the repair of Debian 12's loader, and no user's settings."""
+def environment(folder, PYTHONPATH=PLUGIN.parent / "startup", **extra):
+    """Only the repair of Debian 12's loader and the watcher on the path, and no user's settings."""
     inherited = {k: v for k, v in os.environ.items() if k not in ("PV_PLUGIN_PATH", "VIRTUAL_ENV")}
     return {
         **inherited,
-        "PYTHONPATH": str(PLUGIN.parent / "startup"),
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(PYTHONPATH), str(WATCHER)])),
+        "AFI_TEST_LOG": str(Path(folder) / LOG),
         "XDG_CONFIG_HOME": str(Path(folder) / "config"),
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -60,9 +67,28 @@ def environment(folder, **extra):
     }
 
 
-def run(command, folder, display=False, timeout=600, **variables):
-    """The output of a command that must succeed. `display` gives it a virtual screen."""
+def executions(folder):
+    """The label and the fault, or "", of each execution of our filters during the last run in `folder`."""
+    return [json.loads(line) for line in (Path(folder) / LOG).read_text().splitlines()]
+
+
+def check_faults(folder, output, expected):
+    """Each fault must hold one of the expected texts, and each of those must occur."""
+    found = [f"{label}: {fault}" for label, fault in executions(folder) if fault]
+    found += re.findall(r"^.*(?:ERR\||Traceback|internal error).*$", output, re.MULTILINE)
+    unexpected = [fault for fault in found if not any(text in fault for text in expected)]
+    assert not unexpected, f"Unexpected: {unexpected}\n{output}"
+    absent = [text for text in expected if not any(text in fault for fault in found)]
+    assert not absent, f"Expected, but absent: {absent}\n{output}"
+
+
+def run(command, folder, display=False, timeout=600, faults=(), executes=True, **variables):
+    """The output of a command that must succeed, and that runs one of our filters unless `executes` is off.
+
+    `display` gives it a virtual screen.
+    """
     require(command[0])
+    (Path(folder) / LOG).write_text("")
     if display:
         require("xvfb-run")
         # ParaView connects twice, and finds the door shut if the server resets in between.
@@ -84,6 +110,8 @@ def run(command, folder, display=False, timeout=600, **variables):
             os.killpg(process.pid, signal.SIGKILL)
             raise
     assert process.returncode == 0, output
+    check_faults(folder, output, faults)
+    assert executions(folder) or not executes, f"No filter was seen to run.\n{output}"
     return output
 
 

@@ -4,13 +4,14 @@ import os
 import re
 import runpy
 import shlex
-import subprocess
 import sys
 
 import pytest
 
+from afi_vtk import FILTERS
 from afi_vtk.cli import build_parser, main
-from paraview_runner import ROOT, run_script
+from afi_vtk.reading import read
+from paraview_runner import ROOT, executions, run, run_script
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -44,16 +45,35 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("script", list(scripts()))
-def test_python_blocks_run(script, checkout):
+def run_block(script, folder):
     if "paraview" in script:
-        output = run_script(script, checkout, plugin=None, display=True).output
+        run_script(script, folder, plugin=None, display=True)
     else:
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "plugin")])}
-        done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
-        output = done.stdout + done.stderr
-        assert done.returncode == 0, output
-    assert not re.search(r"Traceback|ERR\||internal error", output)
+        path = os.pathsep.join([str(ROOT), str(ROOT / "plugin")])
+        run([sys.executable, "-c", script], folder, PYTHONPATH=path)
+    return executions(folder)
+
+
+@pytest.mark.parametrize("script", list(scripts()))
+def test_python_blocks_run_and_give_results(script, checkout):
+    ran = {label for label, _ in run_block(script, checkout)}
+    assert ran >= {cls.LABEL for cls in FILTERS if f"{cls.__name__}(" in script}
+    for name in re.findall(r'(?:Save\w+|\.save)\("(.+?)"', script):
+        assert (checkout / name).stat().st_size > 1000, name
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "fault"),
+    [
+        ('Vectors="U"', 'Vectors="nope"', "no array 'nope'"),
+        ("MaxAngle=1", "MaxAngle=1e-6", "Invariance Error Filter: empty output"),
+    ],
+)
+def test_the_paraview_script_fails_when_it_is_broken(right, wrong, fault, checkout):
+    (script,) = [block for block in blocks(ROOT / "docs" / "scripting.md", "python") if "paraview" in block]
+    assert right in script
+    with pytest.raises(AssertionError, match=f"Unexpected: .*{fault}"):
+        run_block(script.replace(right, wrong), checkout)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -69,6 +89,9 @@ def test_the_scripting_page_commands_run(checkout):
     assert runnable
     for arguments in runnable:
         assert main(arguments) == 0, arguments
+    assert read(checkout / "h.vti").GetPointData().GetArray("H_abs").GetRange()[1] > 0
+    assert (checkout / "vortex.stl").stat().st_size > 1000
+    assert len((checkout / "surfaces.csv").read_text().splitlines()) > 1
 
 
 def test_the_reference_is_current():

@@ -33,7 +33,7 @@ def installed(tmp_path_factory):
         # -S keeps an editable install of the checkout from filling in for files that the wheel lacks.
         start = f"import sys; sys.path[:0] = {[str(site), sysconfig.get_path('purelib')]!r}"
         command = [sys.executable, "-S", "-c", f"{start}; from afi_vtk.cli import main; sys.exit(main())"]
-        return run([*command, *arguments], cwd, PYTHONPATH="")
+        return run([*command, *arguments], cwd, executes=False, PYTHONPATH="")
 
     return afi
 
@@ -79,7 +79,9 @@ def test_install_plugin_replaces_only_its_own_files(tmp_path, capsys):
 def test_the_startup_repair_leaves_a_site_its_own(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("print('the site')")
     path = os.pathsep.join([str(ROOT / "plugin" / "startup"), str(tmp_path)])
-    output = run([sys.executable, "-c", "from inspect import getargspec"], tmp_path, PYTHONPATH=path)
+    output = run(
+        [sys.executable, "-c", "from inspect import getargspec"], tmp_path, executes=False, PYTHONPATH=path
+    )
     assert output == "the site\n"
 
 

@@ -11,6 +11,7 @@ WINDOW = "pqClientMainWindow"
 PROPERTIES = f"{WINDOW}/propertiesDock/propertiesPanel"
 PANEL = f"{PROPERTIES}/scrollArea/qt_scrollarea_viewport/scrollAreaWidgetContents/PropertiesFrame/ProxyPanel"
 APPLY = [(f"{PROPERTIES}/Accept", "activate", "")]
+TOO_STRICT = "Invariance Error Filter: empty output"  # the session tries a MaxAngle of 0.001
 
 START = """
 from paraview import smtrace
@@ -57,7 +58,7 @@ def check(widget, quality, value):
     return [(widget, {"property": quality}, value)]
 
 
-def play(events, folder):
+def play(events, folder, faults=()):
     script = Element("pqevents")
     for target, command, argument in events:
         if isinstance(command, dict):
@@ -68,7 +69,7 @@ def play(events, folder):
     (folder / "start.py").write_text(START)
     (folder / "finish.py").write_text(FINISH)
     command = ["paraview", "--dr", "--script=start.py", "--test-script=events.xml", "--exit"]
-    return run(command, folder, display=True, timeout=300, PV_PLUGIN_PATH=str(PLUGIN.parent))
+    return run(command, folder, display=True, timeout=300, faults=faults, PV_PLUGIN_PATH=str(PLUGIN.parent))
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +108,7 @@ def session(tmp_path_factory):
             "exec(open('finish.py').read())",
         ),
     ]
-    output = play(events, folder)
+    output = play(events, folder, faults=[TOO_STRICT])
     return folder, json.loads((folder / "gui.json").read_text()), output
 
 
@@ -122,13 +123,14 @@ def test_the_panels_set_the_filters(session):
 def test_a_warning_appears_once_and_nothing_else_does(session):
     _, _, output = session
     assert output.count("No surface passes") == 1
-    assert "ERR|" not in output
     assert "WARN|" not in output
 
 
-@pytest.mark.parametrize("replay", ["exec(open('trace.py').read())", "LoadState('state.pvsm')"])
-def test_the_trace_and_the_state_give_the_same_result(session, replay):
+@pytest.mark.parametrize(
+    ("replay", "faults"), [("exec(open('trace.py').read())", [TOO_STRICT]), ("LoadState('state.pvsm')", [])]
+)
+def test_the_trace_and_the_state_give_the_same_result(session, replay, faults):
     folder, found, _ = session
-    result = run_script(f"{replay}\n{MEASURE}\nreport(**measured)", folder, display=True)
+    result = run_script(f"{replay}\n{MEASURE}\nreport(**measured)", folder, display=True, faults=faults)
     for name, value in found["measured"].items():
         assert result.values[name] == pytest.approx(value, rel=1e-5), name
