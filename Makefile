@@ -4,10 +4,11 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 
 # The oldest stack that we support.
-PYTHON_OLDEST ?= python3.9
+PYTHON_OLDEST ?= $(shell .ci/find-python 3.9)
+CORE_TESTS = $(wildcard $(patsubst afi_core/%/__init__.py,tests/%,$(wildcard afi_core/*/__init__.py)))
 OLDEST = "numpy==1.21.*" "scipy==1.7.*" "vtk==9.1.*" "pyvista==0.45.*"
 
-.PHONY: demo paraview test test-slow test-oldest lint bench docs
+.PHONY: demo paraview test test-slow test-oldest test-oldest-core lint bench docs
 
 demo: $(VENV)/.installed
 	$(BIN)/afi demo
@@ -23,6 +24,9 @@ test-slow: $(VENV)/.installed-dev
 
 test-oldest: .venv-oldest/.installed
 	.venv-oldest/bin/python -m pytest -k "not paraview"
+
+test-oldest-core: .venv-oldest/.installed
+	.venv-oldest/bin/python -m pytest -k "not paraview" $(CORE_TESTS) tests/compatibility
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
@@ -51,7 +55,7 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 	touch $@
 
 .venv-oldest/.installed: pyproject.toml
-	$(PYTHON_OLDEST) -m venv .venv-oldest
+	$(or $(PYTHON_OLDEST),$(error No Python 3.9 was found. Set PYTHON_OLDEST to one)) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet "pip>=21.3"
 	.venv-oldest/bin/python -m pip install --quiet $(OLDEST) pytest --editable .
 	touch $@
