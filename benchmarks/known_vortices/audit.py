@@ -81,7 +81,7 @@ def unlisted_turns(case: Case, steps: int = 200) -> float:
         for row, axis in zip(turns, axes):
             row += axis.turns(points, moved)
         points = moved
-    listed = (abs(turns) > 0.75).any(axis=0)
+    listed = (abs(turns) > 0.6).any(axis=0)  # merely passing a core sweeps half a turn
     for vortex, axis in zip(case.vortices, axes):
         first, last = (vortex.integral(p @ case.stretch.T) for p in (starts, points))
         near = axis.tree.query(case.lattice.wrapped(points))[0] < vortex.reach

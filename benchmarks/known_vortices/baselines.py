@@ -90,7 +90,9 @@ def _score(case: Case, found: list[bool], invented: int) -> Score:
 
 def _q(case: Case) -> Floats:
     """−tr(∇v ∇v) / 2 by central differences on the nodes; 0 beside solid."""
-    steps, changes = (np.stack(np.gradient(a, axis=(0, 1, 2)), axis=-2) for a in (case.nodes, case.velocity))
+    steps, changes = (
+        np.stack([np.gradient(a, axis=i) for i in range(3)], axis=-2) for a in (case.nodes, case.velocity)
+    )
     gradient = np.linalg.inv(steps) @ changes
     return np.nan_to_num(-np.einsum("...ij,...ji->...", gradient, gradient) / 2)
 

@@ -115,7 +115,8 @@ def _jittered(rng: Generator, nodes: Floats) -> Floats:
     """Inner nodes moved by up to a seventh of a cell along each axis, which inverts no tetrahedron."""
     inner = (slice(1, -1),) * 3
     moved = nodes.copy()
-    for step in np.gradient(nodes, axis=(0, 1, 2)):
+    for axis in range(3):
+        step = np.gradient(nodes, axis=axis)
         moved[inner] += step[inner] * rng.uniform(-1 / 7, 1 / 7, (*step[inner].shape[:3], 1))
     return moved
 

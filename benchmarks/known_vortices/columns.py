@@ -14,11 +14,11 @@ from numpy.random import Generator
 from scipy import ndimage, optimize
 
 from .backgrounds import Base
-from .geometry import TAU, Floats, Warp, composed, log_uniform, pose, sign
+from .geometry import TAU, Complexes, Floats, Warp, composed, log_uniform, pose, sign
 from .lattice import Lattice
 from .truth import FEWEST_TURNS, SMALLEST, Vortex, cells_across, rims
 
-Plane = Callable[[Floats], Floats]  # of complex points x + iy
+Plane = Callable[[Complexes], Floats]  # of points x + iy
 _STEP = 1e-4  # of the differences of K, which is in units of a vortex's size
 
 
@@ -48,11 +48,11 @@ def column(rng: Generator, lattice: Lattice, kind: str) -> Base | None:
     warp = Warp.random(rng, lattice.periods, slope=0.2, waves=1.2) if rng.random() < 0.6 else Warp()
     twist = TAU * pattern.twist * size / period if period else 0.0
 
-    def placed(across: Floats, z: Floats) -> Floats:
+    def placed(across: Complexes, z: Floats) -> Floats:
         turned = across * np.exp(1j * twist * z)
         return warp(centre + size * np.stack([turned.real, turned.imag, z], axis=-1) @ frame.T)
 
-    def unplaced(points: Floats) -> Floats:
+    def unplaced(points: Floats) -> Complexes:
         x, y, z = ((warp.undo(points) - centre) @ frame / size).T
         return (x + 1j * y) * np.exp(-1j * twist * z)
 
@@ -129,7 +129,7 @@ def _island(rng: Generator) -> _Pattern:
     m, n = ((1, 1), (2, 1), (2, 1), (3, 1), (3, 2))[rng.integers(5)]
     strength = rng.uniform(0.012, 0.04)
 
-    def stream(p: Floats) -> Floats:
+    def stream(p: Complexes) -> Floats:
         square = p.real**2 + p.imag**2
         return np.log1p(square) - square / 2 + strength * (p**m).real * np.exp(m * (1 - square) / 2)
 
@@ -137,10 +137,10 @@ def _island(rng: Generator) -> _Pattern:
     return _Pattern(stream, (("pinch core", 0j, 1.0), *lobes), window=2.0, lobes=m, twist=n / m)
 
 
-def _swirl(stream: Plane, p: Floats) -> Floats:
+def _swirl(stream: Plane, p: Complexes) -> Complexes:
     """ẑ × ∇K as a complex number."""
     along_x, along_y = (stream(p + step) - stream(p - step) for step in (_STEP, 1j * _STEP))
-    return (1j * along_x - along_y) / (2 * _STEP)
+    return np.asarray(1j * along_x - along_y, complex) / (2 * _STEP)
 
 
 def _rate(stream: Plane, spot: complex) -> float:
@@ -179,7 +179,7 @@ def _closed_section(
             low, section = level, trial
     pixel = step * pattern.window
 
-    def integral(p: Floats) -> Floats:
+    def integral(p: Complexes) -> Floats:
         lobes = (p * np.exp(1j * TAU * np.arange(laps) / laps)[:, None] - spot) / pixel
         within = ndimage.map_coordinates(section, [60 + lobes.real, 60 + lobes.imag], order=0).any(axis=0)
         scaled = (sense * pattern.stream(p) - values[60, 60]) / (low - values[60, 60])

@@ -11,7 +11,7 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing import get_context
 
@@ -53,7 +53,8 @@ class Run:
 
 
 def surfaces_of(flow: Case) -> vtkPolyData:
-    return InvarianceErrorFilter().apply(ApproximateFirstIntegral(Periodic=flow.periodic).apply(flow.data))
+    integral = ApproximateFirstIntegral(Periodic=flow.periodic).apply(flow.data)
+    return vtkPolyData.SafeDownCast(InvarianceErrorFilter().apply(integral))
 
 
 def run(seed: int, small: bool = False, baselines: bool = False) -> Run:
@@ -64,6 +65,8 @@ def run(seed: int, small: bool = False, baselines: bool = False) -> Run:
     except AfiError as refusal:
         description, surfaces = f"{description} | REFUSED {refusal}", vtkPolyData()
     seconds = time.perf_counter() - start
+    # A result may cross to another process, and the exact integrals are closures, which cannot.
+    flow = replace(flow, vortices=tuple(replace(vortex, integral=np.zeros_like) for vortex in flow.vortices))
     others = {name: method(flow) for name, method in BASELINES.items() if baselines}
     return Run(seed, description, {OURS: score(flow, surfaces), **others}, seconds)
 

@@ -29,6 +29,7 @@ def data_set(rng: Generator, grid: str, nodes: Floats, velocity: Floats) -> vtkD
         return _unstructured(rng, grid, nodes, velocity)
     if grid == "curvilinear":
         return structured(nodes, velocity)
+    data: vtkImageData | vtkRectilinearGrid
     if grid == "image":
         data = vtkImageData()
         steps = np.array([nodes[1, 0, 0], nodes[0, 1, 0], nodes[0, 0, 1]]) - nodes[0, 0, 0]
@@ -59,7 +60,7 @@ def cell_array(cells: Indices) -> vtkCellArray:
 
 def _unstructured(rng: Generator, grid: str, nodes: Floats, velocity: Floats) -> vtkDataSet:
     numbers = np.arange(nodes[..., 0].size).reshape(nodes.shape[:3])
-    nx, ny, nz = (count - 1 for count in numbers.shape)
+    nx, ny, nz = np.subtract(numbers.shape, 1)
     cells = np.stack([numbers[i : nx + i, j : ny + j, k : nz + k].ravel() for i, j, k in _HEXAHEDRON], axis=1)
     if grid == "tetrahedra":
         cells = cells[:, np.array(_TETRAHEDRA)].reshape(-1, 4)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
+from typing import Callable, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complexfloating]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Flow = Callable[[Floats], Floats]  # points (n, 3) to vectors (n, 3)
+T = TypeVar("T")
 
 TAU = 2 * np.pi
 
@@ -29,7 +31,7 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(length(vectors), 1e-300)[..., None]
 
 
-def composed(outer: Flow, inner: Flow) -> Flow:
+def composed(outer: Callable[[T], Floats], inner: Callable[[Floats], T]) -> Flow:
     return lambda points: outer(inner(points))
 
 

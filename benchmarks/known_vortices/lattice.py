@@ -39,7 +39,7 @@ class Lattice:
 
     def inside(self, points: Floats) -> Flags:
         plain = self.warp.undo(points)
-        return (((plain >= 0) & (plain <= self.sides)) | (self.periods > 0)).all(axis=-1)
+        return np.asarray((((plain >= 0) & (plain <= self.sides)) | (self.periods > 0)).all(axis=-1))
 
     def wrapped(self, points: Floats) -> Floats:
         return points - np.floor(points / self.sides) * self.periods

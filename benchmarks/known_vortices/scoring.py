@@ -90,9 +90,10 @@ def score(case: Case, surfaces: vtkPolyData) -> Score:
     pairs = linear_sum_assignment((good > 0) + good / (1 + good.sum()), maximize=True)
     owners = {number: row for row, number in zip(*pairs) if good[row, number]}
 
-    invented, envelopes = [], set()
-    for row, members in enumerate(families.values()):
-        if row in owners.values():
+    invented = []
+    envelopes: set[frozenset[int]] = set()
+    for index, members in enumerate(families.values()):
+        if index in owners.values():
             continue
         groups = {
             frozenset(member.held)
@@ -104,7 +105,7 @@ def score(case: Case, surfaces: vtkPolyData) -> Score:
         if groups - envelopes:
             envelopes |= groups
         else:
-            invented.append("a second family" if groups or good[row].any() else _fault(members))
+            invented.append("a second family" if groups or good[index].any() else _fault(members))
     return Score(
         tuple(case.vortices[number] for number in sorted(owners)),
         tuple(vortex for number, vortex in enumerate(case.vortices) if number not in owners),
@@ -123,7 +124,7 @@ def round_angle(case: Case, surface: Surface) -> float:
     order, largest = np.argsort(length(facets)), np.zeros_like(rounded.points)
     largest[corners[order]] = facets[order]
     facets *= np.sign(dot(facets, largest[corners]))[:, None]
-    normals = np.stack([np.bincount(corners, component) for component in facets.T], axis=1)
+    normals = np.stack([np.bincount(corners, component) for component in facets.T], axis=1).astype(float)
     vectors = case.unstretched(case.field(surface.points @ case.stretch.T)) @ rounding
     sines = np.where(vectors.any(axis=1), abs(dot(unit(normals), unit(vectors))), 1)
     return float(np.degrees(np.arcsin(min(np.average(sines, weights=rounded.areas()), 1))))
@@ -146,7 +147,7 @@ def _surfaces(case: Case, data: vtkPolyData) -> Iterator[tuple[int, Surface]]:
 def _width(surface: Surface, core: Floats, sections: Floats, periods: Floats) -> float:
     """The median distance from a core to a surface that holds it, in radii; otherwise 0."""
     low, high = surface.points.min(axis=0), surface.points.max(axis=0)
-    widths = []
+    widths: list[float] = []
     for tried, (point, section) in enumerate(zip(core, sections)):
         if tried - len(widths) >= len(core) / 2:
             return 0.0

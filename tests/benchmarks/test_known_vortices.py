@@ -1,5 +1,6 @@
 """The generated flows are what they say, and the score tells right surfaces from wrong ones."""
 
+import pickle
 import re
 from dataclasses import replace
 from functools import cache
@@ -161,3 +162,9 @@ def test_the_command_prints_each_seed_and_the_totals(monkeypatch, capsys):
     assert small(4).description in lines[1]
     assert re.search("MISSED .*rotating .*INVENTED 1 a second family", lines[1])
     assert re.match(f"Ours: found 2 of {total} .*invented 2 of 4 shown", lines[2])
+
+
+def test_a_result_can_cross_between_processes(monkeypatch):
+    monkeypatch.setattr(command, "surfaces_of", lambda flow: as_output(flow, []))
+    result = command.run(1, small=True)
+    assert "MISSED tube" in str(pickle.loads(pickle.dumps(result)))
