@@ -10,19 +10,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .errors import AfiError
-from .fields import Frame, Grid, dot, norm
+from .fields import Frame, Grid, SplinePatch, dot, norm, patches_from_arrays, patches_to_arrays
 from .runtime import Array, Flags, Floats, Ints, Numbers, load_arrays, save_arrays, workers
 from .spectral import Basis
 
-FORMAT = 1
+FORMAT = 2  # the newest. A solution that needs nothing of it is saved as format 1
 
 
 @dataclass(frozen=True, eq=False)
 class Patch:
     """One Fourier series, over the box of its basis in its own `frame`.
 
-    Without `support` it is H itself. With it, it is one vortex: the series runs from 0 on the vortex's
-    edge to 1 on its core, and counts where it is positive and `support` (flags on `grid`) is set.
+    Without `support` it is H itself. With it, it is one vortex of a solution of format 1: the series runs
+    from 0 on its edge to 1 on its core, and counts where it is positive within `support` (flags on `grid`).
     """
 
     basis: Basis
@@ -39,6 +39,9 @@ class Patch:
         """`grid` in the patch's frame, which must be aligned with it."""
         return Grid(tuple(axis - offset for axis, offset in zip(grid.axes, self.frame.origin)), grid.periods)
 
+    def placed(self, frame: Frame) -> Patch:
+        return replace(self, frame=self.frame.placed(frame))
+
     def covers(self, points: Floats) -> Flags:
         """Whether the vortex may reach `points` (n, 3) of the patch's frame."""
         if self.support is None:
@@ -52,17 +55,19 @@ class Solution:
     """H, with what the solver found.
 
     `eigenvalues` are the smallest of C*C / m, ascending. `notes` are warnings for the user. `periods`
-    (3, 3) holds the domain's period vectors as rows, zero where there is none.
+    (3, 3) holds the domain's period vectors as rows, zero where there is none. `rejected` has each reason
+    for which the Automatic method turned candidates down, with their number.
     """
 
     method: str
     order: int
     normalized: bool
-    patches: tuple[Patch, ...]
+    patches: tuple[Patch | SplinePatch, ...]
     eigenvalues: Floats
     converged: bool
     periods: Floats
     notes: tuple[str, ...] = ()
+    rejected: tuple[tuple[str, int], ...] = ()
 
     def __call__(self, points: Floats) -> Floats:
         """H at `points` (..., 3)."""
@@ -73,27 +78,26 @@ class Solution:
 
     def sample(self, grid: Grid) -> tuple[Floats, Floats]:
         """H (nx, ny, nz) and its exact gradient (nx, ny, nz, 3) on any grid."""
-        if self._is_global and self.patches[0].frame.aligned:
-            patch = self.patches[0]
+        if (patch := self._global) and patch.frame.aligned:
             return self.values(grid), patch.basis.gradient(patch.coefficients, patch.local(grid))
         values, gradient = self._at(grid.points().reshape(-1, 3))
         return values.reshape(grid.shape), gradient.reshape(*grid.shape, 3)
 
     def values(self, grid: Grid) -> Floats:
         """H alone, (nx, ny, nz)."""
-        if self._is_global and self.patches[0].frame.aligned:
-            patch = self.patches[0]
+        if (patch := self._global) and patch.frame.aligned:
             return patch.basis.values(patch.coefficients, patch.local(grid))
         return self(grid.points())
 
     def placed(self, frame: Frame) -> Solution:
         """The solution, given within `frame`, as seen from outside it."""
-        patches = tuple(replace(patch, frame=patch.frame.placed(frame)) for patch in self.patches)
+        patches = tuple(patch.placed(frame) for patch in self.patches)
         return replace(self, patches=patches, periods=self.periods @ frame.rotation.T)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file, whole or not at all."""
-        save_arrays(path, "solution", FORMAT, self.to_arrays())
+        arrays = self.to_arrays()
+        save_arrays(path, "solution", max(map(format_of, arrays)), arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Solution:
@@ -106,7 +110,8 @@ class Solution:
 
     def to_arrays(self) -> dict[str, Array]:
         """The solution as a few flat arrays, however many patches it has."""
-        patches = self.patches
+        patches = [patch for patch in self.patches if isinstance(patch, Patch)]
+        splines = [patch for patch in self.patches if isinstance(patch, SplinePatch)]
         supports = [np.zeros((0, 0, 0), bool) if p.support is None else p.support for p in patches]
         boxes = [
             np.concatenate(
@@ -115,7 +120,7 @@ class Solution:
             )
             for p, support in zip(patches, supports)
         ]  # fmt: skip
-        return {
+        arrays: dict[str, Array] = {
             "text": np.array([self.method, *self.notes]),
             "settings": np.array([self.order, self.normalized, self.converged, *self.periods.ravel()], float),
             "eigenvalues": np.asarray(self.eigenvalues, float),
@@ -123,10 +128,15 @@ class Solution:
             "coefficients": np.concatenate([np.zeros(0), *(p.coefficients for p in patches)]),
             "supports": np.packbits(np.concatenate([np.zeros(0, bool), *(s.ravel() for s in supports)])),
         }
+        if splines:
+            arrays.update(patches_to_arrays(splines))
+        if self.rejected:
+            arrays["rejected"], arrays["rejected_counts"] = map(np.array, zip(*self.rejected))
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Solution:
-        patches = []
+        patches: list[Patch | SplinePatch] = []
         coefficients, flags = arrays["coefficients"], np.unpackbits(arrays["supports"]).astype(bool)
         for box in arrays["boxes"].reshape(-1, 28):
             basis, shape = Basis(box[:3], box[3:6], box[6:9], bool(box[27])), box[24:27].astype(int)
@@ -134,38 +144,43 @@ class Solution:
             support, flags = flags[: shape.prod()].reshape(shape), flags[shape.prod() :]
             frame = Frame(box[9:12], box[12:21].reshape(3, 3))
             patches.append(Patch(basis, own, frame, box[21:24] > 0, support if support.size else None))
+        if "spline_headers" in arrays:
+            patches += patches_from_arrays(arrays)
+        rejected = zip(map(str, arrays.get("rejected", ())), map(int, arrays.get("rejected_counts", ())))
         method, *notes = map(str, arrays["text"])
         order, normalized, converged, *periods = arrays["settings"]
         return cls(
             method, int(order), bool(normalized), tuple(patches), arrays["eigenvalues"], bool(converged),
-            np.reshape(periods, (3, 3)), tuple(notes),
+            np.reshape(periods, (3, 3)), tuple(notes), tuple(rejected),
         )  # fmt: skip
 
     @property
-    def _is_global(self) -> bool:
-        return len(self.patches) == 1 and self.patches[0].support is None
+    def _global(self) -> Patch | None:
+        """The one series that is H everywhere, if there is one."""
+        patch = self.patches[0] if len(self.patches) == 1 else None
+        return patch if isinstance(patch, Patch) and patch.support is None else None
 
     def _at(self, points: Floats) -> tuple[Floats, Floats]:
-        if self._is_global:
-            patch = self.patches[0]
+        if patch := self._global:
             values, gradient = patch.basis.at(patch.coefficients, patch.frame.to_local(points))
             return values, gradient @ patch.frame.rotation.T
         values, gradient = np.zeros(len(points)), np.zeros((len(points), 3))
         columns = np.ascontiguousarray(points.T)
 
-        def evaluated(patch: Patch) -> list[tuple[Ints, Floats, Floats]]:
-            return [
-                (at, *patch.basis.at(patch.coefficients, local))
-                for at, local in self._covered(patch, columns)
-            ]
+        def evaluated(patch: Patch | SplinePatch) -> list[tuple[Ints, Floats, Floats]]:
+            if isinstance(patch, SplinePatch):
+                near = _within(columns, patch.box, self.periods)
+                return [(near[at], own, slope) for at, own, slope in patch.pieces(points[near])]
+            series = [(at, *patch.basis.at(patch.coefficients, x)) for at, x in self._covered(patch, columns)]
+            return [(at, own, slope @ patch.frame.rotation.T) for at, own, slope in series]
 
         with workers(len(points) // 20_000 + 1) as run:
             results = run(evaluated, self.patches)
-        for patch, pieces in zip(self.patches, results):
+        for owner, pieces in zip(self.patches, results):
             for index, own, slope in pieces:
-                higher = own > values[index]
-                values[index[higher]] = own[higher]
-                gradient[index[higher]] = slope[higher] @ patch.frame.rotation.T
+                # A family inside another comes later, and takes its place.
+                shown = (own > values[index]) | (isinstance(owner, SplinePatch) and owner.parent >= 0)
+                values[index[shown]], gradient[index[shown]] = own[shown], slope[shown]
         return values, gradient
 
     def _covered(self, patch: Patch, points: Floats) -> Iterator[tuple[Ints, Floats]]:
@@ -191,3 +206,17 @@ class Solution:
             local = offsets.take(index, axis=1).T + (shift + patch.basis.lower + half)
             covered = patch.covers(local)
             yield index[covered], local[covered]
+
+
+def format_of(name: str) -> int:
+    """The format that brought in one of the arrays of `Solution.to_arrays`."""
+    return 2 if name.startswith(("spline_", "rejected")) else 1
+
+
+def _within(points: Floats, box: Floats, periods: Floats) -> Ints:
+    """Which of `points` (3, n) lie between two corners (2, 3), on the axes along which nothing repeats."""
+    index = np.arange(points.shape[1])
+    for a in np.flatnonzero(~periods.any(axis=0)):
+        x = points[a] if len(index) == points.shape[1] else points[a].take(index)
+        index = index[(x >= box[0, a]) & (x <= box[1, a])]
+    return index

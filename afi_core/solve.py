@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .errors import AfiError
-from .fields import Field
+from .fields import Field, Flow
 from .published import solve_published
 from .runtime import Progress, silent
 from .solution import Solution
@@ -13,7 +13,7 @@ AUTOMATIC, PUBLISHED = METHODS = ("Automatic", "Published")
 
 
 def solve(
-    field: Field,
+    field: Field | Flow,
     method: str = AUTOMATIC,
     order: int = 0,
     normalize: bool | None = None,
@@ -26,5 +26,8 @@ def solve(
     """
     if method not in METHODS:
         raise AfiError(f"The method is {method!r}. Choose one of: {', '.join(METHODS)}.")
-    solver = solve_automatic if method == AUTOMATIC else solve_published
-    return solver(field, order, normalize, progress=progress)
+    if method == AUTOMATIC:
+        return solve_automatic(field, order, normalize, progress=progress)
+    if not isinstance(field, Field):
+        raise AfiError("The Published method needs a Field on a grid. Give one, or use the Automatic method.")
+    return solve_published(field, order, normalize, progress=progress)

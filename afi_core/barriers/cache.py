@@ -11,10 +11,11 @@ import numpy as np
 from ..errors import AfiError
 from ..fields import Field
 from ..solution import Solution
+from ..solve import AUTOMATIC, PUBLISHED
 from .boxes import Box
 from .one_box import BoxSolver
 
-_RECIPE = 1  # raise it when a change to a method changes its results
+_RECIPES = {AUTOMATIC: 2, PUBLISHED: 1}  # raise one when a change to that method changes its results
 
 
 class BoxCache:
@@ -59,7 +60,8 @@ def box_key(box: Box, field: Field, solver: BoxSolver) -> str:
         f"Solving(method={solver.method!r}, order={solver.order}, normalize={solver.normalize}, "
         f"resolution={solver.resolution}), {box.limits.tolist()}, {box.own.tolist()}"
     )
-    digest = hashlib.sha256(f"({_RECIPE}, ({settings}), {field.grid.shape}, {field.grid.periods})".encode())
+    recipe = _RECIPES[solver.method]
+    digest = hashlib.sha256(f"({recipe}, ({settings}), {field.grid.shape}, {field.grid.periods})".encode())
     for array in (*field.grid.axes, field.vectors):
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()[:40]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from ..fields import Field, Grid
+from ..fields import Field, Flow, Grid
 from ..published import solve_published
 from ..runtime import Array, Progress
 from ..solution import Solution
@@ -26,6 +26,7 @@ from ..surfaces import (
     margin_corners,
     nested_families,
     patch_level_sets,
+    turns_on,
 )
 from ..vortices import solve_automatic
 from .boxes import Box
@@ -46,12 +47,19 @@ class BoxSolver:
         chosen = np.clip(field.grid.shape, least, 2 * least)
         return box.grid(np.where(self.resolution, self.resolution, chosen))
 
-    def solve(self, box: Box, field: Field, start: Solution | None, progress: Progress) -> Solution:
+    def flow(self, box: Box, field: Field, mesh: Flow | None) -> Flow:
+        """What the box is judged by: for the Automatic method the `mesh` if there is one, or else `field`."""
+        return mesh.within(box.limits, box.periodic) if mesh and self.method == AUTOMATIC else Flow(field)
+
+    def solve(
+        self, box: Box, field: Field, flow: Flow, start: Solution | None, progress: Progress
+    ) -> Solution:
         """`start` is the box's solution at an earlier time. Only an iteration can use it."""
         if self.method != AUTOMATIC or any(self.resolution):
             field = field.on(self.grid(box, field))
+            flow = Flow(field)
         if self.method == AUTOMATIC:
-            return solve_automatic(field, self.order, self.normalize, own=box.own, progress=progress)
+            return solve_automatic(flow, self.order, self.normalize, own=box.own, progress=progress)
         return solve_published(field, self.order, self.normalize, start=start, progress=progress)
 
 
@@ -81,6 +89,7 @@ class Barrier:
 def barriers_in(
     box: Box,
     field: Field,
+    flow: Flow,
     solution: Solution,
     solver: BoxSolver,
     rules: BarrierRules,
@@ -89,34 +98,30 @@ def barriers_in(
 ) -> list[Barrier]:
     """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
     grid = solver.grid(box, field)
-    found = list(_families(field, grid, solution, rules, contour, progress))
+    found, turns = [], []
+    for patch in solution.patches:
+        level_sets = patch_level_sets(
+            patch, flow.data, contour, grid, margin_corners(grid, rules.margin), fine=False
+        )
+        lazy = patch.support is not None and rules.members == "Outermost"
+        for family in _families_of(level_sets, rules, lazy, progress):
+            found.append(family)
+            turns += [turns_on(patch, surface) for surface in chosen_members(family, rules.members)]
     shown = [chosen_members(family, rules.members) for family in found]
     surfaces = [surface for family in shown for surface in family]
-    measures = {}
+    measures: dict[str, Array] = {"Turns": np.array(turns, float)}
     if rules.evidence:
-        measures["Drift"], measures["Retention"] = streamline_evidence(surfaces, field).T
+        measures["Drift"], measures["Retention"] = streamline_evidence(surfaces, flow.data).T
     if rules.robust and surfaces:
         order = solution.order + ORDER_STEP
-        finer = replace(solver, order=order, resolution=finer_grid(grid, order).shape)
-        measures["Robust"] = keep_topology(
-            surfaces, finer.solve(box, field, None, progress), field, grid, contour
-        )
+        resolution = solver.resolution if solver.method == AUTOMATIC else finer_grid(grid, order).shape
+        higher = replace(solver, order=order, resolution=resolution).solve(box, field, flow, None, progress)
+        measures["Robust"] = keep_topology(surfaces, higher, flow.data, grid, contour)
     ends = np.cumsum([len(family) for family in shown])
     return [
         Barrier(family[0], own, {name: values[end - len(own) : end] for name, values in measures.items()})
         for family, own, end in zip(found, shown, ends)
     ]
-
-
-def _families(
-    field: Field, grid: Grid, solution: Solution, rules: BarrierRules, contour: Contour, progress: Progress
-) -> Iterator[list[Surface]]:
-    for patch in solution.patches:
-        level_sets = patch_level_sets(
-            patch, field, contour, grid, margin_corners(grid, rules.margin), fine=False
-        )
-        lazy = patch.support is not None and rules.members == "Outermost"
-        yield from _families_of(level_sets, rules, lazy, progress)
 
 
 def _families_of(

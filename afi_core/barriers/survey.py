@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import AfiError
-from ..fields import Field, Grid
+from ..fields import Field, Flow, Grid
 from ..runtime import Array, Progress, workers
 from ..solution import Solution
 from ..solve import PUBLISHED
@@ -49,7 +49,10 @@ class BoxReport:
 
 
 class Survey:
-    """Runs boxes of `field`, and blends their |H| on the even grid `canvas` into `image`."""
+    """Runs boxes of `field`, and blends their |H| on the even grid `canvas` into `image`.
+
+    If `field` was sampled from a mesh, `mesh` is that.
+    """
 
     def __init__(
         self,
@@ -59,7 +62,9 @@ class Survey:
         rules: BarrierRules,
         contour: Contour,
         cache: BoxCache,
+        mesh: Flow | None = None,
     ) -> None:
+        self._mesh = mesh
         self._field, self._canvas, self._solver, self._rules = field, canvas, solver, rules
         self._contour, self._cache, self._lock = contour, cache, threading.Lock()
         self.image = np.zeros(canvas.shape, np.float32)
@@ -93,14 +98,19 @@ class Survey:
         field = self._field.within(box.limits, box.periodic)
         if not field.vectors[field.valid].any():
             return BoxReport(BoxStatus.NO_FLUID)
-        place = box.limits.tobytes()
+        place, flow = box.limits.tobytes(), self._solver.flow(box, field, self._mesh)
         solution, known = self._cache.get(
-            box, field, self._solver, lambda: self._solver.solve(box, field, starts.get(place), progress)
+            box,
+            field,
+            self._solver,
+            lambda: self._solver.solve(box, field, flow, starts.get(place), progress),
         )
         starts[place] = solution
         barriers = []
         if solution.converged:  # an unconverged eigenvector draws handsome surfaces that are not there
-            barriers = barriers_in(box, field, solution, self._solver, self._rules, self._contour, progress)
+            barriers = barriers_in(
+                box, field, flow, solution, self._solver, self._rules, self._contour, progress
+            )
             self._paint(box, field, solution)
         d1, d2 = solution.eigenvalues[:2]
         status = BoxStatus.CACHED if known else BoxStatus.SOLVED

@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..fields import norm
+from ..fields import nearest_image, norm
 from ..runtime import Floats, Ints
-from ..surfaces import Surface, nearest_image, subsample
+from ..surfaces import Surface, subsample
 
 _VOLUME_RATIO = 5.0  # more than this between two steps is another structure
 

@@ -19,3 +19,16 @@ def lambda2(gradient: Floats) -> Floats:
     result = np.full(known.shape, np.nan)
     result[known] = np.linalg.eigvalsh(square + square.swapaxes(1, 2))[:, 1] / 2
     return result
+
+
+def swirling_strength(gradient: Floats) -> Floats:
+    """λ_ci (n,), the imaginary part of the eigenvalues of (n, 3, 3), by Cardano's formula; 0 if real."""
+    entries = np.ascontiguousarray(gradient.reshape(-1, 9).T)
+    scale = np.sqrt(np.einsum("in,in->n", entries, entries)) + 1e-300
+    entries = entries / scale
+    entries[::4] -= entries[::4].sum(axis=0) / 3
+    xx, xy, xz, yx, yy, yz, zx, zy, zz = entries
+    q = (xx * yy - xy * yx + xx * zz - xz * zx + yy * zz - yz * zy) / 3
+    r = (xx * (yy * zz - yz * zy) - xy * (yx * zz - yz * zx) + xz * (yx * zy - yy * zx)) / 2
+    root = np.sqrt(np.maximum(q * q * q + r * r, 0))
+    return 3**0.5 / 2 * scale * (np.cbrt(r + root) - np.cbrt(r - root))

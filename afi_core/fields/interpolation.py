@@ -154,13 +154,19 @@ class Trilinear:
         low = np.fmin(np.fmax(np.floor(place), 0), self._last - 1)
         cell = low.astype(np.intp)
         first = cell[0] * self._strides[0] + cell[1] * self._strides[1] + cell[2]
-        values = self._rows.take(first + self._corners, axis=0).reshape(8, -1)
-        for weight in np.repeat(place - low, 4, axis=1):
-            half = len(values) // 2
-            values[half:] -= values[:half]
-            values[half:] *= weight
-            values = np.add(values[:half], values[half:], out=values[:half])
-        return np.ascontiguousarray(values.reshape(-1, 4).T[:3]), inside
+        values = blend_corners(self._rows.take(first + self._corners, axis=0), place - low)
+        return np.ascontiguousarray(values.T[:3]), inside
+
+
+def blend_corners(corners: Floats, places: Floats) -> Floats:
+    """The rows (n, 4) at `places` (3, n) in cells with these `corners` (8, n, 4), which are overwritten."""
+    values = corners.reshape(8, -1)
+    for weight in np.repeat(places, 4, axis=1):
+        half = len(values) // 2
+        values[half:] -= values[:half]
+        values[half:] *= weight
+        values = np.add(values[:half], values[half:], out=values[:half])
+    return values.reshape(-1, 4)
 
 
 class Spline:

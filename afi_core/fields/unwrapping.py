@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..runtime import Ints
+from ..runtime import Floats, Ints
 
 
 def unwrap(count: int, links: Ints) -> tuple[Ints, Ints, dict[int, list[Ints]]]:
@@ -36,3 +36,8 @@ def unwrap(count: int, links: Ints) -> tuple[Ints, Ints, dict[int, list[Ints]]]:
                 if turn.any() and np.linalg.matrix_rank([*wraps[root], turn]) > len(wraps[root]):
                     wraps[root].append(turn)
     return shifts, owners, wraps
+
+
+def nearest_image(offsets: Floats, periods: Floats) -> Floats:
+    """`offsets` (..., 3), moved by whole periods to be as short as they can."""
+    return offsets - periods * np.round(offsets / np.where(periods > 0, periods, np.inf))

@@ -6,34 +6,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..fields import Field, norm
-from ..runtime import Floats, Numbers, Progress, cores, in_parallel, silent
-from ..surfaces import Surface, nearest_image, subsample
-from .integrator import Tracer, Velocity
+from ..fields import Field, Sampled, nearest_image, norm
+from ..runtime import Floats, Progress, cores, in_parallel, silent
+from ..surfaces import Surface, subsample
+from .integrator import Tracer
 
 DRIFT_LENGTH, RETENTION_LENGTH = 1, 10  # arclengths, in diagonals of the surface's bounding box
 GROWTH = 0.1
+_FEWEST_CELLS, _MOST_CELLS = 8, 200  # along a surface's diagonal, for the steps of its streamlines
 _ON, _INSIDE, _STOPS = 24, 64, 4  # streamlines started on a surface and inside it; samples along the former
 
 
-def streamline_evidence(
-    surfaces: Sequence[Surface],
-    flow: Field | Velocity,
-    progress: Progress = silent,
-    *,
-    cell: float = 0.0,
-    periods: Numbers = (0, 0, 0),
-) -> Floats:
+def streamline_evidence(surfaces: Sequence[Surface], data: Sampled, progress: Progress = silent) -> Floats:
     """(Drift, Retention) of each surface, (n, 2).
 
     Drift is the 95th percentile of the distance from the surface of streamlines started on it, over the
     surface's diagonal. Retention is the share of the streamlines started inside that end inside the
     surface grown by `GROWTH`. A streamline that leaves the data is not retained, and stops adding to Drift.
-    `flow`, `cell` and `periods` are as for `Tracer`.
     """
     if not surfaces:
         return np.zeros((0, 2))
-    tracer, shares = Tracer(flow, cell, periods), min(cores(), len(surfaces))
+    tracer = Tracer(data) if isinstance(data, Field) else Tracer(data.at, data.cell, data.grid.periods)
+    shares = min(cores(), len(surfaces))
     result = np.empty((len(surfaces), 2))
     parts = in_parallel(lambda i: _evidence(surfaces[i::shares], tracer), range(shares), progress)
     for i, part in enumerate(parts):
@@ -45,13 +39,16 @@ def _evidence(surfaces: Sequence[Surface], tracer: Tracer) -> Floats:
     periods = tracer.periods
     sizes = np.array([surface.diagonal for surface in surfaces])
     on = np.concatenate([np.resize(subsample(s.points, _ON), (_ON, 3)) for s in surfaces])
-    stops = []
+    # The typical cell says little of a vortex in a fine corner of a mesh, or in data stretched a hundredfold.
+    cells, stops = np.clip(tracer.cell, sizes / _MOST_CELLS, sizes / _FEWEST_CELLS), []
     for _ in range(_STOPS):
-        on = tracer.ends(on, np.repeat(sizes, _ON) * DRIFT_LENGTH / _STOPS)
+        on = tracer.ends(on, np.repeat(sizes, _ON) * DRIFT_LENGTH / _STOPS, np.repeat(cells, _ON))
         stops.append(on.reshape(len(surfaces), _ON, 3))
     inside = [surface.interior_points(_INSIDE, periods) for surface in surfaces]
     counts = [len(points) for points in inside]
-    ends = tracer.ends(np.concatenate(inside), np.repeat(sizes, counts) * RETENTION_LENGTH)
+    ends = tracer.ends(
+        np.concatenate(inside), np.repeat(sizes, counts) * RETENTION_LENGTH, np.repeat(cells, counts)
+    )
     return np.array(
         [
             (_drift(surface, paths.reshape(-1, 3), periods), _retention(surface, end, periods))

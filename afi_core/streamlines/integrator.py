@@ -57,45 +57,56 @@ class Tracer:
             self._direction, self._precision = lambda places: unit(velocity(places * cell)), np.float64
         else:
             raise AfiError("A function has no grid that could set the steps. Give the size of a cell.")
-        self._cell, self.periods = cell, np.array(periods, float)
+        self.cell, self.periods = cell, np.array(periods, float)
 
-    def ends(self, points: Floats, lengths: Floats) -> Floats:
-        """Where streamlines from `points` (n, 3) are after the arclengths (n,); NaN if they left the data."""
+    def ends(self, points: Floats, lengths: Floats, cells: Floats | None = None) -> Floats:
+        """Where streamlines from `points` (n, 3) are after the arclengths (n,); NaN if they left the data.
+
+        `cells` (n,) set the steps of each in place of `cell`.
+        """
         ends = np.empty((len(points), 3))
-        for index, x, going in self._steps(points, lengths):
+        for index, x, going in self._steps(points, lengths, cells):
             if not going.all():
                 ends[index[~going]] = x[~going]
-        return ends * self._cell + self._origin
+        return ends * self.cell + self._origin
 
     def paths(self, points: Floats, length: float) -> list[Floats]:
         """The steps (k, 3) of each streamline, for the arclength or until it leaves the data."""
         steps = list(self._steps(points, np.full(len(points), length)))
         owners = np.concatenate([index for index, _, _ in steps])
-        places = np.concatenate([x for _, x, _ in steps]) * self._cell + self._origin
+        places = np.concatenate([x for _, x, _ in steps]) * self.cell + self._origin
         ends = np.cumsum(np.bincount(owners))[:-1]
         paths = np.split(places[np.argsort(owners, kind="stable")], ends)
         return [np.vstack([start, path[np.isfinite(path[:, 0])]]) for start, path in zip(points, paths)]
 
-    def _steps(self, points: Floats, lengths: Floats) -> Iterator[tuple[Ints, Floats, Flags]]:
+    def _steps(
+        self, points: Floats, lengths: Floats, cells: Floats | None = None
+    ) -> Iterator[tuple[Ints, Floats, Flags]]:
         """After each step: which streamlines took it, where they are in cells (k, 3), and which go on."""
         # In Fortran order NumPy's inner loops run over the streamlines, and not over three components.
-        x = np.asfortranarray((points - self._origin) / self._cell, self._precision)
-        left, index = (lengths / self._cell).astype(self._precision), np.arange(len(lengths))
-        step = np.full(len(left), 2 * _STEPS[0], self._precision)
+        x = np.asfortranarray((points - self._origin) / self.cell, self._precision)
+        left, index = (lengths / self.cell).astype(self._precision), np.arange(len(lengths))
+        sizes = np.ones(len(left)) if cells is None else cells / self.cell
+        shortest, longest = np.outer(_STEPS, sizes).astype(self._precision)
+        step = 2 * shortest
         while len(index):
             with np.errstate(invalid="ignore"):
                 step = np.minimum(step, left)
                 end, change = _classical_step(self._direction, x, step[:, None])
                 turn = norm(change) + np.float32(1e-6)
                 # A step that turned far too much, or touched missing data, is tried again shorter.
-                taken = (turn < 2 * _TURN) | (step <= _STEPS[0])
+                taken = (turn < 2 * _TURN) | (step <= shortest)
                 x = np.where(taken, end.T, x.T).T
-                left = left - step * taken
-                step = np.clip(step * np.clip(np.nan_to_num(_TURN / turn), 0.3, 1.5), *_STEPS)
+                # One that doubles back within its shortest step sits in a sink, and need not be watched.
+                left = left - step * taken * np.where(
+                    turn > 3 * _TURN, self._precision(20), self._precision(1)
+                )
+                step = np.clip(step * np.clip(np.nan_to_num(_TURN / turn), 0.3, 1.5), shortest, longest)
             going = (left > 0) & np.isfinite(x[:, 0])
             yield index, x, going
             if not going.all():
                 x, left, step, index = x.T.compress(going, axis=1).T, left[going], step[going], index[going]
+                shortest, longest = shortest[going], longest[going]
 
 
 @dataclass(frozen=True, eq=False)

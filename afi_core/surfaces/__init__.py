@@ -1,12 +1,13 @@
 """Level sets of H as surfaces, their nested families, and their measures."""
 
 from .families import SHARED_VOLUME, chosen_members, nested_families, without_duplicates
-from .from_solution import margin_corners, patch_level_sets, without_scraps
-from .invariance import arcsin_degrees, crossing_sines, grid_errors
+from .from_solution import margin_corners, patch_level_sets, turns_on, without_scraps
+from .invariance import arcsin_degrees, crossing_sines, grid_errors, round_angles
 from .level_curves import planar_sines, scored_curves
 from .level_sets import LEAST_POINTS, Contour, LevelSets, even_levels
 from .robustness import ORDER_STEP, finer_grid, keep_topology
-from .surface import Surface, even_points, nearest_image, subsample
+from .surface import Surface, even_points, subsample
+from .vortex_levels import whole_members
 
 __all__ = [
     "LEAST_POINTS",
@@ -24,12 +25,14 @@ __all__ = [
     "grid_errors",
     "keep_topology",
     "margin_corners",
-    "nearest_image",
     "nested_families",
     "patch_level_sets",
     "planar_sines",
+    "round_angles",
     "scored_curves",
     "subsample",
+    "turns_on",
+    "whole_members",
     "without_duplicates",
     "without_scraps",
 ]

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..fields import nearest_image
 from ..runtime import Floats, Ints
-from .surface import Surface, nearest_image, subsample
+from .surface import Surface, subsample
 
 SHARED_VOLUME = 0.25  # of the smaller of two barriers: more than this inside the other makes them one
 

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..fields import Field, Grid, resample
+from ..fields import Grid, Sampled, SplinePatch, resample
 from ..runtime import Floats
 from ..solution import Patch
 from .level_sets import Contour, LevelSets
 from .surface import Surface
+from .vortex_levels import VortexLevelSets
 
 _LEAST, _MOST = 40, 160**3  # points of the grid that a vortex is meshed on: an axis, and in all
 
 
 def patch_level_sets(
-    patch: Patch,
-    field: Field,
+    patch: Patch | SplinePatch,
+    field: Sampled,
     contour: Contour,
     grid: Grid,
     clear_of: Floats | None = None,
     fine: bool = True,
 ) -> LevelSets:
     """The level sets of |H|. A series over a whole box is sampled on `grid`; a vortex on its own grid."""
+    if isinstance(patch, SplinePatch):
+        return VortexLevelSets.of(patch, field, contour, clear_of, 10_000 if fine else 3000)
     if patch.support is None:
         own = patch.local(grid)
         return LevelSets(
@@ -36,8 +39,13 @@ def patch_level_sets(
     return LevelSets(own, values, field, contour, patch.frame, clear_of, span=(0.0, 1.0))
 
 
+def turns_on(patch: Patch | SplinePatch | None, surface: Surface) -> float:
+    """How often streamlines on a surface of `patch` go round. Only the Automatic method counts them."""
+    return patch.turns_at(surface.level) if isinstance(patch, SplinePatch) else np.nan
+
+
 def without_scraps(surfaces: list[Surface]) -> list[Surface]:
-    """The level surfaces of one vortex, less crumbs, and the pieces that walls cut from the outer ones."""
+    """The level surfaces of one vortex of format 1, less crumbs and what walls cut from the outer ones."""
     largest = {s.level: s.area for s in sorted(surfaces, key=lambda surface: surface.area)}
     surfaces = [surface for surface in surfaces if surface.area > 0.2 * largest[surface.level]]
     closed = [surface for surface in surfaces if surface.closed]

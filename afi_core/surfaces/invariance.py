@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..fields import dot, norm
+from ..fields import dot, norm, unit
 from ..runtime import Floats
 
 
@@ -19,6 +19,23 @@ def grid_errors(gradient: Floats, vectors: Floats) -> tuple[Floats, float]:
     sines = _sines(dot(gradient, vectors), slopes * speeds)
     counted = (slopes > 1e-6 * slopes.max()) & (speeds > 1e-6 * speeds.max())
     return sines, float(sines[counted].mean()) if counted.any() else 1.0
+
+
+def round_angles(points: Floats, areas: Floats, vectors: Floats) -> Floats:
+    """E_A in degrees of surfaces with area vectors `areas` at `points`, where the field is `vectors`.
+
+    All are (surfaces, n, 3). Each surface is first mapped linearly, with its vectors, to be equally wide in
+    all directions. Any flat or slender shape along the flow has a small angle; after this, it has not.
+    """
+    weights = norm(areas) + 1e-300
+    weights /= weights.sum(axis=1, keepdims=True)
+    offsets = points - np.einsum("sn,sni->si", weights, points)[:, None]
+    spreads, axes = np.linalg.eigh((offsets * weights[..., None]).swapaxes(1, 2) @ offsets)
+    widths = np.sqrt(np.maximum(spreads / (spreads[:, 2:] + 1e-300), 1e-14))[:, None]
+    areas, vectors = areas @ axes * widths, unit(vectors @ axes / widths)
+    sizes = norm(areas)
+    fluxes = (sizes * crossing_sines(areas, vectors)).sum(axis=1)
+    return arcsin_degrees(_sines(fluxes, sizes.sum(axis=1)))
 
 
 def arcsin_degrees(sines: Floats | float) -> Floats:

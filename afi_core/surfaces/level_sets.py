@@ -11,7 +11,7 @@ from scipy.ndimage import distance_transform_edt
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..fields import Field, Frame, Grid, unit, unwrap
+from ..fields import Frame, Grid, Sampled, unit, unwrap
 from ..runtime import Flags, Floats, Ints, Numbers
 from .surface import Surface, measured_surface
 
@@ -40,7 +40,7 @@ class LevelSets:
 
     grid: Grid
     values: Floats
-    vectors: Field
+    vectors: Sampled
     contour: Contour
     frame: Frame = field(default_factory=Frame)
     clear_of: Floats | None = None
@@ -56,6 +56,15 @@ class LevelSets:
     def levels(self, count: int) -> Floats:
         """`count` even levels."""
         return even_levels(self.span or (abs(self.values) if self.absolute else self.values), count)
+
+    def _in_fluid(self, points: Floats, vectors: Floats, triangles: Ints, rim: Flags) -> Ints:
+        """The triangles without a corner that lacks data. The corners of the others are marked in `rim`."""
+        missing = np.isnan(vectors[:, 0])
+        if not missing.any():
+            return triangles
+        lost = missing[triangles].any(axis=1)
+        rim[triangles[lost]] = True
+        return triangles[~lost]
 
     def _surfaces(self, level: float, named: float) -> list[Surface]:
         low, high, cube, axes = self._prepared
@@ -73,7 +82,7 @@ class LevelSets:
         vectors = None
         if self.clear_of is None:
             vectors = self.vectors.at(points)
-            triangles = _cut(triangles, np.isnan(vectors[:, 0]), rim)
+            triangles = self._in_fluid(points, vectors, triangles, rim)
         count, pieces = _components(triangles, len(points))
         ends, starts, crossed = _seams(index, last, self.grid.periodic)
         shifts, owners, wraps = unwrap(count, np.column_stack([pieces[ends], pieces[starts], crossed]))
@@ -94,7 +103,7 @@ class LevelSets:
             at = points.take(used, axis=0)
             own_vectors = self.vectors.at(at) if vectors is None else vectors.take(used, axis=0)
             if not np.isnan(own_vectors[:, 0]).any():
-                normals = unit(gradients.take(used, axis=0) @ self.frame.rotation.T)
+                normals = unit(gradients.take(used, axis=0) @ np.linalg.inv(self.frame.rotation))
                 turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods
                 surface = measured_surface(
                     at, own, normals, own_vectors, named, turns, bool(rim[used].any()), doubled[label]
@@ -129,15 +138,6 @@ def _coordinates(index: Floats, axis: Floats) -> tuple[Floats, Floats]:
         return axis[0] + index.astype(float) * steps.mean(), steps.mean()
     nodes = np.arange(len(axis))
     return np.interp(index, nodes, axis), np.interp(index, nodes, np.gradient(axis))
-
-
-def _cut(triangles: Ints, missing: Flags, rim: Flags) -> Ints:
-    """The triangles without a `missing` corner. The corners of the others are marked in `rim`."""
-    if not missing.any():
-        return triangles
-    lost = missing[triangles].any(axis=1)
-    rim[triangles[lost]] = True
-    return triangles[~lost]
 
 
 def _components(triangles: Ints, count: int) -> tuple[int, Ints]:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..fields import Field, Grid
+from ..fields import Grid, Sampled, SplinePatch, nearest_image
 from ..runtime import Floats, Ints
 from ..solution import Patch, Solution
 from .families import share_inside
 from .from_solution import patch_level_sets
 from .level_sets import Contour, LevelSets
-from .surface import Surface, nearest_image, subsample
+from .surface import Surface, subsample
 
 ORDER_STEP = 2  # the step in order
 
@@ -25,14 +25,14 @@ def finer_grid(grid: Grid, order: int) -> Grid:
 
 
 def keep_topology(
-    surfaces: Sequence[Surface], higher: Solution, field: Field, grid: Grid, contour: Contour
+    surfaces: Sequence[Surface], higher: Solution, field: Sampled, grid: Grid, contour: Contour
 ) -> Ints:
     """Whether the level of `higher` through each surface has a part of the same topology in its place.
 
     In its place means that each holds more than half of the other's volume.
     """
     periods = np.array(field.grid.periods)
-    level_sets: dict[Patch, LevelSets] = {}
+    level_sets: dict[Patch | SplinePatch, LevelSets] = {}
 
     def survives(surface: Surface) -> bool:
         probes = subsample(surface.points, 200)
@@ -53,8 +53,13 @@ def keep_topology(
     return np.array([survives(surface) for surface in surfaces], np.uint8)
 
 
-def _values(patch: Patch, points: Floats, periods: Floats) -> Floats:
+def _values(patch: Patch | SplinePatch, points: Floats, periods: Floats) -> Floats:
     """One patch's share of H."""
+    if isinstance(patch, SplinePatch):
+        values = np.zeros(len(points))
+        for inside, heights, _ in patch.pieces(points):
+            values[inside] = heights * (heights < 1)  # 1 is inside a child
+        return values
     middle = patch.frame.to_outer(patch.basis.lower + patch.basis.lengths / 2)
     local = patch.frame.to_local(middle + nearest_image(points - middle, periods))
     if patch.support is None:

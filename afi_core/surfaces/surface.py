@@ -10,11 +10,13 @@ from typing import Any, Callable, TypeVar, cast
 import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 
-from ..fields import dot, norm
-from ..runtime import Floats, Ints
-from .invariance import arcsin_degrees, crossing_sines
+from ..fields import dot, nearest_image, norm
+from ..runtime import Array, Floats, Ints
+from .invariance import arcsin_degrees, crossing_sines, round_angles
 
 T = TypeVar("T")
+_ROUND_TRIANGLES = 2000  # that RoundAngle is measured on, to about 2 %
+_FLAT = 20  # times as wide as thick
 _HULL_POINTS = 6000  # more than these change a hull's volume by under 1 %, and cost more than all else
 
 
@@ -36,6 +38,7 @@ class Surface:
 
     `normals` (n, 3) are the level set's, outward, and `point_angles` (n,) its angles to the field in degrees.
     `angle` is the paper's E_A in degrees: the arcsine of the area-weighted mean of |n·v| / |v|.
+    `round_angle` is the same once the surface is made equally wide in all directions.
     A surface that crosses a periodic seam is laid out in one piece. If it goes right round, as a tube may,
     this is one period of it, `wraps` (k, 3) holds the translations that continue it, and `doubled` points
     appear twice. `volume` is NaN unless it is closed; a tube that goes round is closed.
@@ -51,6 +54,7 @@ class Surface:
     volume: float
     wraps: Floats
     doubled: int = 0
+    round_angle: float = np.nan
 
     @property
     def closed(self) -> bool:
@@ -112,7 +116,7 @@ class Surface:
     def signed_distance(self, points: Floats, periods: Floats) -> Floats:
         """`distance`, negative inside and infinite far outside. Beyond an open surface's rim is outside."""
         # Far searches are slow, and nothing inside is twice as deep as a ball's centre, 3 V / A.
-        reach = 6 * self.volume / self.area if self.closed else np.inf
+        reach = 6 * self.volume / self.area if self.closed and not self._is_flat else np.inf
         along, aside = self._from_nearest_vertex(points, periods, reach)
         inside = (along < 0) & (self.closed | (aside <= abs(along)))
         return np.where(inside, -1, 1) * np.hypot(along, aside)
@@ -129,11 +133,13 @@ class Surface:
         for shift in itertools.product(*([0, -p, p] if flag else [0] for p, flag in zip(periods, crowded))):
             moved = offsets + shift
             index = np.flatnonzero(norm(np.maximum(abs(moved) - half, 0)) < np.minimum(gaps, reach))
-            gap, vertex = self._tree.query(moved[index], distance_upper_bound=reach)
+            gap, vertex = self._tree.query(moved[index] @ self._unflatten, distance_upper_bound=reach)
             better = gap < gaps[index]
             index, vertex = index[better], vertex[better]
             gaps[index] = gap[better]
             along[index] = dot(moved[index] + self.centre - self.points[vertex], self.normals[vertex])
+            if self._is_flat:
+                along[index] /= norm(self.normals[vertex] @ np.linalg.inv(self._unflatten))
         facet = (self.area / len(self.points)) ** 0.5
         return along, np.maximum(np.sqrt(np.maximum(gaps**2 - along**2, 0)) - facet, 0)
 
@@ -150,8 +156,24 @@ class Surface:
         return points[self.signed_distance(points, periods) < 0][:count]
 
     @_remembered
+    def _unflatten(self) -> Floats:
+        """A map that thickens a surface so flat that its nearest vertex may lie on the other side."""
+        spreads, axes = np.linalg.eigh(np.cov(subsample(self.points, 500).T))
+        ratio = (spreads[1] / max(spreads[0], 1e-14 * spreads[2])) ** 0.5
+        return np.eye(3) + (ratio - 1) * np.outer(axes[:, 0], axes[:, 0]) * (_FLAT < ratio < 1e6)
+
+    @property
+    def _is_flat(self) -> bool:
+        return bool(self._unflatten.trace() > 3)
+
+    @_remembered
     def _tree(self) -> cKDTree:
-        return cKDTree(self.points - self.centre, leafsize=32, balanced_tree=False, compact_nodes=False)
+        return cKDTree(
+            (self.points - self.centre) @ self._unflatten,
+            leafsize=32,
+            balanced_tree=False,
+            compact_nodes=False,
+        )
 
 
 def measured_surface(
@@ -181,6 +203,9 @@ def measured_surface(
     volume = float(np.vdot(doubles, middles)) / 2 / max(3 - len(wraps), 1)
     agreement = np.vdot(doubles[:, ::7].T, normals.take(corners[0, ::7], axis=0))
     closed = not cut and len(wraps) < 2 and volume != 0
+    few = subsample(np.arange(len(areas)), _ROUND_TRIANGLES)
+    at = corners[few % 3, few]
+    rounded = round_angles(points[at][None], (normals[at] * areas[few, None])[None], vectors[at][None])
     return Surface(
         points,
         triangles if volume >= 0 else triangles[:, ::-1],
@@ -192,6 +217,7 @@ def measured_surface(
         abs(volume) if closed else np.nan,
         wraps,
         int(doubled),
+        float(rounded[0]),
     )
 
 
@@ -200,13 +226,8 @@ def even_points(count: int) -> Floats:
     return (0.5 + np.outer(np.arange(1, count + 1), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
 
 
-def subsample(points: Floats, count: int) -> Floats:
+def subsample(points: Array, count: int) -> Array:
     """`count` of the `points` at most. Not every k-th, as a grid's rows enter and leave a surface in turn."""
     if len(points) <= count:
         return points
     return points[(np.arange(count) * 0.6180339887498949 % 1 * len(points)).astype(int)]
-
-
-def nearest_image(offsets: Floats, periods: Floats) -> Floats:
-    """`offsets` (..., 3), moved by whole periods to be as short as they can."""
-    return offsets - periods * np.round(offsets / np.where(periods > 0, periods, np.inf))

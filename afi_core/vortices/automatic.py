@@ -1,107 +1,106 @@
-"""The Automatic method: search for vortices, fit each one, take them out of the flow, and search again."""
+"""The Automatic method: find candidates in the data, and grow each into a vortex or reject it."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
-from ..fields import Field
-from ..runtime import Array, Progress, in_parallel, silent, subtask
+from ..errors import AfiError
+from ..fields import Field, Flow, nearest_image
+from ..runtime import Flags, Floats, Progress, silent, subtask, workers
 from ..solution import Solution
-from ..spectral import checked_order, require_motion, require_workspace
-from ..surfaces import SHARED_VOLUME, nearest_image, subsample
-from .fit import Fitter
-from .islands import islands
-from .regions import Region
-from .search import search
-from .vortex import LIMIT, Vortex
-
-ORDER = 10  # the search need only notice a vortex; the fit brings the accuracy
-_SEARCHES, _BOX_SEARCHES = 4, 1  # one box of many has neighbours to see what it misses
-_TORUS = 0.5  # degrees: a torus that a streamline drew is exact, or it is a passing resonance
-_FAIR = 2.0  # degrees that are always good enough
-NOTHING = (
-    "No closed vortex was found: nowhere does the field wind round a family of surfaces that it follows to "
-    "within 5°. If the data are periodic, set Periodic. For small vortices, "
-    "raise Order or analyse a smaller box."
-)
+from ..spectral import require_motion
+from .agenda import Agenda
+from .candidates import Candidate, Lead, find_candidates
+from .growth import ORDER, Growth, children, grow, neighbours
+from .nesting import Vortex, admitted, is_known, nested_patches
+from .verdict import Rejection
 
 
 def solve_automatic(
-    field: Field,
+    field: Field | Flow,
     order: int = 0,
     normalize: bool | None = None,
     *,
-    own: Array = None,
+    own: Floats | None = None,
     progress: Progress = silent,
 ) -> Solution:
     """H runs from 0 on the edge of each vortex to 1 on its core, and is 0 elsewhere.
 
-    With `own` (3, 2), the field is one box of many: only closed vortices with their core in there are fitted.
+    With `own` (3, 2), the field is one box of many, and only candidates that start in there are tried.
     """
-    grid = field.grid
-    require_motion(field)
-    if order and own is None:
-        checked_order(order, grid.distinct_counts)
-    order, normalize = order or ORDER, normalize is not False
-    require_workspace(order, grid.size)
-    periods = np.array(grid.periods)
-    vortices: list[Vortex] = []
-    seen: list[Region] = []
-    limit = LIMIT
-    # A box spends its modes on its own part and half of the overlap.
-    near = field if own is None else field.within((own + grid.bounds.reshape(3, 2)) / 2, grid.periodic)
-    for attempt in range(_SEARCHES if own is None else _BOX_SEARCHES):
-        report = subtask(progress, 0.95 * (1 - 0.4**attempt), 0.95 * (1 - 0.4 ** (attempt + 1)))
-        found = search(near, order, normalize, seen, subtask(report, 0.0, 0.3))
-        if not attempt:
-            eigenvalues = np.maximum(found.eigenvalues, 0.0)
-        mine = [region for region in found.regions if own is None or _within(region.core, own, periods)]
-        fitter = Fitter(
-            field, order, normalize, own is not None, [vortex.region for vortex in vortices], limit
-        )
-        fits = dict(zip(mine, in_parallel(fitter, mine, subtask(report, 0.3, 0.8))))
-        if not vortices:  # what fails as a whole may be vortices packed side by side
-            parts = [summit for region in mine if not fits[region] for summit in found.summits(region)]
-            parts = [summit for summit in parts if own is None or _within(summit.core, own, periods)]
-            fits.update(zip(parts, in_parallel(fitter, parts, subtask(report, 0.8, 1.0))))
-        before = len(vortices)
-        _add_distinct(fits.values(), vortices, periods)
-        # What proved no vortex is taken out as well, so that it does not crowd the next search.
-        seen += [vortex.region for vortex in vortices[before:]]
-        seen += [region for region in found.regions if not fits.get(region)]
-        if vortices and not before:
-            # Once the vortices are out, the best that is left of any smooth flow is slender bundles of
-            # streamlines. Later finds must be of a kind with the first.
-            limit = float(np.clip(3 * np.median([vortex.error for vortex in vortices]), _FAIR, LIMIT))
-        if not found.regions or (len(vortices) == before and attempt):
-            break
-    if own is None:
-        known = [vortex.region for vortex in vortices]
-        fitter = Fitter(field, order, normalize, False, (), _TORUS)
-        _add_distinct(
-            in_parallel(fitter.island, islands(field, known), subtask(progress, 0.95, 1.0)), vortices, periods
-        )
-    patches = tuple(vortex.patch for vortex in vortices)
-    notes = () if patches else (NOTHING,)
-    return Solution("Automatic", order, normalize, patches, eigenvalues, True, np.diag(periods), notes)
+    flow = field if isinstance(field, Flow) else Flow(field)
+    if isinstance(flow.data, Field):
+        require_motion(flow.data)
+    if order != int(order) or order < 0:
+        raise AfiError(f"Order is {order}. Give a whole number of 1 or more, or 0 to choose.")
+    order, normalize = int(order) or ORDER, normalize is not False
+
+    def wanted(points: Floats) -> Flags:
+        if own is None:
+            return np.ones(len(points), bool)
+        offsets = nearest_image(points - own.mean(axis=1), flow.periods)
+        return np.asarray((abs(offsets) <= np.ptp(own, axis=1) / 2).all(axis=1))
+
+    with workers() as run:  # which also keeps the BLAS to one thread: more only wait on each other here
+        agenda = Agenda(find_candidates(flow, wanted, subtask(progress, 0.0, 0.2)), flow.periods)
+        vortices: list[Vortex] = []
+        rejected: Counter[Rejection] = Counter()
+        while wave := agenda.wave():
+            growths = run(
+                partial(_grown, flow=flow, order=order, normalize=normalize, vortices=vortices),
+                wave,
+                lambda: progress(0.2 + 0.8 * agenda.done),
+            )
+            for candidate, growth in zip(wave, growths):
+                if candidate in agenda:
+                    vortices = _taken_in(candidate, growth, agenda, vortices, rejected)
+
+    counts = tuple((reason.value, rejected[reason]) for reason in Rejection if rejected[reason])
+    errors = sorted(np.sin(np.radians(vortex.angle)) ** 2 for vortex in vortices) or [0.0]
+    notes = () if vortices else (_why_nothing(counts),)
+    return Solution(
+        "Automatic", order, normalize, nested_patches(vortices), np.resize(errors[:2], 2), True,
+        np.diag(flow.periods), notes, counts,
+    )  # fmt: skip
 
 
-def _add_distinct(fits: Iterable[Vortex | None], vortices: list[Vortex], periods: Array) -> None:
-    """Append the fits, the best first, but each vortex once."""
-    before = len(vortices)
-    for vortex in sorted(filter(None, fits), key=lambda vortex: -vortex.merit):
-        if not any(_same(vortex.region, other.region, periods) for other in vortices[before:]):
-            vortices.append(vortex)
+def _grown(candidate: Candidate, flow: Flow, order: int, normalize: bool, vortices: list[Vortex]) -> Growth:
+    return grow(
+        candidate, flow, order, normalize, lambda rough: is_known(rough, candidate.lead.holds, vortices)
+    )
 
 
-def _within(point: Array, limits: Array, periods: Array) -> bool:
-    offset = nearest_image(point - limits.mean(axis=1), periods)
-    # A little overlap, since two boxes need not put a core in quite the same place.
-    return bool((abs(offset) <= 0.55 * np.ptp(limits, axis=1)).all())
+def _taken_in(
+    candidate: Candidate, growth: Growth, agenda: Agenda, vortices: list[Vortex], rejected: Counter[Rejection]
+) -> list[Vortex]:
+    """The vortices after this result, which also goes into the `agenda` and the count of the `rejected`."""
+    verdict = growth.result
+    vortex = None if isinstance(verdict, Rejection) else Vortex.of(verdict)
+    agenda.tried(candidate, growth, vortex)
+    if growth.first and candidate.lead is Lead.SWIRL:
+        agenda.add(neighbours(growth.first, candidate.grain))
+    if isinstance(verdict, Rejection):
+        rejected[verdict] += 1
+        return vortices
+    kept = vortex and admitted(vortex, vortices)
+    rejected[Rejection.KNOWN] += len(vortices) + 1 - len(kept or vortices)
+    if kept and candidate.lead is not Lead.CHILD:
+        agenda.add(children(verdict, candidate.grain))
+    return kept or vortices
 
 
-def _same(one: Region, other: Region, periods: Array) -> bool:
-    small, large = sorted((one, other), key=lambda region: region.volume)
-    return bool(large.holds(subsample(small.points, 200), periods).mean() > SHARED_VOLUME)
+def _why_nothing(rejected: Iterable[tuple[str, int]]) -> str:
+    """What to tell a user who gets no vortex, from each reason with its count of candidates."""
+    reasons = [f"{count} {reason}" for reason, count in rejected]
+    if reasons:
+        cause = f"Of the candidates, {'; '.join(reasons)}."
+    else:
+        cause = "There was no candidate: no streamline that was tried goes once round a core, clear of noise."
+    return (
+        f"No vortex was found. {cause} A vortex that travels shows only in its own frame, so subtract its "
+        "velocity. For periodic data set Periodic, and for measured data try Smoothing."
+    )

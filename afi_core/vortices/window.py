@@ -1,136 +1,108 @@
-"""The part of the flow round a candidate vortex, in a box and with a series that suit its shape."""
+"""The B-splines that cover a candidate and a margin round it, and no more, whatever its shape."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..fields import Field, Frame, Grid, dot, norm, unit
-from ..runtime import Array
-from ..spectral import Basis
-from .regions import Components, Region
+from ..fields import Knots, norm
+from ..runtime import Floats, Ints
+from ..surfaces import subsample
 
-_MARGIN = 1.3  # of the window round the candidate, in units of 1 / (the candidate's wavenumber)
-_REACH = 1.2  # margins beyond which the field is not looked at, and H is free
+AROUND = np.array(list(np.ndindex(3, 3, 3))) - 1
+FACES = np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
+_MOST_CELLS = 2e6  # of the box round a window, for its memory
+_LEAST_MARGIN = 1.5  # cells: the reach of a B-spline
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`field` is in `frame`, NaN outside the window. The other arrays are (nx, ny, nz) on its grid.
+    """The cells (3, n) whose B-splines are `free`, in an order that gives their matrix a narrow `band`.
 
-    `profile` is the candidate's. `depth` is 0 on the candidate and 1 or more from the window's edge on.
-    `beyond` marks what lies past an open face of the data, and `taken` what belongs to another vortex.
-    `share` is the series' part of the order that the shape asks for.
+    `distance` is each cell's from the candidate, in cells.
     """
 
-    frame: Frame
-    basis: Basis
-    field: Field
-    profile: Array
-    depth: Array
-    beyond: Array
-    taken: Array
-    share: float
-
-    @cached_property
-    def directions(self) -> Array:
-        return unit(self.field.vectors)
-
-    @cached_property
-    def curl(self) -> Array:
-        """Of the field, scaled to a mean square of one on the candidate; zero where it is not known."""
-        where = np.flatnonzero(self.field.valid)
-        slopes = np.nan_to_num(self.slopes(self.field.vectors, where))
-        curl = np.zeros(self.field.vectors.shape)
-        curl.reshape(-1, 3)[where] = slopes[:, [2, 0, 1], [1, 2, 0]] - slopes[:, [1, 2, 0], [2, 0, 1]]
-        return curl / (np.sqrt(np.mean(norm(curl[self.profile > 0]) ** 2)) or 1.0)
-
-    def across_curl(self) -> float:
-        """The mean square of `curl` along the normals of the candidate's profile."""
-        grid, inside = self.field.grid, self.profile > 0
-        clear = inside & ~ndimage.maximum_filter(self.beyond, 9)  # a face cuts the profile off
-        inside = clear if clear.any() else inside
-        # Damping the high modes smooths the profile's steps away.
-        damping = np.exp(-4 * (self.basis.wavenumbers / self.basis.wavenumbers.max()) ** 2)
-        gradient = self.basis.gradient(damping * self.basis.project(self.profile, grid), grid)[inside]
-        return float((dot(gradient, self.curl[inside]) ** 2).sum() / (gradient**2).sum())
-
-    def slopes(self, vectors: Array, where: Array) -> Array:
-        """∂vectors_i / ∂x_j, (n, i, j), at the flat indices `where`; NaN next to missing data."""
-        grid, rows = self.field.grid, vectors.reshape(-1, 3)
-        index, stride = np.unravel_index(where, grid.shape), grid.size
-        result = np.empty((len(where), 3, 3))
-        for a, count in enumerate(grid.shape):
-            stride //= count
-            ahead, behind = (where + ((index[a] + s) % count - index[a]) * stride for s in (1, -1))
-            result[..., a] = (rows.take(ahead, axis=0) - rows.take(behind, axis=0)) / (2 * grid.spacing[a])
-        return result
+    knots: Knots
+    free: Ints
+    band: int
+    distance: Floats
 
 
-def window_round(
-    region: Region, field: Field, taken: Sequence[Region], detail: float, order: float, whole: bool = False
-) -> Window | None:
-    """The window of `region`, less what is `taken`. With `whole` it is all the fluid in the box.
-
-    The series reaches `detail` times the candidate's own wavenumbers, with no more modes than `order` has.
-    """
-    frame, basis, grid, margins, share = _layout(region, detail, order)
-    points = frame.to_outer(grid.points().reshape(-1, 3))
-    profile = region.at(points).reshape(grid.shape)
-    if not profile.any():
-        return None
-    labels = Components(profile > 0, grid).labels  # periodic images may reach into the box
-    profile *= labels == np.argmax(np.bincount(labels.ravel(), profile.ravel()))
-    depth = _depth(profile > 0, grid, margins)
-    inside = np.flatnonzero((depth.ravel() < _REACH) | whole)
-    points, domain = points.take(inside, axis=0), field.grid
-    vectors, beyond = np.full((grid.size, 3), np.nan), np.zeros(grid.size, bool)
-    vectors[inside] = field.at(points) @ frame.rotation
-    for a in np.flatnonzero(~domain.periodic):
-        beyond[inside] |= (points[:, a] < domain.axes[a][0]) | (points[:, a] > domain.axes[a][-1])
-    others = np.zeros(grid.shape, bool)
-    for other in taken:
-        others.ravel()[inside[other.holds(points, np.array(domain.periods))]] = True
-    depth[others] = 1.0
-    local = Field(grid, vectors.reshape(*grid.shape, 3))
-    return Window(frame, basis, local, profile, depth, beyond.reshape(grid.shape), others, share)
+def window_round(points: Floats, cell: Floats, margin: float, periods: Floats, work: float) -> Window:
+    """Knots a `cell` (3, 3) apart, `margin` of them past the `points`; or coarser, to factor in `work`."""
+    while True:
+        knots, index = _knots(points, cell, max(margin, _LEAST_MARGIN), periods)
+        excess = (np.prod(knots.shape, dtype=float) / _MOST_CELLS) ** (1 / 3)
+        if excess <= 1:
+            window = _covering(knots, index, max(margin, _LEAST_MARGIN))
+            excess = (window.free.shape[1] * float(window.band) ** 2 / work) ** (1 / 6)
+            if excess <= 1:
+                return window
+        cell, margin = cell * (1.08 * excess), margin / (1.08 * excess)
 
 
-def _layout(region: Region, detail: float, order: float) -> tuple[Frame, Basis, Grid, Array, float]:
-    """A box along the region's principal axes, its series and grid, the window's margins, and `share`."""
-    middle, spread = region.points.mean(axis=0), np.cov(region.points.T)
-    periodic = np.array([len(region.wraps) > 0, False, False])
-    if periodic[0]:  # a tube that goes round the domain gets a box that is periodic along it
-        along = unit(region.wraps[0])
-        across = np.eye(3) - np.outer(along, along)
-        spread = across @ spread @ across + np.outer(along, along) * spread.trace()
-    axes = np.linalg.eigh(spread)[1][:, ::-1].copy()
-    if periodic[0]:
-        axes[:, 0] = along
-    axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
-    offsets = axes.T @ (region.points - middle).T
-    low, extent = offsets.min(axis=1), np.ptp(offsets, axis=1)
-    wavenumbers = np.sqrt(np.maximum(np.diag(axes.T @ region.steepness @ axes), 0))
-    wavenumbers = np.maximum(wavenumbers, 2.5 / (extent + region.grid.spacing.min()))
-    margins = _MARGIN / wavenumbers
-    low, lengths = low - 1.1 * margins, extent + 2.2 * margins
-    if periodic[0]:
-        lengths[0] = norm(region.wraps[0])
-        low[0] = -lengths[0] / 2
-    wanted = np.maximum(detail * wavenumbers * lengths / (2 * np.pi), 3)
-    share = min(1.0, order / wanted.prod() ** (1 / 3))
-    basis = Basis(low, lengths, np.maximum(share * wanted, 2), constant=True)
-    # A thin vortex in a large box gets fewer modes than it wants, but must not get fewer points.
-    shape = np.ceil(min(4 / share, 7) * np.array(basis.degrees)) + 1
-    return Frame(middle, axes), basis, basis.grid(shape, periodic), margins, share
+def in_one_piece(points: Floats, periods: Floats) -> tuple[Floats, Floats]:
+    """`points` moved by periods so that the widest gap along each axis is outside them; those gaps (3,)."""
+    points, gaps = points.copy(), np.full(3, np.inf)
+    for a in np.flatnonzero(periods):
+        x = np.sort(points[:, a] % periods[a])
+        steps = np.diff(x, append=x[0] + periods[a])
+        gaps[a] = steps.max()
+        start = x[steps.argmax()] + gaps[a] / 2
+        points[:, a] = start + (points[:, a] - start) % periods[a]
+    return points, gaps
 
 
-def _depth(inside: Array, grid: Grid, margins: Array) -> Array:
-    """The distance from `inside`, in units of `margins`."""
-    pad = min(int(_REACH * margins[0] / grid.spacing[0]) + 1, len(inside)) if grid.periodic[0] else 0
-    padded = np.pad(~inside, ((pad, pad), (0, 0), (0, 0)), "wrap")
-    return ndimage.distance_transform_edt(padded, grid.spacing / margins)[pad : pad + len(inside)]
+def neighbours(knots: Knots, cells: Ints, among: Ints, offsets: Ints) -> Ints:
+    """The places (k, n) in `among` (3, m) of `cells` (3, n) moved by each of `offsets` (k, 3), or −1."""
+    number = np.full(knots.shape, -1, np.int32)
+    number[tuple(among)] = np.arange(among.shape[1])
+    pad = int(abs(offsets).max())
+    number = np.pad(number, np.outer(knots.wraps, [pad, pad]), "wrap")
+    number = np.pad(number, np.outer(~knots.wraps, [pad, pad]), constant_values=-1)
+    strides = np.array([number.shape[1] * number.shape[2], number.shape[2], 1])
+    return number.take((offsets @ strides)[:, None] + strides @ (cells + pad))
+
+
+def _knots(points: Floats, cell: Floats, margin: float, periods: Floats) -> tuple[Knots, Floats]:
+    """A lattice round the points, and their indices in it. It goes round where they nearly do."""
+    points, gaps = in_one_piece(points, periods)
+    wrapped = np.flatnonzero(gaps < 2 * (margin + 2) * norm(cell))
+    middle, inverse = (points.min(axis=0) + points.max(axis=0)) / 2, np.linalg.inv(cell)
+    counts = np.maximum(np.ceil(norm(inverse.T) * periods)[wrapped], 5)  # fewer would overlap themselves
+    along = np.eye(3)[:, wrapped] * periods[wrapped] / counts
+    # The other axes are square to those, and are the points' principal axes, in the measure of the cell.
+    across = np.linalg.qr(np.hstack([inverse @ along, np.eye(3)]))[0][:, len(wrapped) :]
+    offsets = subsample(points - middle, 3000) @ inverse.T @ across
+    offsets -= offsets.mean(axis=0)
+    cell = np.hstack([along, cell @ across @ np.linalg.eigh(offsets.T @ offsets)[1][:, ::-1]])
+    cell[:, 2] *= np.sign(np.linalg.det(cell))
+    index, pad = (points - middle) @ np.linalg.inv(cell).T, np.ceil(margin) + 2
+    low = np.floor(index.min(axis=0)) - pad
+    shape = np.ceil(index.max(axis=0)) + pad - low + 1
+    low[: len(wrapped)], shape[: len(wrapped)] = -counts // 2, counts
+    wraps = np.arange(3) < len(wrapped)
+    return Knots(
+        middle + cell @ low, cell, tuple(map(int, shape)), wraps, middle, np.diag(periods)
+    ), index - low
+
+
+def _covering(knots: Knots, index: Floats, margin: float) -> Window:
+    empty = np.ones(knots.shape, bool)
+    empty.ravel()[knots.numbers(index)] = False
+    pads = knots.wraps * int(margin + 1)
+    distance = ndimage.distance_transform_edt(np.pad(empty, np.column_stack([pads, pads]), "wrap"))
+    distance = distance[tuple(slice(pad, pad + count) for pad, count in zip(pads, knots.shape))]
+    free = np.array(np.nonzero(distance <= margin))
+    near = neighbours(knots, free, free, FACES).T
+    rows = np.append(0, np.cumsum((near >= 0).sum(axis=1)))
+    graph = sparse.csr_matrix((np.ones(rows[-1], bool), near[near >= 0], rows), (len(near), len(near)))
+    # Fronts suit a thin, winding window, and planes a fat one. An axis that goes round is folded in two.
+    folded = np.where(knots.wraps[:, None], abs(2 * free + 0.5 - np.array(knots.shape)[:, None]), free)
+    orders = [reverse_cuthill_mckee(graph, True), *(np.lexsort(np.roll(folded, a, axis=0)) for a in range(3))]
+    far = neighbours(knots, free, free, 2 * AROUND[:13])
+    bands = [int((abs(rank[far] - rank) * (far >= 0)).max()) for rank in map(np.argsort, orders)]
+    return Window(knots, free[:, orders[int(np.argmin(bands))]], min(bands), distance)

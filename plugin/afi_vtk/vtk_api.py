@@ -24,6 +24,7 @@ from vtkmodules.vtkCommonCore import (
 )
 from vtkmodules.vtkCommonDataModel import (
     VTK_NUMBER_OF_CELL_TYPES,
+    VTK_POLYHEDRON,
     vtkCellArray,
     vtkCompositeDataSet,
     vtkDataObject,
@@ -35,6 +36,7 @@ from vtkmodules.vtkCommonDataModel import (
     vtkPointSet,
     vtkPolyData,
     vtkRectilinearGrid,
+    vtkStaticCellLocator,
     vtkStructuredGrid,
     vtkTable,
     vtkUnstructuredGrid,
@@ -51,6 +53,7 @@ from vtkmodules.vtkFiltersCore import (
     vtkProbeFilter,
     vtkThreshold,
 )
+from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter
 from vtkmodules.vtkIOGeometry import vtkSTLWriter
 from vtkmodules.vtkIOXML import vtkXMLDataObjectWriter, vtkXMLWriter
 from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
@@ -74,3 +77,19 @@ def cell_types(grid: vtkUnstructuredGrid) -> Ints:
         return vtk_to_numpy(grid.GetCellTypes())
     except TypeError:  # before VTK 9.6
         return vtk_to_numpy(grid.GetCellTypesArray())
+
+
+def point_probe(grid: vtkUnstructuredGrid) -> vtkProbeFilter:
+    """A probe of `grid` that builds its search tree once. The default search loses points in curved cells."""
+    probe, locator = vtkProbeFilter(), vtkStaticCellLocator()
+    locator.SetNumberOfCellsPerNode(2)
+    locator.SetDataSet(grid)
+    locator.BuildLocator()
+    probe.SetSourceData(grid)
+    if hasattr(probe, "SetCellLocator"):
+        probe.SetCellLocator(locator)
+    else:  # before VTK 9.7
+        strategy = import_module("vtkmodules.vtkCommonDataModel").vtkCellLocatorStrategy()
+        strategy.SetCellLocator(locator)
+        probe.SetFindCellStrategy(strategy)  # type: ignore[attr-defined]
+    return probe

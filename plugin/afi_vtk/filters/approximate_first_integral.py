@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afi_core.fields import Field, Frame, Grid
+from afi_core.fields import Field, Flow, Frame, Grid
 from afi_core.published import COMPLEX, REAL, RIDGE, SOLVERS, Variant, solve_variant
 from afi_core.runtime import subtask
 from afi_core.solution import Solution
@@ -16,7 +16,7 @@ from afi_core.surfaces import arcsin_degrees, grid_errors
 
 from .. import vtk_api as vtk
 from ..inputs import source_of
-from ..outputs import add_arrays, embed, fill_image
+from ..outputs import add_arrays, embed, embed_data, fill_image
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 
@@ -45,7 +45,8 @@ class ApproximateFirstIntegral(Filter):
 
     The output is an image with the point arrays `H`, `H_abs` (|H|), `InvarianceAngle` (degrees between the
     field and the level set; 90 where either is undefined), `AnalysedField` and `vtkValidPointMask`. Its
-    field data hold `Eigenvalues` (the smallest of C*C / m), `MeanError` (the paper's E_m) and `Converged`.
+    field data hold `Eigenvalues` (the smallest of C*C / m), `MeanError` (the paper's E_m) and `Converged`,
+    and `Rejected` if the Automatic method turned candidates down: how many, and why.
     Follow it with the Invariance Error Filter to see the surfaces.
     """
 
@@ -65,24 +66,28 @@ class ApproximateFirstIntegral(Filter):
         self.solution = None
         source = source_of(self, data, settings)
         frame, grid = self.image_geometry(data, settings)
-        field = source.field().on(grid)
+        flow = None if settings[p.METHOD] == p.PUBLISHED else source.flow()
+        original = flow.data if flow else source.field()
+        field = original.on(grid)
         self.progress(0.05)
-        variant = self._solve(field, settings)
+        variant = self._solve(field, flow, settings)
         solution = variant.solution
         self.warn(*source.notes, *solution.notes)
         self.solution = solution.placed(frame)
         _fill(outputs[0], frame, field, solution)
         embed(outputs[0], self.solution)
+        if not (isinstance(original, Field) and all(map(np.array_equal, original.grid.axes, grid.axes))):
+            embed_data(outputs[0], solution, original, grid.lower)
         if variant.ridge_lambda is not None:
             add_arrays(outputs[0].GetFieldData(), {"RidgeLambda": [variant.ridge_lambda]})
 
-    def _solve(self, field: Field, settings: Settings) -> Variant:
+    def _solve(self, field: Field, flow: Flow | None, settings: Settings) -> Variant:
         normalize = p.switch(settings[p.NORMALIZE], None)
         order, solver, progress = settings[p.ORDER], settings[_SOLVER], subtask(self.progress, 0.05, 0.95)
-        if settings[p.METHOD] != p.PUBLISHED:
+        if flow:
             if solver != REAL:
                 self.warn(f"The Solver {solver} is not used. Set Method to Published to use it.")
-            return Variant(solve(field, settings[p.METHOD], order, normalize, progress))
+            return Variant(solve(flow, settings[p.METHOD], order, normalize, progress))
         for option, owner in ((_COMBINATION, COMPLEX), (_RIDGE_LAMBDAS, RIDGE)):
             if settings[option] and solver != owner:
                 self.warn(f"{option.name} is not used. Set Solver to {owner} to use it.")
@@ -115,4 +120,6 @@ def _fill(image: vtk.vtkImageData, frame: Frame, field: Field, solution: Solutio
         "MeanError": [mean_error],
         "Converged": [int(solution.converged)],
     }
+    if solution.rejected:
+        summary["Rejected"] = [f"{count} {reason}" for reason, count in solution.rejected]
     add_arrays(image.GetFieldData(), summary)

@@ -132,13 +132,13 @@ class BarrierExtraction(Filter):
         boxes = covering_boxes(source.bounds, source.periods, source.spacing, *sizes)
         mine = [boxes[i] for i in np.array_split(np.arange(len(boxes)), ranks.size)[ranks.rank]]
         limits = np.array([box.limits for box in mine or boxes[:1]])
-        field = source.field(
-            np.stack([limits[..., 0].min(axis=0), limits[..., 1].max(axis=0)], axis=1).ravel()
-        )
+        bounds = np.stack([limits[..., 0].min(axis=0), limits[..., 1].max(axis=0)], axis=1).ravel()
+        field = source.field(bounds)
         if ranks.size == 1:
             require_motion(field)
         self._solutions = BoxCache(settings[_CACHE_FOLDER], self._solutions)
-        survey = Survey(field, canvas, solver, rules, contour, self._solutions)
+        mesh = source.mesh_flow(bounds) if solver.method == p.AUTOMATIC and field.valid.any() else None
+        survey = Survey(field, canvas, solver, rules, contour, self._solutions, mesh)
         reports = survey.run(mine, self._starts, subtask(self.progress, 0.02, 0.95))
         if ranks.size > 1:
             lit = np.flatnonzero(survey.image)
@@ -177,6 +177,7 @@ class BarrierExtraction(Filter):
             )
         of_family = {
             "FamilyId": np.arange(len(barriers), dtype=np.int32),
+            "ParentId": np.full(len(barriers), -1, np.int32),  # of two that overlap, only the larger is kept
             "BoxId": homes,
             "Scale": np.array([boxes[index].scale for index in homes], float),
             "TrackId": self._tracker.ids([barrier.outermost for barrier in barriers], periods),
@@ -184,7 +185,7 @@ class BarrierExtraction(Filter):
         labels = {
             name: np.repeat(values, [len(b.shown) for b in barriers]) for name, values in of_family.items()
         }
-        for name in ("Drift", "Retention") * rules.evidence + ("Robust",) * rules.robust:
+        for name in ("Turns",) + ("Drift", "Retention") * rules.evidence + ("Robust",) * rules.robust:
             labels[name] = np.array([value for barrier in barriers for value in barrier.measures[name]])
         shown = [s.wrapped(source.bounds, periods) for barrier in barriers for s in barrier.shown]
         fill_surfaces(polydata, source.frame, shown, labels)

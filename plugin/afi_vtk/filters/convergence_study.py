@@ -51,7 +51,7 @@ class ConvergenceStudy(Filter):
             rows.append(
                 {
                     "Order": order,
-                    "Modes": solution.patches[0].basis.size,
+                    "Modes": solution.patches[0].coefficients.size,
                     **{f"d{i}": value for i, value in enumerate(solution.eigenvalues, 1)},
                     "E_m": error,
                     "MeanAngle": arcsin_degrees(error),

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.fields import Field
-from afi_core.runtime import Floats, in_parallel, subtask
-from afi_core.solution import Solution
+from afi_core.fields import Field, Grid, Sampled, SplinePatch, norm
+from afi_core.runtime import Array, Floats, Ints, in_parallel, subtask
+from afi_core.solution import Patch, Solution
 from afi_core.solve import solve
 from afi_core.streamlines import streamline_evidence
 from afi_core.surfaces import (
@@ -22,12 +23,16 @@ from afi_core.surfaces import (
     margin_corners,
     nested_families,
     patch_level_sets,
+    subsample,
+    turns_on,
+    whole_members,
     without_scraps,
 )
+from afi_core.vortices import refit
 
 from .. import vtk_api as vtk
 from ..inputs import Source, source_of
-from ..outputs import contour, embedded, fill_surfaces
+from ..outputs import contour, embedded, embedded_data, fill_surfaces
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 
@@ -46,6 +51,20 @@ _INPUT = (p.VECTORS, SCALARS, p.COMPONENTS, p.MASK, replace(p.FIELD, advanced=Tr
 _LEVELS = (p.NUMBER_OF_ISOVALUES, ISOVALUES, p.BOUNDARY_MARGIN)
 
 
+@dataclass(frozen=True)
+class _Input:
+    """`solution` is there, in the source's frame, if the scalar `name` is its |H|. `data` scores surfaces."""
+
+    source: Source
+    name: str
+    solution: Solution | None
+    data: Sampled
+
+    @property
+    def automatic(self) -> bool:
+        return self.solution is not None and self.solution.method == p.AUTOMATIC
+
+
 @dataclass
 class _Scored:
     """Every level surface, in one list for each function, and what has been learnt of them so far."""
@@ -59,9 +78,10 @@ class InvarianceErrorFilter(Filter):
     """Keep the level surfaces of a scalar that are nearly tangent to a vector field.
 
     It takes the output of Approximate First Integral, or any scalar with any vector, such as Q with the
-    velocity. Each connected surface carries the cell arrays `SurfaceId`, `FamilyId`, `IsoValue`,
-    `MeanAngle`, `Area`, `Volume` and `ConvexityDeficiency` (the last two are NaN unless it is closed), and
-    on request `Drift`, `Retention` and `Robust`. The point arrays are `InvarianceAngle` and `Normals`.
+    velocity. Each connected surface carries the cell arrays `SurfaceId`, `FamilyId`, `ParentId`, `IsoValue`,
+    `MeanAngle`, `RoundAngle`, `Turns` (NaN unless the Automatic method made it), `Area`, `Volume` and
+    `ConvexityDeficiency` (the last two are NaN unless it is closed), and on request `Drift`, `Retention` and
+    `Robust`. The point arrays are `InvarianceAngle` and `Normals`.
     """
 
     LABEL = "Invariance Error Filter"
@@ -70,57 +90,51 @@ class InvarianceErrorFilter(Filter):
 
     def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkPolyData]) -> None:
         key = (data.GetMTime(), settings.key(_INPUT))
-        source, name, solution = self.cached("input", key, lambda: self._open(data, settings))
-        vectors = source.field()
-        scored = self.cached(
-            "surfaces",
-            (key, settings.key(_LEVELS)),
-            lambda: self._score(source, name, solution, settings),
-        )
-        periods = np.array(vectors.grid.periods)
-        shown = [
-            chosen_members(family, settings[p.MEMBERS])
-            for group in scored.groups
-            for family in nested_families([s for s in group if s.angle <= settings[p.MAX_ANGLE]], periods)
-        ]
-        surfaces = [surface for family in shown for surface in family]
-        labels = {"FamilyId": np.repeat(np.arange(len(shown), dtype=np.int32), list(map(len, shown)))}
-        if p.switch(settings[p.EVIDENCE], solution is not None and solution.method == p.AUTOMATIC):
+        given = self.cached("input", key, lambda: self._open(data, settings))
+        scored = self.cached("surfaces", (key, settings.key(_LEVELS)), lambda: self._score(given, settings))
+        surfaces, labels = _families(given, scored.groups, settings)
+        if p.switch(settings[p.EVIDENCE], given.automatic):
             new = [surface for surface in surfaces if surface not in scored.evidence]
             scored.evidence.update(
-                zip(new, streamline_evidence(new, vectors, subtask(self.progress, 0.6, 0.8)))
+                zip(new, streamline_evidence(new, given.data, subtask(self.progress, 0.6, 0.8)))
             )
             labels["Drift"], labels["Retention"] = np.reshape(
                 [scored.evidence[s] for s in surfaces], (-1, 2)
             ).T
         if settings[p.ROBUST]:
-            higher = self.cached("higher", key, lambda: self._solve_higher(solution, vectors))
+            higher = self.cached("higher", key, lambda: self._solve_higher(given))
             new = [surface for surface in surfaces if surface not in scored.robust]
-            scored.robust.update(zip(new, keep_topology(new, higher, vectors, vectors.grid, contour)))
+            scored.robust.update(
+                zip(new, keep_topology(new, higher, given.data, given.source.field().grid, contour))
+            )
             labels["Robust"] = np.array([scored.robust[surface] for surface in surfaces], np.uint8)
         if not surfaces:
-            self.warn(_why_empty(scored, settings[p.MAX_ANGLE]))
-        fill_surfaces(outputs[0], source.frame, surfaces, labels)
+            self.warn(_why_empty(given, scored, settings[p.MAX_ANGLE]))
+        fill_surfaces(outputs[0], given.source.frame, surfaces, labels)
 
-    def _open(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Source, str, Solution | None]:
-        """The source, the scalar's name, and the solution in the source's frame if the scalar is its |H|."""
+    def _open(self, data: vtk.vtkDataObject, settings: Settings) -> _Input:
         name, solution = settings[SCALARS] or _obvious_scalars(data), embedded(data)
         if solution is not None:
             x, y, z = np.maximum(settings[p.PERIODIC], solution.periods.any(axis=1)).tolist()
             settings = settings.replaced(p.PERIODIC, (x, y, z))
         source = source_of(self, data, settings)
-        if solution is None or name != "H_abs":
-            return source, name, None
-        solution = solution.placed(source.frame.inverse)
-        return source, name, solution if _describes(solution, source, name) else None
+        vectors = source.field()
+        solution = solution.placed(source.frame.inverse) if solution and name == "H_abs" else None
+        if solution is None or not _describes(solution, source, name):
+            return _Input(source, name, None, vectors)
+        original = embedded_data(data)
+        return _Input(
+            source, name, solution, original if original and _agrees(original, vectors) else vectors
+        )
 
-    def _score(self, source: Source, name: str, solution: Solution | None, settings: Settings) -> _Scored:
+    def _score(self, given: _Input, settings: Settings) -> _Scored:
+        source, name, solution = given.source, given.name, given.solution
         vectors, count = source.field(), settings[p.NUMBER_OF_ISOVALUES]
         margin = settings[p.BOUNDARY_MARGIN]
         clear_of = margin_corners(vectors.grid, margin) if margin else None
         if solution is not None:
             functions = [
-                patch_level_sets(patch, vectors, contour, vectors.grid, clear_of)
+                patch_level_sets(patch, given.data, contour, vectors.grid, clear_of)
                 for patch in solution.patches
             ]
         else:
@@ -139,19 +153,51 @@ class InvarianceErrorFilter(Filter):
         jobs = [(function, level) for function in functions for level in levels]
         found = iter(in_parallel(lambda job: job[0](job[1]), jobs, subtask(self.progress, 0.0, 0.6)))
         groups = [[surface for _ in levels for surface in next(found)] for _ in functions]
-        return _Scored(
-            list(map(without_scraps, groups)) if solution and solution.method == p.AUTOMATIC else groups
-        )
+        return _Scored(groups)
 
-    def _solve_higher(self, solution: Solution | None, vectors: Field) -> Solution:
+    def _solve_higher(self, given: _Input) -> Solution:
+        solution, vectors = given.solution, given.source.field()
         if solution is None:
             raise AfiError(
                 "Robust needs H_abs as Approximate First Integral made it, in order to solve again. "
                 "Turn Robust off, or connect that filter directly."
             )
         order = solution.order + ORDER_STEP
+        if given.automatic:
+            return refit(solution, given.data, order, subtask(self.progress, 0.8, 0.95))
         finer = vectors.on(finer_grid(vectors.grid, order))
         return solve(finer, solution.method, order, solution.normalized, subtask(self.progress, 0.8, 0.95))
+
+
+def _families(
+    given: _Input, groups: list[list[Surface]], settings: Settings
+) -> tuple[list[Surface], dict[str, Array]]:
+    """The surfaces to show, family by family, and the cell arrays that relate them."""
+    patches: Sequence[Patch | SplinePatch | None] = given.solution.patches if given.solution else [None]
+    periods = np.array(given.source.field().grid.periods)
+    surfaces, rows = [], []
+    family_of = {-1: -1}  # for each patch, its family, or if it has none to show, that of its parent
+    count = 0
+    for number, (patch, group) in enumerate(zip(patches, groups)):
+        if isinstance(patch, SplinePatch):
+            passed = [surface for surface in whole_members(group) if surface.angle <= settings[p.MAX_ANGLE]]
+            families, parent = [passed] * bool(passed), family_of.get(patch.parent, -1)
+            family_of[number] = count if passed else parent
+        else:
+            group = without_scraps(group) if given.automatic else group
+            families = nested_families([s for s in group if s.angle <= settings[p.MAX_ANGLE]], periods)
+            parent = -1
+        for family in families:
+            shown = chosen_members(family, settings[p.MEMBERS])
+            surfaces += shown
+            rows += [(count, parent, turns_on(patch, surface)) for surface in shown]
+            count += 1
+    numbers, parents, turns = np.reshape(rows, (-1, 3)).T
+    return surfaces, {
+        "FamilyId": numbers.astype(np.int32),
+        "ParentId": parents.astype(np.int32),
+        "Turns": turns,
+    }
 
 
 def _obvious_scalars(data: vtk.vtkDataObject) -> str:
@@ -172,22 +218,36 @@ def _obvious_scalars(data: vtk.vtkDataObject) -> str:
 def _describes(solution: Solution, source: Source, name: str) -> bool:
     """Whether the array still holds the solution's |H|: a filter in between may have changed it."""
     grid, values = source.field().grid, source.scalars(name)
-    known = np.flatnonzero(source.field().valid.ravel() & (np.nan_to_num(values).ravel() != 0))
-    if not len(known):
-        return not solution.patches
-    index = np.unravel_index(known[np.linspace(0, len(known) - 1, 64).astype(int)], grid.shape)
-    points = np.stack([axis[i] for axis, i in zip(grid.axes, index)], axis=1)
+    valid = source.field().valid.ravel()
+    known = np.flatnonzero(valid & (np.nan_to_num(values).ravel() != 0))
+    if not len(known):  # the vortices may all lie between the image's points
+        return not solution.values(grid).ravel()[valid].any()
+    index, points = _some_nodes(grid, known)
     return bool(
         np.allclose(abs(solution(points)), values[index], rtol=0, atol=1e-4 * abs(values[index]).max())
     )
 
 
-def _why_empty(scored: _Scored, limit: float) -> str:
+def _agrees(original: Sampled, vectors: Field) -> bool:
+    """Whether the chosen vectors are still those that the image took from the `original` data."""
+    index, points = _some_nodes(vectors.grid, np.flatnonzero(vectors.valid), 4096)
+    errors = norm(original.at(points) - vectors.vectors[index]) / (norm(vectors.vectors[index]) + 1e-300)
+    errors = errors[np.isfinite(errors)]
+    return not len(errors) or bool(np.median(errors) < 0.05)
+
+
+def _some_nodes(grid: Grid, nodes: Ints, count: int = 64) -> tuple[tuple[Ints, ...], Floats]:
+    """The indices and the places of `count` of the `nodes`."""
+    index = np.unravel_index(subsample(nodes, count), grid.shape)
+    return index, np.stack([axis[i] for axis, i in zip(grid.axes, index)], axis=1)
+
+
+def _why_empty(given: _Input, scored: _Scored, limit: float) -> str:
     angles = [surface.angle for group in scored.groups for surface in group]
     if angles:
         return (
             f"No surface passes: the best has a mean angle of {min(angles):.2f}°, and MaxAngle is {limit:g}°."
         )
-    if not scored.groups:
-        return "No closed vortex was found in the field, so there are no surfaces."
+    if given.solution and not scored.groups:
+        return " ".join(given.solution.notes) or "No vortex was found, so there are no surfaces."
     return "There are no surfaces at these levels. Check Isovalues, or lower BoundaryMargin."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from afi_core.fields import Field, Frame, Grid, interpolate, is_even
+from afi_core.fields import Field, Flow, Frame, Grid, interpolate, is_even
 from afi_core.runtime import Floats, Ints, Numbers, require_memory
 
 from .even import MAX_POINTS, MIN_POINTS, EvenGrid
@@ -35,6 +35,10 @@ class Domain:
 
     def field(self, box: Floats) -> Field:
         raise NotImplementedError
+
+    def mesh_flow(self, box: Floats) -> Flow | None:
+        """The field at the data's own resolution, if `field` is not that."""
+        return None
 
     def scalars(self, name: str) -> Floats:
         raise NotImplementedError
@@ -126,10 +130,11 @@ class MeshDomain(_SampledDomain):
         small = np.maximum(small, 1e-6 * self._typical.max())
         self._even = EvenGrid.over(self.region, small / 2)
         self.spacing = np.maximum(small, self._even.steps)
+        self._resolved = False  # whether the result comes from the mesh itself, and not from its samples
 
     def notes(self) -> list[str]:
         notes = _few_nodes(np.diff(self.region.box)[:, 0] / self._typical + 2)
-        if (self._even.steps / self._typical).prod() > 8:
+        if (self._even.steps / self._typical).prod() > 8 and not self._resolved:
             notes.append(
                 f"The mesh is much finer than the {MAX_POINTS / 1e6:g} million points that sample it. "
                 "Analyse a smaller box to see its detail."
@@ -140,6 +145,10 @@ class MeshDomain(_SampledDomain):
         self._data.make(
             bounding_box(np.concatenate([corners(box), corners(self._padded(box))])), self.region.box
         )
+
+    def mesh_flow(self, box: Floats) -> Flow:
+        self._resolved = True
+        return self._data.flow(box)
 
     def nearest(self, points: Floats) -> Floats:
         return self._data.nearest(points)

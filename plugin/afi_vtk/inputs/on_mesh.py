@@ -1,9 +1,10 @@
-"""The field of data on any other mesh: derived at the mesh's own nodes, then probed on an even grid."""
+"""The field of data on any other mesh: derived at the mesh's own nodes, then probed between them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import product
+from typing import Callable
 
 import numpy as np
 from scipy import sparse
@@ -11,16 +12,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from afi_core.errors import AfiError
-from afi_core.fields import Frame, fit_derivative, norm
+from afi_core.fields import Bricks, Flow, Frame, MeshNodes, fit_derivative, norm
 from afi_core.runtime import Flags, Floats, Ints, Numbers, Progress, in_parallel, require_memory
 
 from .. import vtk_api as vtk
-from ..datasets import values_of
-from ..outputs import add_arrays, set_points
 from ..pipeline import Ranks
 from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, points_of, solid_cells
 from .even import EvenGrid
 from .lattice import flat_input
+from .probing import interpolator, on_window
 from .recipe import FieldRecipe, no_flow
 from .region import bounding_box
 from .selection import Selection
@@ -105,25 +105,47 @@ class MeshField:
 
     def sample(self, even: EvenGrid, window: Ints, name: str | None = None) -> Floats:
         """The field (nx, ny, nz, 3), or the scalars `name` (nx, ny, nz, 1), on a window of an even grid."""
-        values = self._values if name is None else self._scalars(name)
-        if self._selection.on_cells:
-            values = _mean(self._to_corners, values)
-        values = values[self._corner_of]
-        usable = self._kept & ~(self._cells @ np.isnan(values[:, 0]))
+        values, usable = self._at_points(self._values if name is None else self._scalars(name))
         result = np.full((*(np.diff(window)[:, 0] + 1), values.shape[1]), np.nan)
         box = even.box_of(window)
         for shift in self._shifts(box):
             chosen = usable & _overlap(self._low + shift, self._high + shift, box)
             if chosen.any():
-                found = _probe(
+                found = on_window(
                     self._grid, self._solid[chosen], even.indices(self._points + shift), values, window
                 )
                 result = np.where(np.isnan(result), found, result)
         return result
 
+    def flow(self, box: Floats) -> Flow:
+        """The field in `box` at the mesh's own resolution."""
+        values, usable = self._at_points(self._values)
+        usable &= self._meets(box)
+        if not usable.any():
+            raise no_flow()
+        cells = self._cells[usable] @ _one_each(self._corner_of, self._members.shape[1])
+        # Of the points that coincide in a corner, any one that a usable cell has will do.
+        point_of = np.full(cells.shape[1], -1)
+        point_of[self._corner_of[self._cells[usable].indices]] = self._cells[usable].indices
+        cells, points = cells[:, point_of >= 0], point_of[point_of >= 0]
+        nodes = MeshNodes(self._points[points], values[points], cells.T @ cells)
+
+        def prober(matrix: Floats) -> Callable[[Floats], Floats]:
+            return interpolator(self._grid, self._solid[usable], self._points @ matrix.T, values)
+
+        bricks = Bricks.of(nodes, box, self.periods, prober, lambda _: self._progress(0.0))
+        return Flow(bricks, nodes.within(box, self.periods))
+
     def nearest(self, points: Floats) -> Floats:
         """The field at the nodes nearest to `points` (n, 3)."""
         return self._values[cKDTree(self._nodes).query(points)[1]]
+
+    def _at_points(self, values: Floats) -> tuple[Floats, Flags]:
+        """The nodes' values at the points of the cells, and which cells then have all of theirs."""
+        if self._selection.on_cells:
+            values = _mean(self._to_corners, values)
+        values = values[self._corner_of]
+        return values, self._kept & ~(self._cells @ np.isnan(values[:, 0]))
 
     def _connect(self) -> None:
         """Join the blocks where their points coincide, and find the cells that have data."""
@@ -248,30 +270,3 @@ def _mean(weights: sparse.csr_matrix, values: Floats) -> Floats:
     known = ~np.isnan(values[:, :1])
     total = weights @ known.astype(float)
     return weights @ np.where(known, values, 0.0) / np.where(total > 0, total, np.nan)
-
-
-def _probe(
-    grid: vtk.vtkUnstructuredGrid, cells: Ints, points: Floats, values: Floats, window: Ints
-) -> Floats:
-    """Interpolate in some `cells` of `grid`, moved to `points`, at the whole numbers in `window`."""
-    mesh = vtk.vtkUnstructuredGrid()
-    mesh.CopyStructure(grid)
-    # A face that rounding has moved off a plane of the even grid would lose that plane.
-    set_points(mesh, np.where(abs(points - np.rint(points)) < 1e-4, np.rint(points), points))
-    add_arrays(mesh.GetPointData(), {"values": np.nan_to_num(values)})
-    add_arrays(mesh.GetCellData(), {"chosen": np.bincount(cells, minlength=mesh.GetNumberOfCells()) > 0})
-    chosen = vtk.vtkThreshold()
-    chosen.SetInputData(mesh)
-    chosen.SetInputArrayToProcess(0, 0, 0, vtk.vtkDataObject.FIELD_ASSOCIATION_CELLS, "chosen")
-    chosen.SetLowerThreshold(0.5)
-    chosen.Update()
-    image = vtk.vtkImageData()
-    image.SetExtent(window.ravel().tolist())
-    probe = vtk.vtkProbeFilter()
-    probe.SetInputData(image)
-    probe.SetSourceData(chosen.GetOutput())
-    probe.Update()
-    arrays = probe.GetOutput().GetPointData()
-    found = values_of(arrays.GetArray("values")).reshape(image.GetNumberOfPoints(), -1)
-    found = np.where(values_of(arrays.GetArray("vtkValidPointMask"))[:, None] != 0, found, np.nan)
-    return found.reshape(*image.GetDimensions()[::-1], -1).swapaxes(0, 2)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.fields import Field, Grid
+from afi_core.fields import Field, Flow, Grid
 from afi_core.runtime import Floats, Numbers, Progress, require_memory, silent
 
 from .. import vtk_api as vtk
@@ -32,7 +32,7 @@ class Source:
 
     `bounds` (6,) is the region, which may cross a periodic seam. `periods` (3,) is 0 on an axis unless the
     region spans its whole period. `spacing` (3,) is typical of the data. `notes` are warnings for the user.
-    On distributed input every rank must call `field`, `scalars` and `nearest` together.
+    On distributed input every rank must call `field`, `flow`, `scalars` and `nearest` together.
     """
 
     def __init__(self, domain: Domain, selection: Selection, ranks: Ranks) -> None:
@@ -42,6 +42,7 @@ class Source:
         self.on_cells = selection.on_cells
         self._made: Floats | None = None
         self._last: tuple[Floats, Field] | None = None
+        self._mesh: tuple[Floats, Flow | None] | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -83,6 +84,19 @@ class Source:
                     raise no_flow()
                 self._last = (box, field)
         return self._last[1]
+
+    def flow(self) -> Flow:
+        """The chosen field in the region, at the data's own resolution."""
+        with self._ranks.together():
+            self._make([])
+        return self.mesh_flow() or Flow(self.field())
+
+    def mesh_flow(self, bounds: Numbers | None = None) -> Flow | None:
+        """`field(bounds)` at a mesh's own resolution, once that has been made; None for a tensor grid."""
+        box = np.reshape(np.array(self.bounds if bounds is None else bounds, float), (3, 2))
+        if self._mesh is None or not np.array_equal(self._mesh[0], box):
+            self._mesh = (box, self._domain.mesh_flow(box))
+        return self._mesh[1]
 
     def scalars(self, name: str) -> Floats:
         """A scalar array (nx, ny, nz) on the grid of `field()`, NaN where it is missing."""

@@ -1,7 +1,7 @@
 """From results to VTK data sets."""
 
 from .arrays import add_arrays, cell_array, fill_image, multiblock, set_points
-from .embedding import embed, embedded
+from .embedding import embed, embed_data, embedded, embedded_data
 from .meshes import contour, fill_surfaces
 
 __all__ = [
@@ -9,7 +9,9 @@ __all__ = [
     "cell_array",
     "contour",
     "embed",
+    "embed_data",
     "embedded",
+    "embedded_data",
     "fill_image",
     "fill_surfaces",
     "multiblock",

@@ -1,16 +1,23 @@
-"""A solution carried in an image's field data, so that filters downstream can use H exactly."""
+"""A solution carried in an image's field data, so that filters downstream can use H exactly.
+
+If the image is not the data's own grid, it also carries the data round the vortices.
+"""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 
-from afi_core.runtime import Array
-from afi_core.solution import FORMAT, Solution
+from afi_core.fields import Bricks, Field, Grid, Sampled, SplinePatch
+from afi_core.runtime import Array, Floats
+from afi_core.solution import Solution, format_of
 
 from .. import vtk_api as vtk
 from .arrays import add_arrays
 
-_PREFIX = f"afi{FORMAT}_"
+_SOLUTION, _BRICKS, _FIELD = "afi[12]_(?!bricks_|field_)", "afi2_bricks_", "afi2_field_"
 
 
 def embed(image: vtk.vtkImageData, solution: Solution) -> None:
@@ -18,28 +25,67 @@ def embed(image: vtk.vtkImageData, solution: Solution) -> None:
     arrays = solution.to_arrays()
     # VTK has no complex arrays. Only Automatic's coefficients, which are real, are evaluated downstream.
     arrays["coefficients"] = arrays["coefficients"].real
-    add_arrays(
-        image.GetFieldData(), {_PREFIX + name: values for name, values in arrays.items() if len(values)}
-    )
+    named = {f"afi{format_of(name)}_{name}": values for name, values in arrays.items() if len(values)}
+    add_arrays(image.GetFieldData(), named)
 
 
 def embedded(data: vtk.vtkDataObject) -> Solution | None:
     """What `embed` stored in `data`, if anything."""
-    arrays: dict[str, Array] = {
+    empty: dict[str, Array] = {
         "boxes": np.zeros(0),
         "coefficients": np.zeros(0),
         "supports": np.zeros(0, np.uint8),
     }
-    fields = data.GetFieldData()
-    for array in map(fields.GetAbstractArray, range(fields.GetNumberOfArrays())):
-        name = array.GetName() or ""
-        if name.startswith(_PREFIX) and array.IsNumeric():
-            arrays[name[len(_PREFIX) :]] = vtk.vtk_to_numpy(array).copy()
-        elif name.startswith(_PREFIX):
-            arrays[name[len(_PREFIX) :]] = np.array(
-                [array.GetValue(i) for i in range(array.GetNumberOfValues())]
-            )
     try:
-        return Solution.from_arrays(arrays)
+        return Solution.from_arrays({**empty, **_arrays(data, _SOLUTION)})
     except (KeyError, ValueError, IndexError, TypeError):
         return None
+
+
+def embed_data(image: vtk.vtkImageData, solution: Solution, data: Sampled, corner: Floats) -> None:
+    """Store the `data` near the vortices, relative to the image's first point. All three share a frame."""
+    boxes = np.array([patch.box for patch in solution.patches if isinstance(patch, SplinePatch)])
+    if not len(boxes):
+        return
+    # Streamlines that give the evidence may leave a surface for a while.
+    boxes += 0.25 * (boxes - boxes[:, ::-1])
+    arrays: Mapping[str, Array]
+    if isinstance(data, Bricks):
+        prefix, arrays = _BRICKS, data.near(boxes).moved(-corner).to_arrays()
+    else:
+        block = data.within(
+            np.column_stack([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]), data.grid.periodic
+        )
+        axes = {letter: axis - x for letter, axis, x in zip("xyz", block.grid.axes, corner)}
+        prefix, arrays = (
+            _FIELD,
+            {**axes, "periods": np.array(block.grid.periods), "vectors": block.vectors.ravel()},
+        )
+    add_arrays(image.GetFieldData(), {prefix + name: values for name, values in arrays.items()})
+
+
+def embedded_data(image: vtk.vtkDataObject) -> Sampled | None:
+    """What `embed_data` stored, if anything."""
+    try:
+        if arrays := _arrays(image, _BRICKS):
+            return Bricks.from_arrays(arrays)
+        arrays = _arrays(image, _FIELD)
+        grid = Grid(tuple(arrays[letter] for letter in "xyz"), tuple(arrays["periods"]))
+        return Field(grid, arrays["vectors"].reshape(*grid.shape, 3))
+    except (KeyError, ValueError):
+        return None
+
+
+def _arrays(data: vtk.vtkDataObject, prefix: str) -> dict[str, Array]:
+    """The field arrays whose names start with a match of `prefix`, by the rest of their names."""
+    arrays, fields = {}, data.GetFieldData()
+    for array in map(fields.GetAbstractArray, range(fields.GetNumberOfArrays())):
+        if match := re.fullmatch(f"{prefix}(.+)", array.GetName() or ""):
+            count = array.GetNumberOfValues()
+            numeric = array.IsNumeric()
+            arrays[match[1]] = (
+                vtk.vtk_to_numpy(array).copy()
+                if numeric
+                else np.array([array.GetValue(i) for i in range(count)])
+            )
+    return arrays

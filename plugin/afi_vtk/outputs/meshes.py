@@ -58,6 +58,7 @@ def fill_surfaces(
     measures = {
         "IsoValue": "level",
         "MeanAngle": "angle",
+        "RoundAngle": "round_angle",
         "Area": "area",
         "Volume": "volume",
         "ConvexityDeficiency": "convexity_deficiency",

@@ -1,0 +1,99 @@
+"""One vortex's H, as it is kept: a B-spline over the vortex alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..runtime import Array, Flags, Floats, Ints
+from .bsplines import Knots
+from .grid import Frame
+
+_PIECE = 1 << 15  # points at a time
+_HEADER = 32  # numbers that describe a patch in `patches_to_arrays`
+
+
+@dataclass(frozen=True, eq=False)
+class SplinePatch:
+    """The spline with these `coefficients` counts in the cells flagged `support`.
+
+    H is a rising function of it: 0 at the first of the `levels`, 1 at the last, and in even steps between.
+    `turns` is how often streamlines go round at each level. `parent` is the place in the solution of the
+    patch that encloses this one, or −1.
+    """
+
+    knots: Knots
+    coefficients: Floats
+    support: Flags
+    levels: Floats
+    turns: Floats
+    parent: int = -1
+
+    @property
+    def box(self) -> Floats:
+        """The lowest and the highest corner (2, 3) of the support."""
+        points = self.knots.points(np.argwhere(self.support))
+        half = abs(self.knots.cell).sum(axis=1) / 2
+        return np.array([points.min(axis=0) - half, points.max(axis=0) + half])
+
+    def placed(self, frame: Frame) -> SplinePatch:
+        return replace(self, knots=self.knots.placed(frame))
+
+    def turns_at(self, height: float) -> float:
+        """`turns` where H has this value."""
+        return float(np.interp(height, np.linspace(0, 1, len(self.turns)), self.turns))
+
+    def pieces(self, points: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Which of `points` (n, 3) lie in the vortex, H there, and its gradient; a part at a time."""
+        heights, inverse = np.linspace(0, 1, len(self.levels)), np.linalg.inv(self.knots.cell)
+        rates = np.append(np.diff(heights) / np.diff(self.levels), 0.0)
+        for start in range(0, len(points), _PIECE):
+            index = self.knots.index(points[start : start + _PIECE])
+            covered = np.flatnonzero(self.support.take(self.knots.numbers(index)))
+            values, slopes = self.knots.evaluate(self.coefficients, index[covered])
+            inside = values > self.levels[0]
+            values, slopes = values[inside], slopes[inside]
+            rate = rates[np.searchsorted(self.levels, values) - 1, None]
+            yield start + covered[inside], np.interp(values, self.levels, heights), rate * slopes @ inverse
+
+
+def patches_to_arrays(patches: Sequence[SplinePatch]) -> dict[str, Array]:
+    """A few flat arrays, however many patches there are."""
+    headers = [
+        [*k.origin, *k.cell.ravel(), *k.shape, *k.wraps, *k.middle, *k.periods.flat, len(p.levels), p.parent]
+        for p in patches
+        for k in [p.knots]
+    ]  # fmt: skip
+    return {
+        "spline_headers": np.ravel(headers).astype(float),
+        "spline_levels": np.concatenate([np.zeros(0), *(np.append(p.levels, p.turns) for p in patches)]),
+        "spline_coefficients": np.concatenate(
+            [np.zeros(0, np.float32), *(p.coefficients.ravel() for p in patches)]
+        ),
+        "spline_supports": np.packbits(
+            np.concatenate([np.zeros(0, bool), *(p.support.ravel() for p in patches)])
+        ),
+    }
+
+
+def patches_from_arrays(arrays: Mapping[str, Array]) -> Iterator[SplinePatch]:
+    levels, coefficients = arrays["spline_levels"], arrays["spline_coefficients"]
+    flags = np.unpackbits(arrays["spline_supports"]).astype(bool)
+    for row in arrays["spline_headers"].reshape(-1, _HEADER):
+        shape, count = tuple(map(int, row[12:15])), int(row[30])
+        knots = Knots(
+            row[:3], row[3:12].reshape(3, 3), shape, row[15:18] > 0, row[18:21], row[21:30].reshape(3, 3)
+        )
+        size = int(np.prod(shape))
+        heights, turns = levels[: 2 * count].reshape(2, count)
+        yield SplinePatch(
+            knots,
+            coefficients[:size].reshape(shape),
+            flags[:size].reshape(shape),
+            heights,
+            turns,
+            int(row[31]),
+        )
+        levels, coefficients, flags = levels[2 * count :], coefficients[size:], flags[size:]

@@ -1,0 +1,76 @@
+"""The level surfaces of one vortex of the Automatic method."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fields import Frame, Sampled, SplinePatch
+from ..runtime import Flags, Floats, Ints
+from .level_sets import Contour, LevelSets
+from .surface import Surface
+
+_MOST_POINTS = 150**3  # of the grid that a vortex is meshed on
+_CRUMB = 0.2  # of the area of a level's largest piece
+
+
+@dataclass(frozen=True, eq=False)
+class VortexLevelSets(LevelSets):
+    """`values` are a spline's, of which `steps` are those where H rises evenly from 0 to 1."""
+
+    steps: Sequence[float] = ()
+
+    @classmethod
+    def of(
+        cls, patch: SplinePatch, data: Sampled, contour: Contour, clear_of: Floats | None, points: int
+    ) -> VortexLevelSets:
+        """Meshed so that the outermost surface has about this many `points`."""
+        knots, inside = patch.knots, patch.support & (patch.coefficients > patch.levels[0])
+        crossings = sum(np.count_nonzero(np.diff(inside, axis=a)) for a in range(3))
+        shape = np.clip((points / max(crossings, 1)) ** 0.5, 1.25, 4) * np.array(knots.shape)
+        grid = knots.grid(shape * min(1.0, (_MOST_POINTS / shape.prod()) ** (1 / 3)))
+        cells = [np.rint(x).astype(int) % count for x, count in zip(grid.axes, knots.shape)]
+        values = knots.on_grid(patch.coefficients, grid)
+        values = np.where(patch.support[np.ix_(*cells)], values, np.minimum(values, patch.levels[0]))
+        frame = Frame(knots.origin, knots.cell)  # not rigid, which level sets allow
+        return cls(grid, values, data, contour, frame, clear_of, span=(0.0, 1.0), steps=patch.levels.tolist())
+
+    def __call__(self, level: float) -> list[Surface]:
+        if not 0 < level < 1:
+            return []
+        pieces = self._surfaces(
+            float(np.interp(level, np.linspace(0, 1, len(self.steps)), self.steps)), level
+        )
+        pieces.sort(key=lambda piece: -piece.area)
+        return [piece for piece in pieces if piece.area > _CRUMB * pieces[0].area]
+
+    def _in_fluid(self, points: Floats, vectors: Floats, triangles: Ints, rim: Flags) -> Ints:
+        """The knots are oblique to a face, so corners past it are first drawn back to it along an edge."""
+        missing = np.isnan(vectors[:, 0])
+        if not missing.any():
+            return triangles
+        lost = missing[triangles].all(axis=1)
+        rim[triangles[lost]] = True
+        triangles = triangles[~lost]
+        edges = triangles[missing[triangles].any(axis=1)][:, [0, 1, 1, 2, 2, 0, 1, 0, 2, 1, 0, 2]].reshape(
+            -1, 2
+        )
+        edges = edges[missing[edges[:, 0]] & ~missing[edges[:, 1]]]
+        moved, towards = edges[np.unique(edges[:, 0], return_index=True)[1]].T
+        outside, points[moved], vectors[moved] = points[moved], points[towards], vectors[towards]
+        for _ in range(6):
+            middle = (outside + points[moved]) / 2
+            found = self.vectors.at(middle)
+            inside = np.isfinite(found[:, 0])
+            points[moved[inside]], vectors[moved[inside]] = middle[inside], found[inside]
+            outside[~inside] = middle[~inside]
+        return triangles
+
+
+def whole_members(surfaces: list[Surface]) -> list[Surface]:
+    """A vortex's surfaces. If most are closed, the others only graze a wall, and are left out."""
+    closed = [surface for surface in surfaces if surface.closed]
+    levels, closed_levels = (len({surface.level for surface in group}) for group in (surfaces, closed))
+    return closed if 4 * closed_levels >= 3 * levels else surfaces

@@ -1,0 +1,106 @@
+"""The candidates still to be tried. Most are settled by the fit of an earlier one."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fields import Knots, nearest_image, norm
+from ..runtime import Flags, Floats
+from ..surfaces import subsample
+from .candidates import Candidate, Lead
+from .growth import Growth
+from .nesting import Vortex
+from .window import in_one_piece, window_round
+
+_PROBES = 16  # points that stand for a candidate
+_WAVE, _LOOK_AHEAD = (
+    4,
+    24,
+)  # candidates at once, and among how many. Not the cores, lest results depend on them
+
+
+@dataclass(frozen=True, eq=False)
+class _Explored:
+    """The `cells` of some `knots`, in which these `leads` have been followed up."""
+
+    knots: Knots
+    cells: Flags
+    leads: Collection[Lead]
+
+
+class Agenda:
+    """A candidate is dropped once most of it lies where its kind of lead has been followed up."""
+
+    def __init__(self, candidates: Iterable[Candidate], periods: Floats) -> None:
+        self._periods = periods
+        self._waiting: list[Candidate] = []
+        self._probes: Floats = np.zeros((0, _PROBES, 3))
+        self._settled: Flags = np.zeros((0, _PROBES), bool)
+        self._explored: list[_Explored] = []
+        self._most = 1
+        self.add(candidates)
+
+    def __contains__(self, candidate: Candidate) -> bool:
+        return candidate in self._waiting
+
+    @property
+    def done(self) -> float:
+        """The share of the candidates that are settled."""
+        return 1 - len(self._waiting) / self._most
+
+    def wave(self) -> list[Candidate]:
+        """The first candidate, and the next few of its kind that are clear of it and of each other."""
+        chosen: list[Candidate] = []
+        probes = self._probes[:_LOOK_AHEAD]
+        clear = np.array([other.lead is self._waiting[0].lead for other in self._waiting[:_LOOK_AHEAD]], bool)
+        while clear.any() and len(chosen) < _WAVE:
+            chosen.append(candidate := self._waiting[first := int(np.argmax(clear))])
+            points = in_one_piece(subsample(candidate.points, 500), self._periods)[0]
+            spread = np.linalg.cholesky(np.cov(points.T, bias=True) + candidate.cell @ candidate.cell.T)
+            offsets = nearest_image(probes - points.mean(axis=0), self._periods)
+            clear &= np.median(norm(offsets @ np.linalg.inv(spread).T), axis=1) > 4
+            clear[first] = False
+        return chosen
+
+    def add(self, candidates: Iterable[Candidate]) -> None:
+        """Put these first, in their order."""
+        new = list(candidates)
+        if new:
+            probes = [np.resize(subsample(candidate.points, _PROBES), (_PROBES, 3)) for candidate in new]
+            self._waiting = new + self._waiting
+            self._probes = np.concatenate([probes, self._probes])
+            self._settled = np.concatenate([np.zeros((len(new), _PROBES), bool), self._settled])
+            self._most = max(self._most, len(self._waiting))
+            self._settle(self._explored, len(new))
+
+    def tried(self, candidate: Candidate, growth: Growth, vortex: Vortex | None) -> None:
+        """Take a candidate off, with the others that would only lead to the same result."""
+        self._settled[self._waiting.index(candidate)] = True
+        # A vortex that holds nothing may still have a trap inside.
+        tori = [Lead.TORUS] if candidate.lead is Lead.TORUS or (vortex and vortex.held) else []
+        new = []
+        if vortex:
+            new.append(
+                _Explored(vortex.footprint.knots, vortex.footprint.cells, [Lead.SWIRL, Lead.NEIGHBOUR])
+            )
+        if growth.last:
+            hill = growth.last.hill
+            new.append(_Explored(hill.fit.knots, hill.cells(hill.foot), [Lead.NEIGHBOUR, *tori]))
+        if candidate.lead in (Lead.TORUS, Lead.NEIGHBOUR):
+            window = window_round(candidate.points, candidate.cell, 0.0, self._periods, np.inf)
+            new.append(_Explored(window.knots, window.distance < 2, [candidate.lead]))
+        self._explored += new
+        self._settle(new, len(self._waiting))
+
+    def _settle(self, regions: Sequence[_Explored], count: int) -> None:
+        """Hold the first `count` candidates against the `regions`."""
+        for region in regions:
+            chosen = [i for i in range(count) if self._waiting[i].lead in region.leads]
+            inside = region.knots.nearest(region.cells, self._probes[chosen].reshape(-1, 3))
+            self._settled[chosen] |= inside.reshape(-1, _PROBES)
+        kept = np.flatnonzero(self._settled.mean(axis=1) <= 0.5)
+        self._waiting = [self._waiting[i] for i in kept]
+        self._probes, self._settled = self._probes[kept], self._settled[kept]

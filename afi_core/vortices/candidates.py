@@ -1,0 +1,132 @@
+"""Step 1: where vortices may be. Hills of swirl at every scale, and streamlines that stay on tori."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Callable
+
+import numpy as np
+
+from ..fields import Flow, Nodes, norm, swirling_strength
+from ..runtime import Flags, Floats, Ints, Progress, in_parallel, subtask
+from ..surfaces import subsample
+from . import constants as c
+from .merge_tree import MergeTree
+from .twins import Streamline, follow_twins
+
+_SEEDS_AT_ONCE = 4096
+_MOST_POINTS = 50_000  # that stand for a hill
+
+
+class Lead(Enum):
+    """What drew attention to a candidate."""
+
+    SWIRL = auto()  # a hill of the swirling strength
+    TORUS = auto()  # a streamline that is held
+    NEIGHBOUR = auto()  # a hill of H beside another candidate
+    CHILD = auto()  # a summit of H inside a vortex
+
+    @property
+    def holds(self) -> bool:
+        """Whether it counts only if it holds its streamlines."""
+        return self in (Lead.TORUS, Lead.CHILD)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`points` (n, 3) that may lie in a vortex, about a `cell` (3, 3) apart. `grain` is the data's cell."""
+
+    lead: Lead
+    points: Floats
+    cell: Floats
+    grain: Floats
+    siblings: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # a child's: its parent's other peaks
+
+
+def find_candidates(flow: Flow, wanted: Callable[[Floats], Flags], progress: Progress) -> list[Candidate]:
+    """Those that start from a `wanted` point, the most promising first."""
+    finest = flow.nodes()
+    hills: list[Candidate] = []
+    seeds: list[Floats] = []
+    lone = np.zeros(0, int)
+    for scale, nodes in _scales(finest):
+        swirling, swirl, noise = _swirl(nodes)
+        if scale == 1:
+            lone = _lone_seeds(flow, nodes, swirling, swirl)
+        for members in MergeTree.of(swirl, nodes.edges(swirling)).hills(c.PROMINENCE):
+            clear = len(members) >= 4 and swirl[members].sum() > c.SLACK * c.SIGNAL * noise[members].sum()
+            if clear and wanted(nodes.points(swirling[members[:1]]))[0]:
+                own = swirling[subsample(members, int(len(members) ** 0.5) + 2)]
+                cells = nodes.cells(own)
+                cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
+                points = nodes.points(swirling[subsample(members, _MOST_POINTS)])
+                hills.append(Candidate(Lead.SWIRL, points, cell, cell / scale))
+                seeds.append(nodes.points(own))
+        progress(0.4 * (1 - 0.1 / scale))
+    lone = lone[wanted(finest.points(lone))]
+    counts = list(map(len, seeds))
+    grains = np.repeat(np.reshape([hill.grain for hill in hills], (-1, 3, 3)), counts, axis=0)
+    starts, cells = (
+        np.concatenate([*seeds, finest.points(lone)]),
+        np.concatenate([grains, finest.cells(lone)]),
+    )
+    batches = np.array_split(np.arange(len(starts)), len(starts) // _SEEDS_AT_ONCE + 1) if len(starts) else []
+    traced = in_parallel(
+        lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods), batches, subtask(progress, 0.4, 1)
+    )
+    lines = [line for batch in traced for line in batch]
+
+    winding = []
+    for hill, end, count in zip(hills, np.cumsum(counts), counts):
+        best = max(filter(None, lines[end - count : end]), key=lambda line: line.turns, default=None)
+        if best:
+            points = np.concatenate([hill.points, _filled(best, hill.grain)])
+            rank = (min(best.turns, c.HELD), len(hill.points))
+            winding.append((rank, Candidate(Lead.SWIRL, points, hill.cell, hill.grain)))
+    winding.sort(key=lambda item: item[0], reverse=True)
+    held = [(line, cell) for line, cell in zip(lines, cells) if line and line.held]
+    held.sort(key=lambda item: item[0].stretch - 2 * np.log(item[0].turns))
+    tori = [Candidate(Lead.TORUS, _filled(line, cell), cell, cell) for line, cell in held]
+    return [candidate for _, candidate in winding] + tori
+
+
+def _scales(finest: Nodes) -> Iterator[tuple[int, Nodes]]:
+    """Noise hides a wide vortex from derivatives between neighbouring nodes, but not from coarser ones."""
+    scale, nodes = 1, finest
+    while True:
+        yield scale, nodes
+        coarser = nodes.coarser()
+        if coarser is None:
+            return
+        scale, nodes = 2 * scale, coarser
+
+
+def _swirl(nodes: Nodes) -> tuple[Ints, Floats, Floats]:
+    """The nodes at which the swirling strength stands out from the noise, and both there."""
+    with np.errstate(invalid="ignore"):
+        parts = [(swirling_strength(g), abs(np.trace(g, axis1=1, axis2=2))) for g in nodes.gradients()]
+        swirl, divergence = np.concatenate(parts, axis=1)
+        noise = nodes.nearby_mean(divergence)
+        swirling = np.flatnonzero(swirl > c.SIGNAL * noise)
+    return swirling, swirl[swirling], noise[swirling]
+
+
+def _lone_seeds(flow: Flow, nodes: Nodes, swirling: Ints, swirl: Floats) -> Ints:
+    """Nodes spread through all the data, and more where streamlines curl tightly enough for a small trap."""
+    random = np.random.default_rng(0)
+    spread = random.integers(nodes.size, size=int(nodes.size / c.SEED_SPACING**3) + 1)
+    tried = random.random(len(swirling)) < 1 / 8
+    swirling, swirl = swirling[tried], swirl[tried]
+    speeds = norm(np.linalg.solve(nodes.cells(swirling), flow.at(nodes.points(swirling))[..., None])[..., 0])
+    with np.errstate(invalid="ignore"):
+        tight = random.random(len(swirling)) * (speeds / swirl) ** 3 < 1
+    return np.concatenate([spread, swirling[tight]])
+
+
+def _filled(line: Streamline, cell: Floats) -> Floats:
+    """Points along a streamline, about a cell apart."""
+    lengths = np.append(0, np.cumsum(norm(np.diff(line.path, axis=0) @ np.linalg.inv(cell).T)))
+    places = np.linspace(0, lengths[-1], min(int(lengths[-1]) + 2, 8 * len(lengths)))
+    return np.column_stack([np.interp(places, lengths, x) for x in line.path.T])

@@ -1,0 +1,98 @@
+"""Step 4: fit and judge again, in a window round the last result, until the vortex has its own size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..fields import Flow
+from ..runtime import Floats
+from . import constants as c
+from .candidates import Candidate, Lead
+from .hill import SHELLS, Hill
+from .residence import fit_in
+from .verdict import Rejection, Verdict, judge
+from .window import in_one_piece, window_round
+
+ORDER = 10  # at which the constants hold
+_ROUGH = 2.0  # times coarser than the last fit
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """How a candidate ended, its `first` hill, and the `last` verdict that it passed."""
+
+    result: Verdict | Rejection
+    first: Hill | None
+    last: Verdict | None
+
+
+def grow(
+    candidate: Candidate, flow: Flow, order: int, normalize: bool, known: Callable[[Verdict], bool]
+) -> Growth:
+    """`known` says whether a rough result is a vortex that has been found before."""
+    detail, work = c.DETAIL * order / ORDER, c.WORK * max(order / ORDER, 1) ** 5
+    hills: list[Hill] = []
+    passed: list[Verdict] = []
+
+    def attempt(points: Floats, cell: Floats, margin: float, rough: bool) -> Verdict | Rejection:
+        window = window_round(points, cell, margin, flow.periods, c.WORK / _ROUGH**4 if rough else work)
+        fit = fit_in(window, flow.at, normalize)
+        if fit is None:
+            return Rejection.CROSSED
+        hill = Hill.on(fit, points)
+        if len(candidate.siblings):  # a child must not grow round them into its parent
+            heights = fit.knots.evaluate(fit.coefficients, fit.knots.index(candidate.siblings))[0]
+            hill = hill.above(heights.max())
+        if not hills:
+            hills.append(hill)
+        record = min((verdict.best for verdict in passed), default=np.inf)
+        return judge(hill, flow.at, record, candidate.lead.holds, rough)
+
+    def ended(result: Verdict | Rejection) -> Growth:
+        return Growth(result, hills[0] if hills else None, passed[-1] if passed else None)
+
+    knots = c.DETAIL / _ROUGH
+    points, cell = candidate.points, _first_cell(candidate, flow.periods)
+    for _ in range(1 if len(candidate.siblings) else int(c.ROUNDS)):
+        verdict = attempt(points, cell, c.MARGIN * knots, rough=True)
+        if isinstance(verdict, Rejection):
+            if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
+                return ended(verdict)
+            break
+        change = verdict.volume / passed[-1].volume if passed else np.inf
+        passed.append(verdict)
+        if known(verdict):
+            return ended(Rejection.KNOWN)
+        points, cell = verdict.hill.points(verdict.edge), verdict.hill.radii(verdict.edge) / knots
+        if 1 / c.SETTLED < change < c.SETTLED:
+            break
+    radii = cell * knots
+    if 2 * np.linalg.svd(np.linalg.solve(candidate.grain, radii), compute_uv=False)[1] < c.NARROWEST:
+        return ended(Rejection.THIN)
+    return ended(attempt(points, radii / detail, c.MARGIN * detail / _ROUGH, rough=False))
+
+
+def neighbours(hill: Hill, grain: Floats) -> Iterator[Candidate]:
+    """The other hills of a fit that stand alone and show promise."""
+    for rival in hill.rivals:
+        if rival.foot < c.PROMINENCE * rival.top and np.median(rival.angles) < c.SLACK * c.LIMIT:
+            yield Candidate(Lead.NEIGHBOUR, rival.points(SHELLS // 4), hill.fit.knots.cell, grain)
+
+
+def children(verdict: Verdict, grain: Floats) -> Iterator[Candidate]:
+    """The summits inside a vortex, if it has several."""
+    summits = verdict.summits
+    for summit in summits if len(summits) > 1 else ():
+        if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
+            siblings = np.array([other.peak for other in summits if other is not summit])
+            yield Candidate(Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, siblings)
+
+
+def _first_cell(candidate: Candidate, periods: Floats) -> Floats:
+    """The candidate's own, but longer along any way in which it is hundreds of cells long."""
+    spread = np.cov(in_one_piece(candidate.points, periods)[0].T, bias=True)
+    return np.linalg.cholesky(candidate.cell @ candidate.cell.T + spread / (3 * c.DETAIL) ** 2)

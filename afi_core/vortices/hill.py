@@ -1,0 +1,170 @@
+"""One hill of a fit's H, cut into shells of equal volume, and what can be measured on each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+from scipy.linalg import eigh
+
+from ..fields import norm, unwrap
+from ..runtime import Flags, Floats, Ints
+from ..surfaces import round_angles, subsample
+from . import constants as c
+from .merge_tree import MergeTree
+from .residence import Fit, curl_of
+
+SHELLS = 20
+_RIPPLE = 1e-3  # of the highest H: what is lower is the spline's ringing
+_FEWEST = 9  # samples in a shell
+
+
+@dataclass(frozen=True, eq=False)
+class Hill:
+    """The nested regions round the peak of one `basin` of H's `tree`, down to the level `foot`."""
+
+    fit: Fit
+    tree: MergeTree
+    basin: int
+    foot: float
+
+    @classmethod
+    def on(cls, fit: Fit, points: Floats) -> Hill:
+        """The hill that rises highest and widest over `points` (n, 3)."""
+        values = (fit.values * fit.known).max(axis=1)
+        values[values < _RIPPLE * values.max()] = 0.0
+        # Hills do not meet through solid. All that has no height is one plain.
+        axis, cell = np.nonzero((fit.near[:3] >= 0) & (values > 0) & (values[fit.near[:3]] > 0))
+        plain = np.flatnonzero(values <= 0)
+        edges = np.hstack([[cell, fit.near[axis, cell]], [plain, np.resize(plain[:1], len(plain))]])
+        tree = MergeTree.of(values, edges)
+        number = np.full(fit.knots.shape, -1)
+        number[tuple(fit.cells)] = np.arange(len(values))
+        under = fit.knots.nearest(number, subsample(points, 2000))
+        under = under[under >= 0]
+        basin = int(np.argmax(np.bincount(tree.basin[under], tree.values[under] ** 2, 1)))
+        return cls(fit, tree, basin, 3 * _RIPPLE * tree.heights[basin])
+
+    def above(self, level: float) -> Hill:
+        return replace(self, foot=max(level, self.foot))
+
+    @property
+    def top(self) -> float:
+        return float(self.tree.heights[self.basin])
+
+    @cached_property
+    def joins(self) -> Floats:
+        """The level below which each basin belongs to the hill. The summits along its ridge always do."""
+        joins = self.tree.joins(self.basin)
+        return np.where(joins > self.foot + c.RIDGE * (self.top - self.foot), np.inf, joins)
+
+    @cached_property
+    def reach(self) -> Floats:
+        """For each sample (n, 8), the highest level whose region holds it."""
+        return np.minimum(self.fit.values, self.joins[self.tree.basin][:, None])
+
+    @cached_property
+    def ranked(self) -> Ints:
+        """The samples that have data and a height, the highest first."""
+        reach = self.reach.ravel()
+        chosen = np.flatnonzero((reach > 0) & self.fit.known.ravel())
+        return chosen[np.lexsort([self.fit.values.ravel()[chosen], -reach[chosen]])]
+
+    @cached_property
+    def shells(self) -> Ints:
+        """The samples (SHELLS, k) of each shell, from the outermost in, and in each from the outside in."""
+        each = int((self.reach.ravel()[self.ranked] > self.foot).sum()) // SHELLS
+        return self.ranked[: each * SHELLS][::-1].reshape(SHELLS, each)
+
+    @property
+    def resolved(self) -> bool:
+        return self.shells.shape[1] >= _FEWEST
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The outer level of each shell, and the top."""
+        return self.reach.ravel()[np.append(self.shells[:, 0], self.shells[-1, -1])]
+
+    @cached_property
+    def angles(self) -> Floats:
+        """Each shell's RoundAngle. By the coarea formula, |∇H| summed over a shell is an area."""
+        fit, shells = self.fit, self.shells
+        own = self.reach.ravel()[shells] == fit.values.ravel()[shells]  # not inside another hill
+        slopes = fit.slopes.reshape(-1, 3)[shells] * own[..., None]
+        return round_angles(fit.index(shells), slopes, fit.vectors.reshape(-1, 3)[shells])
+
+    def volume(self, shell: int) -> float:
+        """Of the region inside this shell's outer level."""
+        return self.shells[shell:].size * abs(float(np.linalg.det(self.fit.knots.cell))) / 8
+
+    def points(self, shell: int) -> Floats:
+        """The places (n, 3) of that region's samples."""
+        return self.fit.knots.points(self.fit.index(self.shells[shell:].ravel()))
+
+    def cells(self, level: float) -> Flags:
+        """The lattice's cells in the region of `level`."""
+        return self.fit.spread(self.reach.mean(axis=1) > level)
+
+    @cached_property
+    def rivals(self) -> list[Hill]:
+        """The other summits, each down to its saddle, that are more than ripples on a ridge or a slope."""
+        tree = self.tree
+        saddles = np.maximum(np.maximum(self.joins, tree.saddle), self.foot)
+        chosen = np.flatnonzero((tree.heights > saddles) & (saddles < c.RIDGE * self.top))
+        hills = [
+            Hill(self.fit, tree, basin, float(saddles[basin]))
+            for basin in chosen.tolist()
+            if 8 * (np.minimum(tree.values, tree.joins(basin)[tree.basin]) > saddles[basin]).sum()
+            >= SHELLS * _FEWEST
+        ]
+        return [hill for hill in hills if hill.resolved]
+
+    @property
+    def peak(self) -> Floats:
+        return self.fit.knots.points(self.fit.cells[:, self.tree.peak[self.basin]])
+
+    def cut_shells(self) -> Flags:
+        """Which shells meet a wall or a face."""
+        fit = self.fit
+        if fit.known.all():
+            return np.zeros(SHELLS, bool)
+        places = tuple((2 * fit.index(np.arange(fit.values.size)) + 0.5).astype(np.intp).T)
+        fluid = np.zeros(2 * np.array(fit.knots.shape), bool)
+        fluid[places] = known = fit.known.ravel()
+        # The samples just outside the fluid, at the height that the hill has next to them.
+        shore = ~known & ndimage.binary_dilation(fluid)[places]
+        joins = np.append(self.joins[self.tree.basin], -np.inf)
+        joins = np.maximum(joins[:-1], joins[fit.near].max(axis=0))
+        heights = np.minimum(fit.values, joins[:, None]).ravel()[shore]
+        return np.histogram(heights, self.levels)[0] > 0
+
+    def is_sheet(self, shell: int) -> bool:
+        """Whether the region goes round a periodic domain in two ways, so that it has no inside."""
+        wrapped = np.flatnonzero(self.fit.knots.wraps)
+        if len(wrapped) < 2:
+            return False
+        labels, count = ndimage.label(self.cells(self.levels[shell]))
+        links = []
+        for a in wrapped:
+            pairs = np.column_stack([labels.take(-1, a).ravel(), labels.take(0, a).ravel()])
+            pairs = pairs[pairs.all(axis=1)]
+            links.append(np.hstack([pairs, np.tile(np.eye(3, dtype=int)[a], (len(pairs), 1))]))
+        return any(len(ways) > 1 for ways in unwrap(count + 1, np.concatenate(links))[2].values())
+
+    def clarity(self, shell: int) -> float:
+        """The median curl in the region over the divergence in the whole window: about 1.6 in pure noise."""
+        curl = norm(curl_of(self.fit.gradient[self.shells[shell:].ravel() // 8]))
+        curl = curl[np.isfinite(curl)]
+        return float(np.median(curl) / (self.fit.noise + 1e-300)) if len(curl) else 0.0
+
+    def radii(self, shell: int) -> Floats:
+        """Axes (3, 3) in which the region is round: its radius across the core, and its reach along it."""
+        fit, inside = self.fit, self.shells[shell:].ravel()
+        slopes, values = fit.slopes.reshape(-1, 3)[inside], fit.values.ravel()[inside]
+        # In a tube of radius 1 with H = 1 − r², both of these are 1 across the tube.
+        steepness = slopes.T @ slopes / len(inside) / (12 * values.var() + 1e-300)
+        narrowness = np.linalg.inv(np.cov(fit.index(inside).T) + np.eye(3) / 48) / 4
+        ratios, axes = eigh(steepness, narrowness)
+        return fit.knots.cell @ (axes / np.sqrt(np.maximum(ratios, 1)))

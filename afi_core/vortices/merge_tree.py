@@ -1,0 +1,85 @@
+"""The hills of a function on a graph, and the levels at which they join."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class MergeTree:
+    """Each node belongs to the `basin` of a peak that it can climb to. Basins are numbered from the highest.
+
+    For each basin, `peak` is its highest node, `saddle` the level at which its hill first meets a higher one
+    (−∞ if it never does), and `elder` the highest basin of that other hill.
+    """
+
+    values: Floats
+    basin: Ints
+    peak: Ints
+    saddle: Floats
+    elder: Ints
+
+    @classmethod
+    def of(cls, values: Floats, edges: Ints) -> MergeTree:
+        """From `values` (n,) at the nodes, and pairs of neighbours (2, e)."""
+        first, second = edges
+        rising = (values[first] < values[second]) | ((values[first] == values[second]) & (first < second))
+        low, high = np.where(rising, first, second), np.where(rising, second, first)
+        top = np.arange(len(values))
+        top[low] = high
+        while (top[top] != top).any():
+            top = top[top]
+        peak = np.flatnonzero(top == np.arange(len(values)))
+        peak = peak[np.argsort(-values[peak], kind="stable")]
+        number = np.zeros(len(values), np.intp)
+        number[peak] = np.arange(len(peak))
+        basin = number[top]
+        across = basin[low] != basin[high]
+        low, high = low[across], high[across]
+        order = np.argsort(-values[low], kind="stable")
+        pairs = np.sort([basin[low[order]], basin[high[order]]], axis=0)
+        passes = np.sort(np.unique(pairs[0] * len(peak) + pairs[1], return_index=True)[1])
+        saddle, elder, root = np.full(len(peak), -np.inf), np.arange(len(peak)), list(range(len(peak)))
+        for (a, b), level in zip(pairs[:, passes].T.tolist(), values[low[order[passes]]]):
+            while root[a] != a:
+                root[a] = root[root[a]]
+                a = root[a]
+            while root[b] != b:
+                root[b] = root[root[b]]
+                b = root[b]
+            if a != b:
+                a, b = min(a, b), max(a, b)
+                root[b], elder[b], saddle[b] = a, a, level
+        return cls(values, basin, peak, saddle, elder)
+
+    @property
+    def heights(self) -> Floats:
+        """Of the peaks."""
+        return self.values[self.peak]
+
+    def joins(self, basin: int) -> Floats:
+        """For each basin, the level below which its peak is on one hill with this one's."""
+        levels = np.full(len(self.peak), -np.inf)
+        levels[basin], upward = np.inf, {basin}
+        while self.elder[basin] != basin:
+            levels[self.elder[basin]], basin = self.saddle[basin], self.elder[basin]
+            upward.add(basin)
+        for other, (elder, saddle) in enumerate(zip(self.elder.tolist(), self.saddle.tolist())):
+            if other not in upward:
+                levels[other] = min(levels[elder], saddle)
+        return levels
+
+    def hills(self, share: float) -> list[Ints]:
+        """The nodes, peak first, of each hill that stands alone down to `share` of its positive height."""
+        owner, floor = np.arange(len(self.peak)), share * self.heights
+        for basin in np.flatnonzero(self.saddle > floor):
+            above = owner[self.elder[basin]]
+            owner[basin] = above if above >= 0 and self.saddle[basin] > floor[above] else -1
+        owners = owner[self.basin]
+        nodes = np.flatnonzero((owners >= 0) & (self.values > floor[owners]))
+        nodes = nodes[np.lexsort([-self.values[nodes], owners[nodes]])]
+        return np.split(nodes, np.flatnonzero(np.diff(owners[nodes])) + 1) if len(nodes) else []

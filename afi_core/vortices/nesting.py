@@ -1,0 +1,118 @@
+"""Step 5: each vortex once, and which lies inside which."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..fields import Knots, SplinePatch
+from ..runtime import Flags, Floats
+from ..surfaces import SHARED_VOLUME, subsample
+from . import constants as c
+from .hill import SHELLS
+from .verdict import Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """The flagged `cells` of some `knots`, with their `volume` and some `points` (n, 3) spread through it."""
+
+    knots: Knots
+    cells: Flags
+    points: Floats
+    volume: float
+
+    @classmethod
+    def of(cls, verdict: Verdict) -> Footprint:
+        hill = verdict.hill
+        points = subsample(hill.points(verdict.edge), 200)
+        return cls(hill.fit.knots, hill.cells(hill.levels[verdict.edge]), points, verdict.volume)
+
+    def holds(self, points: Floats) -> Flags:
+        return self.knots.nearest(self.cells, points)
+
+    def share_in(self, other: Footprint) -> float:
+        return float(other.holds(self.points).mean())
+
+
+@dataclass(frozen=True, eq=False)
+class Vortex:
+    """A verdict without its fit. `summits` (k, 3) are the peaks of H in it, and `angle` is its median one."""
+
+    patch: SplinePatch
+    footprint: Footprint
+    summits: Floats
+    held: bool
+    angle: float
+
+    @classmethod
+    def of(cls, verdict: Verdict) -> Vortex:
+        hill, fit, edge = verdict.hill, verdict.hill.fit, verdict.edge
+        levels = hill.levels[edge:].copy()
+        levels[0] = (levels[0] + levels[1]) / 2  # a shell's measures are those of its middle
+        levels = np.maximum.accumulate(levels) + 1e-9 * np.arange(len(levels))
+        turns = np.interp(np.arange(edge, SHELLS + 1), verdict.shells, verdict.turns)
+        support = ndimage.maximum_filter(fit.spread(hill.reach.max(axis=1) > levels[0]), 3, mode="wrap")
+        for a in np.flatnonzero(~fit.knots.wraps):
+            support.swapaxes(0, a)[[0, -1]] = False
+        patch = SplinePatch(fit.knots, fit.coefficients.astype(np.float32), support, levels, turns)
+        peaks = np.array([summit.peak for summit in verdict.summits])
+        angle = float(np.median(hill.angles[verdict.shells]))
+        return cls(patch, Footprint.of(verdict), peaks, verdict.held, angle)
+
+    def encloses(self, other: Vortex) -> bool:
+        """Whether `other` is a family inside this one, and not this one again.
+
+        It is if it sits on some of several summits, or is a small trap in a vortex that holds nothing.
+        """
+        mine, its = self.footprint, other.footprint
+        if its.volume > c.PROMINENCE * mine.volume or its.share_in(mine) < c.PROMINENCE:
+            return False
+        trap = other.held and not self.held and its.volume < SHARED_VOLUME * mine.volume
+        return trap or 0 < its.holds(self.summits).sum() < len(self.summits)
+
+
+def is_known(verdict: Verdict, trap: bool, vortices: Sequence[Vortex]) -> bool:
+    """Whether a rough result is one of the `vortices` again, or straddles the edge of one."""
+    new = Footprint.of(verdict)
+    for vortex in vortices:
+        inside, round_ = new.share_in(vortex.footprint), vortex.footprint.share_in(new)
+        straddles = SHARED_VOLUME < inside < 1 - SHARED_VOLUME and round_ < 1 - SHARED_VOLUME
+        if min(inside, round_) > 0.5 or (straddles and (vortex.held or not trap)):
+            return True
+    return False
+
+
+def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
+    """The `vortices` with `new` in place of any that it repeats; None if one of those is better."""
+
+    def repeats(other: Vortex) -> bool:
+        shared = max(new.footprint.share_in(other.footprint), other.footprint.share_in(new.footprint))
+        return shared > SHARED_VOLUME and not (new.encloses(other) or other.encloses(new))
+
+    repeated = list(filter(repeats, vortices))
+    if any((v.held, v.footprint.volume) >= (new.held, new.footprint.volume) for v in repeated):
+        return None
+    return [*(vortex for vortex in vortices if vortex not in repeated), new]
+
+
+def nested_patches(vortices: Sequence[Vortex]) -> tuple[SplinePatch, ...]:
+    """Their patches, the largest first. A parent keeps only the levels that go round all its children."""
+    ordered = sorted(vortices, key=lambda vortex: -vortex.footprint.volume)
+    patches = [vortex.patch for vortex in ordered]
+    for number, vortex in enumerate(ordered):
+        parent = next((i for i in range(number - 1, -1, -1) if ordered[i].encloses(vortex)), -1)
+        if parent >= 0:
+            patches[number] = replace(patches[number], parent=parent)
+            patches[parent] = _outside(patches[parent], vortex.footprint.points)
+    return tuple(patches)
+
+
+def _outside(patch: SplinePatch, points: Floats) -> SplinePatch:
+    """The patch with only its levels below `points`, but with its outermost shell at least."""
+    values = patch.knots.evaluate(patch.coefficients, patch.knots.index(points))[0]
+    count = max(int(np.searchsorted(patch.levels, values.min())), 2)
+    return replace(patch, levels=patch.levels[:count], turns=patch.turns[:count])

@@ -1,0 +1,168 @@
+"""Step 2: H in a window, from one linear solve.
+
+H is the time for which a particle stays near the candidate, if it wanders fast along streamlines and very
+slowly across them, and is lost at the window's edge:
+
+    −∇·[(v̂ v̂ᵀ + guide ω̂ ω̂ᵀ + DIFFUSION) ∇H] = source.
+
+That time is long on closed streamsurfaces, is constant on each, and rises to the core. Where there are no
+data only DIFFUSION is left, so a tube runs out through a face. All is in the coordinates of the knots.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+from scipy.linalg import solveh_banded
+
+from ..fields import Knots, dot, quadratics, unit
+from ..runtime import Flags, Floats, Ints, require_memory
+from ..streamlines import Velocity
+from . import constants as c
+from .window import AROUND, FACES, Window, neighbours
+
+SAMPLES = (np.array(list(np.ndindex(2, 2, 2))) - 0.5) / 2  # where the field is read, from a cell's centre
+_PAIRS = np.triu_indices(3)
+_OFFSETS = (np.array(list(np.ndindex(5, 5, 5))) - 2)[62:]  # from a B-spline to the later ones that it meets
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """H, with a greatest coefficient of 1, and the field, in the `cells` (3, n) where H may be nonzero.
+
+    `near` (6, n) are their neighbours. `vectors` (n, 8, 3), `values` (n, 8) and `slopes` (n, 8, 3) are the
+    field over `scale`, H and ∇H at the `SAMPLES`. `gradient` (n, 3, 3) is the field's, smoothed.
+    """
+
+    knots: Knots
+    coefficients: Floats
+    cells: Ints
+    near: Ints
+    scale: float
+    vectors: Floats
+    gradient: Floats
+    values: Floats
+    slopes: Floats
+
+    @property
+    def known(self) -> Flags:
+        """Which samples (n, 8) have data."""
+        return np.isfinite(self.vectors[..., 0])
+
+    @property
+    def noise(self) -> float:
+        """The mean size of the divergence. Times one cell, it is a speed that the data cannot vouch for."""
+        sizes = abs(np.trace(self.gradient, axis1=1, axis2=2))
+        return float(np.nansum(sizes) / max(np.isfinite(sizes).sum(), 1))
+
+    def index(self, samples: Ints) -> Floats:
+        """The fractional indices (..., 3) of samples, which are numbered through all cells."""
+        return self.cells.T[samples // 8] + SAMPLES[samples % 8]
+
+    def spread(self, flags: Flags) -> Flags:
+        """Flags (n,) of the cells, on the whole lattice."""
+        dense = np.zeros(self.knots.shape, bool)
+        dense[tuple(self.cells)] = flags
+        return dense
+
+
+def fit_in(window: Window, velocity: Velocity, normalize: bool) -> Fit | None:
+    """None if nothing moves on the candidate."""
+    knots, free = window.knots, window.free
+    reached = np.zeros(knots.shape, bool)
+    reached[tuple(free)] = True
+    cells = np.array(np.nonzero(ndimage.maximum_filter(reached, 3, mode="wrap")))
+    places = knots.points((cells.T[:, None] + SAMPLES).reshape(-1, 3))
+    vectors = (velocity(places) @ np.linalg.inv(knots.cell).T).reshape(-1, 8, 3)
+    moving = np.nan_to_num(dot(vectors, vectors)) > 0
+    source = moving * np.clip(1 - window.distance[tuple(cells)] / 2, 0, 1)[:, None]
+    if not source.any():
+        return None
+    scale = float(np.nanmax(abs(vectors)))
+    vectors /= scale
+    near = neighbours(knots, cells, cells, FACES)
+    gradient = _smoothed((vectors.swapaxes(1, 2) @ (2 * SAMPLES)).reshape(-1, 9), near).reshape(-1, 3, 3)
+    solved = _solve(
+        window, cells, _diffusivity(unit(vectors) if normalize else vectors, gradient, source, near), source
+    )
+    coefficients = np.zeros(knots.shape)
+    coefficients[tuple(free)] = solved = solved / abs(solved).max()
+    block = np.append(solved, 0.0).take(neighbours(knots, cells, free, AROUND)).T
+    values, *slopes = block @ _basis().swapaxes(1, 2)
+    return Fit(knots, coefficients, cells, near, scale, vectors, gradient, values, np.stack(slopes, axis=-1))
+
+
+def curl_of(gradient: Floats) -> Floats:
+    return gradient[:, [2, 0, 1], [1, 2, 0]] - gradient[:, [1, 2, 0], [2, 0, 1]]
+
+
+def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints) -> Floats:
+    """The tensor's upper triangle at each sample, (n, 6 × 8)."""
+    known, along = np.isfinite(vectors[..., 0]), np.nan_to_num(vectors).transpose(2, 0, 1)
+    # The motion round the core sets the scale, however fast the stream along it.
+    rows = along.reshape(3, -1)
+    sizes = np.linalg.eigvalsh(rows * source.ravel() @ rows.T / source.sum())
+    along = along / np.sqrt(np.clip(3 * sizes[1], 1e-4 * sizes.sum(), sizes.sum()))
+    # Where the curl is faint its direction is noise.
+    curl = np.nan_to_num(curl_of(gradient))
+    curl /= np.sqrt(dot(curl, curl) + 0.1 * dot(curl, curl).mean() + 1e-300)[:, None]
+    # The curl is needed where the flow is plane, since its streamlines may then close. Where the flow runs
+    # along the curl, that joins them, and the curl must cost no more than the diffusion does.
+    squares = np.einsum("ins,ni->ns", along, curl) ** 2, (along**2).sum(axis=0) * dot(curl, curl)[:, None]
+    helical, whole = _smoothed(np.column_stack([part.sum(axis=1) for part in squares]), near).T
+    guide = np.minimum(c.GUIDE, 3 * c.DIFFUSION * whole / (helical + 1e-300))
+    tensor = np.empty((len(curl), 6, 8))
+    for row, (i, j) in enumerate(zip(*_PAIRS)):
+        guided = (guide * curl[:, i] * curl[:, j])[:, None] * known
+        tensor[:, row] = along[i] * along[j] + guided + c.DIFFUSION * (i == j)
+    return tensor.reshape(-1, 48)
+
+
+def _solve(window: Window, cells: Ints, tensor: Floats, source: Floats) -> Floats:
+    """The free coefficients, by Galerkin's method and a banded Cholesky factor."""
+    knots, free, count = window.knots, window.free, window.free.shape[1]
+    stencil, right = np.zeros((len(_OFFSETS), count)), np.zeros(count)
+    loads = (source @ _basis()[0]).T
+    for own, (rows, table), load in zip(neighbours(knots, free, cells, -AROUND), _tables(), loads):
+        stencil[rows] += table @ tensor.take(own, axis=0).T
+        right += load.take(own)
+    others = neighbours(knots, free, free, _OFFSETS)
+    linked = others >= 0
+    one, other = np.nonzero(linked)[1], others[linked]
+    gaps = abs(one - other)
+    require_memory(8.0 * count * (gaps.max() + 1), "The fit of a vortex", "Lower Order.")
+    banded = np.zeros((count, gaps.max() + 1))
+    banded[np.minimum(one, other), gaps] = stencil[linked]
+    banded[:, 0] += 1e-4 * c.DIFFUSION  # a window that fills a periodic domain has no edge
+    return solveh_banded(banded.T, right, overwrite_ab=True, lower=True, check_finite=False)
+
+
+def _smoothed(rows: Floats, near: Ints) -> Floats:
+    """The mean of the `rows` (n, k) that are known in each cell and the 26 round it."""
+    known = np.isfinite(rows).all(axis=1, keepdims=True)
+    sums = np.pad(np.hstack([np.where(known, rows, 0), known]), ((0, 1), (0, 0)))
+    for a in range(3):
+        sums[:-1] += sums.take(near[a], axis=0) + sums.take(near[a + 3], axis=0)
+    return sums[:-1, :-1] / np.where(sums[:-1, -1:] > 0, sums[:-1, -1:], np.nan)
+
+
+@cache
+def _basis() -> Floats:
+    """The 27 B-splines that reach a cell, and their three slopes, at its samples: (4, 8, 27)."""
+    (x, dx), (y, dy), (z, dz) = map(quadratics, SAMPLES.T)
+    factors = (x, y, z), (dx, y, z), (x, dy, z), (x, y, dz)
+    return np.array([np.einsum("ip,jp,kp->pijk", *three).reshape(8, 27) for three in factors])
+
+
+@cache
+def _tables() -> list[tuple[Ints, Floats]]:
+    """For each B-spline of a cell: the `_OFFSETS` to the later ones, and their entries from its tensor."""
+    slopes, tables = _basis()[1:], []
+    for a in range(27):
+        products = slopes[:, None, :, a, None] * slopes[None, :, :, a:]
+        products = (products + products.swapaxes(0, 1))[_PAIRS] / (1 + np.equal(*_PAIRS))[:, None, None]
+        tables.append(((AROUND[a:] - AROUND[a]) @ [25, 5, 1], products.reshape(48, -1).T / 8))
+    return tables

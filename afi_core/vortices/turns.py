@@ -1,0 +1,64 @@
+"""How often streamlines go round the core of a hill before they leave it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..fields import norm
+from ..runtime import Floats, Ints
+from ..streamlines import Velocity, advance
+from ..surfaces import subsample
+from . import constants as c
+from .hill import Hill
+from .winding import STEP, frames, most_steps, rotations, turns_of
+
+_LINES = 7  # from each shell
+_SHORTEST, _LONGEST = 0.4, 3.0  # steps, in cells of the knots
+_STRIDE = 8  # steps between two looks at the streamlines
+
+
+def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, enough: float) -> Floats:
+    """The median turns, up to `enough`, of the streamlines through each of `shells`, outermost first.
+
+    A streamline has left once it is outside `KNEE` times the volume of the outermost, or is slower than
+    the noise. One that winds and is
+    still there after the steps that would prove it held is held. Each way counts up to `HELD`.
+    """
+    fit, knots = hill.fit, hill.fit.knots
+    seeds = fit.index(np.concatenate([subsample(hill.shells[shell], _LINES) for shell in shells]))
+    grown = min(int(c.KNEE * hill.shells[shells[0] :].size), len(hill.ranked) - 1)
+    floor = max(hill.reach.ravel()[hill.ranked[grown]], 0.001 * hill.top)
+    inverse, noise = np.linalg.inv(knots.cell).T / fit.scale, fit.noise
+
+    def direction(index: Floats) -> Floats:
+        vectors = velocity(knots.points(index)) @ inverse
+        speeds = norm(vectors)
+        return vectors / np.where(speeds > noise, speeds, np.nan)[:, None]
+
+    x, step = np.tile(seeds, (2, 1)), np.repeat([0.8, -0.8], len(seeds))
+    lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
+    with np.errstate(invalid="ignore"):
+        for _ in range(most_steps() // _STRIDE):
+            steps = [x]
+            for _ in range(_STRIDE):
+                steps.append(advance(direction, steps[-1], step))
+            path = np.concatenate(steps)
+            values, slopes = knots.evaluate(fit.coefficients, np.nan_to_num(path))
+            frame = frames(direction(path), slopes).reshape(len(steps), -1, 3, 3)
+            turned = rotations(frame[:-1], frame[1:])
+            inside = (values.reshape(len(steps), -1)[1:] > floor) & np.isfinite(turned[..., 0, 0])
+            inside = np.logical_and.accumulate(inside)
+            sums = total + np.cumsum(np.where(inside[..., None, None], turned, 0), axis=0)
+            most[lines] = np.maximum(most[lines], turns_of(sums).max(axis=0))
+            done = most.reshape(2, -1, _LINES).sum(axis=0) >= enough
+            done |= done.mean(axis=1, keepdims=True) > 0.5  # the shell's median is settled
+            moved = norm(np.ptp(steps, axis=0)) > _SHORTEST  # else it has run into a sink
+            going = inside[-1] & moved & (most[lines] < c.HELD) & ~done.ravel()[lines % len(seeds)]
+            change = np.minimum(STEP / (norm(turned[..., 0, :]).max(axis=0) + 1e-9), 1.5)
+            step = np.sign(step) * np.clip(abs(step) * change, _SHORTEST, _LONGEST)
+            x, step, lines, total = steps[-1][going], step[going], lines[going], sums[-1][going]
+            if not len(lines):
+                break
+    most[lines[(most[lines] > c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = c.HELD
+    turns = np.minimum(most, c.HELD).reshape(2, -1, _LINES).sum(axis=0)
+    return np.minimum(np.median(turns, axis=1), enough)

@@ -1,0 +1,118 @@
+"""A first look at streamlines, before there is any H: do their neighbours wind round them, and stay?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fields import dot, norm
+from ..runtime import Flags, Floats, Ints
+from ..streamlines import Velocity, advance
+from . import constants as c
+from .winding import STEP, frames, most_steps, rotations, turns_of
+
+_APART = 0.5  # cells between a streamline and its twin
+
+
+@dataclass(frozen=True, eq=False)
+class Streamline:
+    """`turns` counts both ways from the seed, and `path` (k, 3) is the part that makes them.
+
+    It is `held` if it stayed, came back, and did not part from its twin. `stretch` is the log of their parting.
+    """
+
+    path: Floats
+    turns: float
+    held: bool
+    stretch: float
+
+
+def follow_twins(
+    velocity: Velocity, seeds: Floats, cells: Floats, periods: Floats
+) -> list[Streamline | None]:
+    """Follow `seeds` (n, 3), each in the measure of its cell (n, 3, 3). None if it makes too few turns."""
+    count = len(seeds)
+    places, owners, so_far, stayed, stretch = _traced(
+        velocity, np.tile(seeds, (2, 1)), np.tile(cells, (2, 1, 1)), np.repeat([1.0, -1.0], count)
+    )
+    order = np.argsort(owners, kind="stable")
+    starts = np.searchsorted(owners[order], np.arange(2 * count + 1))
+    places, so_far = places[order], so_far[order]
+    most = np.maximum.reduceat(so_far, starts[:-1])
+
+    def winding_part(line: int) -> Floats:
+        own = slice(starts[line], starts[line + 1])
+        return places[own][: np.argmax(so_far[own] >= 0.9 * most[line]) + 1]
+
+    lines: list[Streamline | None] = [None] * count
+    for one in np.flatnonzero(most[:count] + most[count:] >= c.SLACK * c.TURNS).tolist():
+        both = [one, one + count]
+        path = np.concatenate([winding_part(one + count)[::-1], winding_part(one)])
+        held = stayed[both].all() and most[both].min() >= c.TURNS and _returns(path, cells[one], periods)
+        lines[one] = Streamline(path, float(most[both].sum()), bool(held), float(stretch[both].sum()))
+    return lines
+
+
+def _returns(path: Floats, cell: Floats, periods: Floats) -> bool:
+    """Whether a path goes right round the domain, or has both halves in one place, as a spiral has not."""
+    if ((periods > 0) & (np.ptp(path, axis=0) > periods)).any():
+        return True
+    index = path @ np.linalg.inv(cell).T
+    spread = np.linalg.cholesky(np.cov(index.T) + np.eye(3) / 12)
+    halves = np.array_split(np.linalg.solve(spread, (index - index.mean(axis=0)).T).T, 2)
+    # In the path's own spread, a straight helix's halves are √3 apart; a flat spiral's differ in size.
+    sizes = [dot(half, half).mean() for half in halves]
+    return bool(
+        norm(halves[0].mean(axis=0) - halves[1].mean(axis=0)) < 1 and max(sizes) < c.KNEE * min(sizes)
+    )
+
+
+def _traced(
+    velocity: Velocity, x: Floats, cell: Floats, sense: Floats
+) -> tuple[Floats, Floats, Floats, Flags, Floats]:
+    """Every step's place, streamline and turns so far; for each streamline, if it stayed, and its stretch."""
+    count, inverse = len(x), np.linalg.inv(cell)
+    index, total, step, side = (
+        np.arange(count),
+        np.zeros((count, 2, 3)),
+        np.full(count, 0.5),
+        np.full(count, _APART),
+    )
+    stayed, stretch = np.zeros(count, bool), np.zeros(count)
+
+    def in_cells(vectors: Floats) -> Floats:
+        return np.einsum("nij,nj->ni", inverse, vectors)
+
+    def direction(pairs: Floats) -> Floats:
+        vectors = velocity(pairs).reshape(2, -1, 3)
+        speeds = np.array([norm(in_cells(part)) for part in vectors]) + 1e-300
+        return (vectors / speeds[..., None]).reshape(-1, 3)
+
+    record: list[tuple[Floats, Ints, Floats]] = [(x, index, np.zeros(count))]
+    with np.errstate(invalid="ignore"):
+        frame = frames(in_cells(velocity(x)), np.tile([0.36, 0.48, 0.8], (count, 1)))
+        for _ in range(most_steps()):
+            twin = x + side[:, None] * np.einsum("nij,nj->ni", cell, frame[:, 1])
+            x, twin = advance(direction, np.concatenate([x, twin]), np.tile(sense * step, 2)).reshape(
+                2, -1, 3
+            )
+            apart = in_cells(twin - x) / side[:, None]
+            lost = np.isnan(apart[:, 0])  # in a wall: the next twin starts on the other side
+            apart[lost], side[lost] = frame[lost, 1], -side[lost]
+            frame, before = frames(in_cells(velocity(x)), apart), frame
+            turned = rotations(before, frame)
+            total += turned
+            turns = turns_of(total)
+            stretch[index] += np.log(np.maximum(dot(apart, frame[:, 1]), 1e-9))
+            step = np.maximum(step * np.clip(STEP / (norm(turned[:, 0]) + 1e-9), 0.5, 1.3), 0.3)
+            going = stayed[index] = abs(stretch[index]) < np.log(c.STRETCH * (1 + turns))
+            if not going.all():
+                x, sense, inverse, cell, frame = (a[going] for a in (x, sense, inverse, cell, frame))
+                total, turns, step, side = (a[going] for a in (total, turns, step, side))
+                index = index[going]
+            if not len(index):
+                break
+            record.append((x, index, turns))
+    places, owners, so_far = map(np.concatenate, zip(*record))
+    return places, owners, so_far, stayed, abs(stretch)
