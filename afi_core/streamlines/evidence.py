@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..fields import Field, Sampled, nearest_image, norm
-from ..runtime import Floats, Progress, cores, in_parallel, silent
+from ..fields import Bricks, Sampled, nearest_image, norm
+from ..runtime import Floats, Numbers, Progress, cores, in_parallel, silent
 from ..surfaces import Surface, subsample
-from .integrator import Tracer
+from .integrator import Tracer, Velocity
 
 DRIFT_LENGTH, RETENTION_LENGTH = 1, 10  # arclengths, in diagonals of the surface's bounding box
 GROWTH = 0.1
@@ -17,17 +17,26 @@ _FEWEST_CELLS, _MOST_CELLS = 8, 200  # along a surface's diagonal, for the steps
 _ON, _INSIDE, _STOPS = 24, 64, 4  # streamlines started on a surface and inside it; samples along the former
 
 
-def streamline_evidence(surfaces: Sequence[Surface], data: Sampled, progress: Progress = silent) -> Floats:
+def streamline_evidence(
+    surfaces: Sequence[Surface],
+    flow: Sampled | Velocity,
+    progress: Progress = silent,
+    *,
+    cell: float = 0.0,
+    periods: Numbers = (0, 0, 0),
+) -> Floats:
     """(Drift, Retention) of each surface, (n, 2).
 
     Drift is the 95th percentile of the distance from the surface of streamlines started on it, over the
     surface's diagonal. Retention is the share of the streamlines started inside that end inside the
     surface grown by `GROWTH`. A streamline that leaves the data is not retained, and stops adding to Drift.
+    `flow`, `cell` and `periods` are as for `Tracer`. `Bricks` bring their own cell and periods.
     """
     if not surfaces:
         return np.zeros((0, 2))
-    tracer = Tracer(data) if isinstance(data, Field) else Tracer(data.at, data.cell, data.grid.periods)
-    shares = min(cores(), len(surfaces))
+    if isinstance(flow, Bricks):
+        flow, cell, periods = flow.at, flow.cell, flow.grid.periods
+    tracer, shares = Tracer(flow, cell, periods), min(cores(), len(surfaces))
     result = np.empty((len(surfaces), 2))
     parts = in_parallel(lambda i: _evidence(surfaces[i::shares], tracer), range(shares), progress)
     for i, part in enumerate(parts):
