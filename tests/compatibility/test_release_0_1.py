@@ -10,8 +10,10 @@ import pytest
 from interface import PARTS
 
 from afi_core import Solution
-from afi_vtk import FILTERS
+from afi_vtk import FILTERS, InvarianceErrorFilter
+from afi_vtk.outputs import embedded
 from afi_vtk.panel.adapter import BOX
+from checks import on_grid, read_image, sheets
 
 RECORDED = json.loads(Path(__file__).with_name("release_0.1.json").read_text("utf-8"))
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -58,7 +60,11 @@ def test_the_examples_tracing_still_works_by_its_old_paths():
 
 @pytest.mark.parametrize(
     ("name", "digest"),
-    [("hill_solution_format_1.npz", "a243bd1e402c9ab6"), ("release_0.1.pvsm", "b75b6a780d26dcc1")],
+    [
+        ("hill_solution_format_1.npz", "a243bd1e402c9ab6"),
+        ("hill_integral_format_1.vti", "38bcde0c7b109a45"),
+        ("release_0.1.pvsm", "b75b6a780d26dcc1"),
+    ],
 )
 def test_the_stored_files_are_those_that_the_release_wrote(name, digest):
     assert hashlib.sha256((FIXTURES / name).read_bytes()).hexdigest().startswith(digest)
@@ -68,6 +74,47 @@ def test_the_stored_solution_has_the_values_that_it_had():
     solution = Solution.load(FIXTURES / "hill_solution_format_1.npz")
     points = np.array([[0.7, 0, 0], [0.2, -0.5, 0.3], [-0.4, 0.4, -0.5], [0, 0.9, 0.1], [1.5, 1, 0]])
     np.testing.assert_allclose(solution(points), [0.998687, 0.311025, 0.069209, 0.088042, 0.0], atol=1e-5)
+
+
+def test_the_stored_solution_is_saved_again_as_it_was(tmp_path):
+    stored = FIXTURES / "hill_solution_format_1.npz"
+    Solution.load(stored).save(tmp_path / "again.npz")
+    with np.load(stored) as old, np.load(tmp_path / "again.npz") as new:
+        assert old["text"][0] == "Automatic"
+        np.testing.assert_equal(dict(new), dict(old))
+
+
+@pytest.fixture
+def stored_image():
+    """The release's Automatic result for Hill's vortex on 32³ points, with Bounds ±1.2 and Resolution 20³."""
+    return read_image(FIXTURES / "hill_integral_format_1.vti")
+
+
+def test_the_stored_image_carries_its_whole_solution(stored_image):
+    solution = embedded(stored_image)
+    assert (solution.method, solution.order, len(solution.patches)) == ("Automatic", 10, 1)
+    points = np.stack(np.meshgrid(*[np.linspace(-1.2, 1.2, 20)] * 3, indexing="ij"), axis=-1)
+    np.testing.assert_allclose(solution(points), on_grid(stored_image, "H"), atol=1e-9)
+
+
+def test_the_stored_image_gives_the_surfaces_that_the_release_gave(stored_image):
+    algorithm = InvarianceErrorFilter(NumberOfIsovalues=4, Robust=1)
+    found = sheets(algorithm.apply(stored_image))
+    released = {
+        "IsoValue": [0.2, 0.4, 0.6, 0.8],
+        "FamilyId": [0, 0, 0, 0],
+        "MeanAngle": [0.29059, 0.26878, 0.3226, 0.50569],
+        "Area": [9.96492, 7.78192, 5.84897, 3.82389],
+        "Volume": [1.66625, 0.96814, 0.53158, 0.22253],
+        "ConvexityDeficiency": [0.36512, 0.66189, 1.09793, 2.01866],
+        "Drift": [0.00123, 0.00113, 0.00152, 0.00196],
+        "Retention": [1, 1, 1, 1],
+        "Robust": [1, 1, 1, 1],
+    }
+    for name, values in released.items():
+        assert [sheet[name] for sheet in found] == pytest.approx(values, rel=1e-3, abs=1e-4), name
+    assert all(sheet.euler == 0 and sheet["ParentId"] == -1 and np.isnan(sheet["Turns"]) for sheet in found)
+    assert not algorithm.warnings
 
 
 def test_the_stored_state_names_only_properties_that_exist():
