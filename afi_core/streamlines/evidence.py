@@ -35,7 +35,7 @@ def streamline_evidence(
     if not surfaces:
         return np.zeros((0, 2))
     if isinstance(flow, Bricks):
-        flow, cell, periods = flow.at, flow.cell, flow.grid.periods
+        cell, periods, flow = flow.cell, flow.grid.periods, flow.at
     tracer, shares = Tracer(flow, cell, periods), min(cores(), len(surfaces))
     result = np.empty((len(surfaces), 2))
     parts = in_parallel(lambda i: _evidence(surfaces[i::shares], tracer), range(shares), progress)
