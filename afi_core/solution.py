@@ -15,6 +15,8 @@ from .runtime import Array, Flags, Floats, Ints, Numbers, load_arrays, save_arra
 from .spectral import Basis
 
 FORMAT = 2  # the newest. A solution that needs nothing of it is saved as format 1
+# What `from_arrays` raises if arrays are missing, or do not fit together.
+MISFITS = (LookupError, ValueError, TypeError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ class Solution:
         arrays = load_arrays(path, "solution", FORMAT)
         try:
             return cls.from_arrays(arrays)
-        except (KeyError, ValueError, IndexError) as error:
+        except MISFITS as error:
             raise AfiError(f"{os.fspath(path)} is incomplete. Save the solution again.") from error
 
     def to_arrays(self) -> dict[str, Array]:
@@ -144,7 +146,7 @@ class Solution:
             support, flags = flags[: shape.prod()].reshape(shape), flags[shape.prod() :]
             frame = Frame(box[9:12], box[12:21].reshape(3, 3))
             patches.append(Patch(basis, own, frame, box[21:24] > 0, support if support.size else None))
-        if "spline_headers" in arrays:
+        if any(name.startswith("spline_") for name in arrays):
             patches += patches_from_arrays(arrays)
         rejected = zip(map(str, arrays.get("rejected", ())), map(int, arrays.get("rejected_counts", ())))
         method, *notes = map(str, arrays["text"])

@@ -142,14 +142,27 @@ class Bricks:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Bricks:
+        """Arrays that do not fit together raise `ValueError`."""
+        count = len(arrays["first"])
         shapes = {
+            "origin": 3,
             "axes": (3, 3),
             "box": (3, 2),
-            "lower": (-1, 3),
-            "sides": (-1, 3),
+            "periods": 3,
+            "scale": 1,
+            "lower": (count, 3),
+            "sides": (count, 3),
             "values": (-1, (_SIDE + 1) ** 3, 4),
         }
-        return cls(*(arrays[item.name].reshape(shapes.get(item.name, -1)) for item in fields(cls)))
+        bricks = cls(*(arrays[item.name].reshape(shapes.get(item.name, count)) for item in fields(cls)))
+        # Halves come after their part, so that every walk down the tree ends.
+        onward = bricks.first - np.arange(count)
+        tree = (
+            (onward >= 0) & (bricks.first + (onward > 0) < count) & np.isin(bricks.across, range(3))
+        ).all()
+        if not (tree and 0 <= bricks.brick.max() < len(bricks.values) and np.linalg.det(bricks.axes)):
+            raise ValueError("the bricks are no tree")
+        return bricks
 
     @cached_property
     def _walk(self) -> tuple[Floats, Floats, Floats]:

@@ -79,16 +79,20 @@ def patches_to_arrays(patches: Sequence[SplinePatch]) -> dict[str, Array]:
 
 
 def patches_from_arrays(arrays: Mapping[str, Array]) -> Iterator[SplinePatch]:
+    """What `patches_to_arrays` was given. Arrays that do not fit together raise `ValueError`."""
     levels, coefficients = arrays["spline_levels"], arrays["spline_coefficients"]
     flags = np.unpackbits(arrays["spline_supports"]).astype(bool)
-    for row in arrays["spline_headers"].reshape(-1, _HEADER):
+    headers = arrays["spline_headers"].reshape(-1, _HEADER)
+    if not (np.isfinite(headers).all() and np.isfinite(coefficients).all()):
+        raise ValueError("a number is not finite")
+    for row in headers:
         shape, count = tuple(map(int, row[12:15])), int(row[30])
         knots = Knots(
             row[:3], row[3:12].reshape(3, 3), shape, row[15:18] > 0, row[18:21], row[21:30].reshape(3, 3)
         )
         size = int(np.prod(shape))
         heights, turns = levels[: 2 * count].reshape(2, count)
-        yield SplinePatch(
+        patch = SplinePatch(
             knots,
             coefficients[:size].reshape(shape),
             flags[:size].reshape(shape),
@@ -96,4 +100,11 @@ def patches_from_arrays(arrays: Mapping[str, Array]) -> Iterator[SplinePatch]:
             turns,
             int(row[31]),
         )
+        rises = count > 1 and (np.diff(heights) > 0).all()
+        solid = np.linalg.matrix_rank(knots.cell) == 3 and patch.support.any()
+        if not (rises and solid and -1 <= patch.parent < len(headers)):
+            raise ValueError("a patch is no vortex")
+        yield patch
         levels, coefficients, flags = levels[2 * count :], coefficients[size:], flags[size:]
+    if len(levels) or len(coefficients):
+        raise ValueError("numbers are left over")

@@ -41,7 +41,16 @@ def load_arrays(path: str | os.PathLike[str], kind: str, version: int) -> dict[s
         found, written = str(arrays.pop("afi_kind")), int(arrays.pop("afi_format"))
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise AfiError(f"Cannot read {name}: {error.strerror}. Check the path.") from error
-    except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        KeyError,
+        EOFError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise AfiError(f"{name} is damaged, or is not a saved {kind}. Save it again.") from error
     if found != kind:
         raise AfiError(f"{name} holds a {found}, not a {kind}. Choose another file.")
