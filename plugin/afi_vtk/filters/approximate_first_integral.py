@@ -77,7 +77,7 @@ class ApproximateFirstIntegral(Filter):
         _fill(outputs[0], frame, field, solution)
         embed(outputs[0], self.solution)
         if not (isinstance(original, Field) and all(map(np.array_equal, original.grid.axes, grid.axes))):
-            embed_data(outputs[0], solution, original, grid.lower)
+            embed_data(outputs[0], solution, original, frame)
         if variant.ridge_lambda is not None:
             add_arrays(outputs[0].GetFieldData(), {"RidgeLambda": [variant.ridge_lambda]})
 

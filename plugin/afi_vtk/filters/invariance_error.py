@@ -10,7 +10,7 @@ import numpy as np
 from afi_core.errors import AfiError
 from afi_core.fields import Field, Grid, Sampled, SplinePatch, norm
 from afi_core.runtime import Array, Floats, Ints, in_parallel, subtask
-from afi_core.solution import Patch, Solution
+from afi_core.solution import MISFITS, Patch, Solution
 from afi_core.solve import solve
 from afi_core.streamlines import streamline_evidence
 from afi_core.surfaces import (
@@ -32,7 +32,7 @@ from afi_core.vortices import refit
 
 from .. import vtk_api as vtk
 from ..inputs import Source, source_of
-from ..outputs import contour, embedded, embedded_data, fill_surfaces
+from ..outputs import contour, embedded, embedded_data, fill_surfaces, require_known_format
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 
@@ -49,6 +49,10 @@ _PERIODIC = replace(
 )
 _INPUT = (p.VECTORS, SCALARS, p.COMPONENTS, p.MASK, replace(p.FIELD, advanced=True), p.SMOOTHING, _PERIODIC)
 _LEVELS = (p.NUMBER_OF_ISOVALUES, ISOVALUES, p.BOUNDARY_MARGIN)
+_DAMAGED = (
+    "The input's afi field arrays are incomplete or damaged, so the surfaces are less accurate. "
+    "Apply Approximate First Integral again, and keep its field data."
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class _Input:
     name: str
     solution: Solution | None
     data: Sampled
+    notes: tuple[str, ...] = ()
 
     @property
     def automatic(self) -> bool:
@@ -91,6 +96,7 @@ class InvarianceErrorFilter(Filter):
     def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkPolyData]) -> None:
         key = (data.GetMTime(), settings.key(_INPUT))
         given = self.cached("input", key, lambda: self._open(data, settings))
+        self.warn(*given.notes)
         scored = self.cached("surfaces", (key, settings.key(_LEVELS)), lambda: self._score(given, settings))
         surfaces, labels = _families(given, scored.groups, settings)
         if p.switch(settings[p.EVIDENCE], given.automatic):
@@ -113,7 +119,14 @@ class InvarianceErrorFilter(Filter):
         fill_surfaces(outputs[0], given.source.frame, surfaces, labels)
 
     def _open(self, data: vtk.vtkDataObject, settings: Settings) -> _Input:
-        name, solution = settings[SCALARS] or _obvious_scalars(data), embedded(data)
+        name, solution = settings[SCALARS] or _obvious_scalars(data), None
+        notes: tuple[str, ...] = ()
+        if name == "H_abs":
+            require_known_format(data)
+        try:
+            solution = embedded(data)
+        except MISFITS:  # a filter in between may drop or blend field arrays
+            notes = (_DAMAGED,) if name == "H_abs" else ()
         if solution is not None:
             x, y, z = np.maximum(settings[p.PERIODIC], solution.periods.any(axis=1)).tolist()
             settings = settings.replaced(p.PERIODIC, (x, y, z))
@@ -121,8 +134,13 @@ class InvarianceErrorFilter(Filter):
         vectors = source.field()
         solution = solution.placed(source.frame.inverse) if solution and name == "H_abs" else None
         if solution is None or not _describes(solution, source, name):
-            return _Input(source, name, None, vectors)
-        original = embedded_data(data)
+            return _Input(source, name, None, vectors, notes)
+        if settings[p.MASK] or settings[p.SMOOTHING]:  # which the original data know nothing of
+            return _Input(source, name, solution, vectors)
+        try:
+            original = embedded_data(data, source.frame)
+        except MISFITS:
+            return _Input(source, name, solution, vectors, (_DAMAGED,))
         return _Input(
             source, name, solution, original if original and _agrees(original, vectors) else vectors
         )

@@ -1,7 +1,7 @@
 """From results to VTK data sets."""
 
 from .arrays import add_arrays, cell_array, fill_image, multiblock, set_points
-from .embedding import embed, embed_data, embedded, embedded_data
+from .embedding import embed, embed_data, embedded, embedded_data, require_known_format
 from .meshes import contour, fill_surfaces
 
 __all__ = [
@@ -15,5 +15,6 @@ __all__ = [
     "fill_image",
     "fill_surfaces",
     "multiblock",
+    "require_known_format",
     "set_points",
 ]

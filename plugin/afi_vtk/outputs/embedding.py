@@ -10,9 +10,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from afi_core.fields import Bricks, Field, Grid, Sampled, SplinePatch
-from afi_core.runtime import Array, Floats
-from afi_core.solution import Solution, format_of
+from afi_core.errors import AfiError
+from afi_core.fields import Bricks, Field, Frame, Grid, Sampled, SplinePatch
+from afi_core.runtime import Array
+from afi_core.solution import FORMAT, Solution, format_of
 
 from .. import vtk_api as vtk
 from .arrays import add_arrays
@@ -30,20 +31,31 @@ def embed(image: vtk.vtkImageData, solution: Solution) -> None:
 
 
 def embedded(data: vtk.vtkDataObject) -> Solution | None:
-    """What `embed` stored in `data`, if anything."""
+    """What `embed` stored in `data`, if anything. Damage raises one of `MISFITS`."""
+    arrays = _arrays(data, _SOLUTION)
+    if not arrays:
+        return None
     empty: dict[str, Array] = {
         "boxes": np.zeros(0),
         "coefficients": np.zeros(0),
         "supports": np.zeros(0, np.uint8),
     }
-    try:
-        return Solution.from_arrays({**empty, **_arrays(data, _SOLUTION)})
-    except (KeyError, ValueError, IndexError, TypeError):
-        return None
+    return Solution.from_arrays({**empty, **arrays})
 
 
-def embed_data(image: vtk.vtkImageData, solution: Solution, data: Sampled, corner: Floats) -> None:
-    """Store the `data` near the vortices, relative to the image's first point. All three share a frame."""
+def require_known_format(data: vtk.vtkDataObject) -> None:
+    """Refuse a solution of a later release, of which only a part would be seen."""
+    matches = (re.match(r"(\d+)_", name) for name in _arrays(data, r"afi(?![12]_)"))
+    written = max((int(match[1]) for match in matches if match), default=0)
+    if written > FORMAT:
+        raise AfiError(
+            f"The input's solution has format {written}, and this release reads up to {FORMAT}. "
+            "Upgrade afi, or choose H as Scalars."
+        )
+
+
+def embed_data(image: vtk.vtkImageData, solution: Solution, data: Sampled, frame: Frame) -> None:
+    """Store the `data` near the vortices. They and `solution` are given within `frame`, the image's."""
     boxes = np.array([patch.box for patch in solution.patches if isinstance(patch, SplinePatch)])
     if not len(boxes):
         return
@@ -51,29 +63,33 @@ def embed_data(image: vtk.vtkImageData, solution: Solution, data: Sampled, corne
     boxes += 0.25 * (boxes - boxes[:, ::-1])
     arrays: Mapping[str, Array]
     if isinstance(data, Bricks):
-        prefix, arrays = _BRICKS, data.near(boxes).moved(-corner).to_arrays()
+        prefix, arrays = _BRICKS, data.near(boxes).to_arrays()
     else:
         block = data.within(
             np.column_stack([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]), data.grid.periodic
         )
-        axes = {letter: axis - x for letter, axis, x in zip("xyz", block.grid.axes, corner)}
+        axes = dict(zip("xyz", block.grid.axes))
         prefix, arrays = (
             _FIELD,
             {**axes, "periods": np.array(block.grid.periods), "vectors": block.vectors.ravel()},
         )
+    # The image's own origin would not do: it moves when the image is cropped.
+    arrays = {**arrays, "zero": frame.origin}
     add_arrays(image.GetFieldData(), {prefix + name: values for name, values in arrays.items()})
 
 
-def embedded_data(image: vtk.vtkDataObject) -> Sampled | None:
-    """What `embed_data` stored, if anything."""
-    try:
-        if arrays := _arrays(image, _BRICKS):
-            return Bricks.from_arrays(arrays)
-        arrays = _arrays(image, _FIELD)
-        grid = Grid(tuple(arrays[letter] for letter in "xyz"), tuple(arrays["periods"]))
+def embedded_data(image: vtk.vtkDataObject, frame: Frame) -> Sampled | None:
+    """What `embed_data` stored, if anything, within the image's `frame`. Damage raises one of `MISFITS`."""
+    if arrays := _arrays(image, _BRICKS):
+        return Bricks.from_arrays(arrays).moved(frame.to_local(arrays["zero"]))
+    if arrays := _arrays(image, _FIELD):
+        axes = [arrays[letter] + x for letter, x in zip("xyz", frame.to_local(arrays["zero"]))]
+        try:
+            grid = Grid(tuple(axes), tuple(arrays["periods"].reshape(3)))
+        except AfiError as error:
+            raise ValueError("the axes are no grid") from error
         return Field(grid, arrays["vectors"].reshape(*grid.shape, 3))
-    except (KeyError, ValueError):
-        return None
+    return None
 
 
 def _arrays(data: vtk.vtkDataObject, prefix: str) -> dict[str, Array]:
