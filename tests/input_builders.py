@@ -5,15 +5,29 @@ import pyvista as pv
 from scipy.spatial.transform import Rotation
 
 from afi_core.fields import dot, norm, unit
+from afi_core.flows import hill, hill_stream_function
 from afi_vtk.inputs import open_source
 
 TURN = Rotation.from_rotvec([0.3, -0.5, 0.7]).as_matrix()
 SLOPES = np.array([[0.3, -1.0, 0.5], [1.2, 0.1, -0.7], [0.4, 0.9, -0.4]])
+RING_CENTRE, RING_RADII = np.array([1.0, 0.75, 0.5]), np.array([0.8, 0.6, 0.4])
 
 
 def linear(points):
     """Interpolation of every kind is exact on it."""
     return points @ SLOPES.T + [1.0, 2.0, 3.0]
+
+
+def ring(points):
+    """Hill's vortex in the box of `image`, with a swirl that makes each streamline cover its torus."""
+    x = (points - RING_CENTRE) / RING_RADII
+    swirl = np.cross([0, 0, 1.0], x) * np.maximum(1 - dot(x, x), 0)[..., None]
+    return (hill(x) + swirl) * RING_RADII
+
+
+def ring_integral(points):
+    """The first integral of `ring`: 1 on its core, and 0 on its edge."""
+    return hill_stream_function((points - RING_CENTRE) / RING_RADII) * 16 / 3
 
 
 def points_of(data):
