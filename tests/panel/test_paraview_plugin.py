@@ -11,6 +11,7 @@ from vtkmodules.vtkIOImage import vtkPNGReader
 
 from afi_vtk import FILTERS, AnalyticFlow, ApproximateFirstIntegral, InvarianceErrorFilter
 from afi_vtk.reading import read
+from input_builders import curvilinear, ring, ring_integral, tetrahedra
 from paraview_runner import PLUGIN, ROOT, environment, require, run_script
 
 SOLVE = """
@@ -130,6 +131,30 @@ for name, data in (("table", CSVReader(FileName=["flow.csv"])), ("blocks", Group
     for name in "table", "blocks":
         assert result.values[f"{name} refused"] == 0
         assert result.values[name] == pytest.approx(result.values["eigenvalues"], rel=1e-4)
+
+
+@pytest.mark.parametrize(("build", "file"), [(curvilinear, "ring.vts"), (tetrahedra, "ring.vtu")])
+def test_the_automatic_method_finds_the_tori_on_a_mesh(build, file, tmp_path):
+    """ParaView's VTK may be older than the virtual environment's, and then probes a mesh in another way."""
+    build(ring, (20, 18, 16)).save(tmp_path / file)
+    script = f"""
+mesh = OpenDataFile({file!r})
+integral = ApproximateFirstIntegral(Input=mesh, Order=6, Resolution=[12, 11, 10])
+SaveData("integral.vti", integral)
+for name, source in ("direct", integral), ("saved", OpenDataFile("integral.vti")):
+    surfaces = InvarianceErrorFilter(Input=source, NumberOfIsovalues=1)
+    report(**{{name: by_surface(surfaces)}})
+report(points=vtk_to_numpy(servermanager.Fetch(surfaces).GetPoints().GetData()))
+barriers = BarrierExtraction(Input=mesh, Field="Input Vectors", Order=6, MaxConvexityDeficiency=9)
+report(barriers=by_surface(barriers))
+"""
+    result = run_script(CELLS + script, tmp_path)
+    assert result.output == ""
+    (torus,), (saved,), (barrier,) = (result.values[name] for name in ("direct", "saved", "barriers"))
+    heights = ring_integral(np.array(result.values["points"]))
+    assert torus["MeanAngle"] < 1.5 and heights.min() > 0.2 and heights.std() < 0.03
+    assert saved == pytest.approx(torus, rel=1e-4)
+    assert barrier["MeanAngle"] < 1.5 and barrier["Volume"] > torus["Volume"]
 
 
 def test_without_scipy_there_is_one_plain_message(tmp_path):
