@@ -62,11 +62,14 @@ class Bricks:
         """Those that hold the `nodes`.
 
         `prober(matrix)` gives the mesh's vectors, NaN outside it, as a function of `matrix` @ point. A search
-        tree along x, y and z does badly among flat, oblique cells, and the matrix makes them round.
+        tree along x, y and z does badly among flat, oblique cells, and the matrix makes them round. It also
+        makes them about 1 long, since the search of older VTK has an absolute tolerance.
         """
         cells = nodes.cells(np.arange(nodes.size))
         density = np.linalg.inv(cells).swapaxes(1, 2) @ np.linalg.inv(cells)
-        axes = _round_axes(density[:: nodes.size // 5000 + 1])
+        some = density[:: nodes.size // 5000 + 1]
+        axes = _round_axes(some)
+        axes /= np.sqrt(np.median(np.einsum("ia,nia->n", axes, some @ axes)) / 3)
         places, probe = nodes.places @ np.linalg.inv(axes).T, prober(np.linalg.inv(axes))
         start, extent = places.min(axis=0), np.ptp(places, axis=0)
         origin, axes = axes @ start, axes * extent

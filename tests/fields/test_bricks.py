@@ -14,7 +14,7 @@ CUBE = np.array([[0.0, 1]] * 3)
 EVEN = np.linspace(0, 1, 13)
 
 
-def mesh_flow(flow, axes=(EVEN,) * 3, matrix=None, periods=(0, 0, 0)):
+def mesh_flow(flow, axes=(EVEN,) * 3, matrix=None, periods=(0, 0, 0), seen=lambda mapping: None):
     """`flow` on hexahedra that fill the unit cube, mapped by `matrix`. The formula stands in for a probe."""
     matrix = np.eye(3) if matrix is None else matrix
     places = Grid(axes).points().reshape(-1, 3) @ matrix.T
@@ -23,6 +23,8 @@ def mesh_flow(flow, axes=(EVEN,) * 3, matrix=None, periods=(0, 0, 0)):
     nodes = MeshNodes(places, flow(places), touching)
 
     def prober(mapping):
+        seen(mapping)
+
         def probe(mapped):
             points = mapped @ np.linalg.inv(mapping).T
             inside = (abs(points @ np.linalg.inv(matrix).T - 0.5) <= 0.5 + 1e-9).all(axis=1)
@@ -77,6 +79,13 @@ def test_a_flat_oblique_mesh_is_resolved_across_its_thickness():
     on_mesh = RegularGridInterpolator((EVEN,) * 3, wave(Grid((EVEN,) * 3).points()))(inner)
     assert abs(bricks.at(inner @ matrix.T) - wave(inner)).max() < abs(on_mesh - wave(inner)).max()
     assert np.isnan(bricks.at((inner + np.array([0, 0, 1])) @ matrix.T)).all()
+
+
+@pytest.mark.parametrize("size", [1e-9, 1.0, 1e9])
+def test_the_probe_sees_unit_cubes_whatever_the_cells_are(size):
+    matrix, mappings = size * TURN @ np.diag([1, 2, 0.002]), []
+    mesh_flow(linear, matrix=matrix, seen=mappings.append)
+    np.testing.assert_allclose(np.linalg.svd(mappings[0] @ matrix / 12, compute_uv=False), 1, rtol=0.05)
 
 
 def test_a_wall_is_kept_to_within_a_cell():
