@@ -138,18 +138,26 @@ def test_h_does_not_settle_in_a_solid():
     assert np.linalg.norm(grid.points().reshape(-1, 3)[values.argmax()]) < 1
 
 
-@pytest.mark.parametrize("method", ["Published", "Automatic"])
-def test_refusals_name_the_remedy(method, monkeypatch):
+def test_only_a_fourier_series_has_its_order_limited_by_the_grid():
     field = random_field(0)
     with pytest.raises(AfiError, match=r"Order 12 needs 25 distinct points.*Lower Order"):
-        solve(field, method, 12)
+        solve(field, "Published", 12)
+    assert solve(field, "Automatic", 12).order == 12
+
+
+@pytest.mark.parametrize("method", ["Published", "Automatic"])
+def test_refusals_name_the_remedy(method, monkeypatch):
+    grid = Grid.uniform((-1.2, 1.2) * 3, (20, 20, 20))
+    field = Field(grid, flows.hill(grid.points()))  # the Automatic method needs memory only for a vortex
+    with pytest.raises(AfiError, match=r"Order is -1\. Give a whole number"):
+        solve(field, method, -1)
     with pytest.raises(AfiError, match="zero everywhere"):
         solve(Field(field.grid, 0 * field.vectors), method)
     with pytest.raises(AfiError, match="no fluid"):
         solve(Field(field.grid, np.nan * field.vectors), method)
     monkeypatch.setattr(memory, "available_memory", lambda: 1e5)
     with pytest.raises(AfiError, match=r"GB of memory.*Lower Order"):
-        solve(field, method, 3)
+        solve(field, method, 6)
 
 
 @pytest.mark.parametrize(
