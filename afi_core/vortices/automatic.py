@@ -79,7 +79,7 @@ def _taken_in(
 ) -> list[Vortex]:
     """The vortices after this result, which also goes into the `agenda` and the count of the `rejected`."""
     verdict = growth.result
-    vortex = None if isinstance(verdict, Rejection) else Vortex.of(verdict)
+    vortex = None if isinstance(verdict, Rejection) else Vortex.of(verdict, growth.summits)
     agenda.tried(candidate, growth, vortex)
     if growth.first and candidate.lead is Lead.SWIRL:
         agenda.add(neighbours(growth.first, candidate.grain))
@@ -89,7 +89,7 @@ def _taken_in(
     kept = vortex and admitted(vortex, vortices)
     rejected[Rejection.KNOWN] += len(vortices) + 1 - len(kept or vortices)
     if kept and candidate.lead is not Lead.CHILD:
-        agenda.add(children(verdict, candidate.grain))
+        agenda.add(children(growth.summits, candidate.grain))
     return kept or vortices
 
 

@@ -72,6 +72,8 @@ def find_candidates(flow: Flow, wanted: Callable[[Floats], Flags], progress: Pro
         np.concatenate([*seeds, finest.points(lone)]),
         np.concatenate([grains, finest.cells(lone)]),
     )
+    # Nodes often lie on a plane of symmetry, which holds streamlines that any others would leave.
+    starts += np.einsum("nij,nj->ni", cells, np.random.default_rng(0).uniform(-0.5, 0.5, starts.shape))
     batches = np.array_split(np.arange(len(starts)), len(starts) // _SEEDS_AT_ONCE + 1) if len(starts) else []
     traced = in_parallel(
         lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods), batches, subtask(progress, 0.4, 1)

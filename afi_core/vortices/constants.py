@@ -31,8 +31,8 @@ SETTLED = 1.15
 
 # The verdict
 
-# Degrees of RoundAngle. Trilinear data allow about this much, so a level that does as well is always good.
-GOOD = 0.6
+# Degrees of RoundAngle. Coarse or curved cells allow about this much, so a level that does as well is good.
+GOOD = 1.0
 # Degrees of RoundAngle. The paper's line between a good surface and a bad one.
 LIMIT = 5.0
 # A factor. A family ends where its angle is this many times its best, or its turns this share of a trap's.

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Callable
 
 import numpy as np
@@ -14,6 +14,7 @@ from . import constants as c
 from .candidates import Candidate, Lead
 from .hill import SHELLS, Hill
 from .residence import fit_in
+from .summits import summits_of
 from .verdict import Rejection, Verdict, judge
 from .window import in_one_piece, window_round
 
@@ -23,11 +24,12 @@ _ROUGH = 2.0  # times coarser than the last fit
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """How a candidate ended, its `first` hill, and the `last` verdict that it passed."""
+    """How a candidate ended, its `first` hill, the `last` verdict that it passed, and its `summits`."""
 
     result: Verdict | Rejection
     first: Hill | None
     last: Verdict | None
+    summits: Sequence[Hill] = ()
 
 
 def grow(
@@ -53,7 +55,10 @@ def grow(
         return judge(hill, flow.at, record, candidate.lead.holds, rough)
 
     def ended(result: Verdict | Rejection) -> Growth:
-        return Growth(result, hills[0] if hills else None, passed[-1] if passed else None)
+        growth = Growth(result, hills[0] if hills else None, passed[-1] if passed else None)
+        if isinstance(result, Rejection):
+            return growth
+        return replace(growth, summits=summits_of(result.hill, result.hill.levels[result.edge], flow.at))
 
     knots = c.DETAIL / _ROUGH
     points, cell = candidate.points, _first_cell(candidate, flow.periods)
@@ -83,9 +88,8 @@ def neighbours(hill: Hill, grain: Floats) -> Iterator[Candidate]:
             yield Candidate(Lead.NEIGHBOUR, rival.points(SHELLS // 4), hill.fit.knots.cell, grain)
 
 
-def children(verdict: Verdict, grain: Floats) -> Iterator[Candidate]:
+def children(summits: Sequence[Hill], grain: Floats) -> Iterator[Candidate]:
     """The summits inside a vortex, if it has several."""
-    summits = verdict.summits
     for summit in summits if len(summits) > 1 else ():
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
             siblings = np.array([other.peak for other in summits if other is not summit])

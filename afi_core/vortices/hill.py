@@ -80,7 +80,8 @@ class Hill:
 
     @property
     def resolved(self) -> bool:
-        return self.shells.shape[1] >= _FEWEST
+        cells = (np.minimum(self.tree.values, self.joins[self.tree.basin]) > self.foot).sum()  # is quicker
+        return bool(8 * cells >= SHELLS * _FEWEST) and self.shells.shape[1] >= _FEWEST
 
     @cached_property
     def levels(self) -> Floats:
@@ -113,12 +114,7 @@ class Hill:
         tree = self.tree
         saddles = np.maximum(np.maximum(self.joins, tree.saddle), self.foot)
         chosen = np.flatnonzero((tree.heights > saddles) & (saddles < c.RIDGE * self.top))
-        hills = [
-            Hill(self.fit, tree, basin, float(saddles[basin]))
-            for basin in chosen.tolist()
-            if 8 * (np.minimum(tree.values, tree.joins(basin)[tree.basin]) > saddles[basin]).sum()
-            >= SHELLS * _FEWEST
-        ]
+        hills = [Hill(self.fit, tree, basin, float(saddles[basin])) for basin in chosen.tolist()]
         return [hill for hill in hills if hill.resolved]
 
     @property

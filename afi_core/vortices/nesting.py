@@ -12,7 +12,7 @@ from ..fields import Knots, SplinePatch
 from ..runtime import Flags, Floats
 from ..surfaces import SHARED_VOLUME, subsample
 from . import constants as c
-from .hill import SHELLS
+from .hill import SHELLS, Hill
 from .verdict import Verdict
 
 
@@ -49,7 +49,7 @@ class Vortex:
     angle: float
 
     @classmethod
-    def of(cls, verdict: Verdict) -> Vortex:
+    def of(cls, verdict: Verdict, summits: Sequence[Hill] = ()) -> Vortex:
         hill, fit, edge = verdict.hill, verdict.hill.fit, verdict.edge
         levels = hill.levels[edge:].copy()
         levels[0] = (levels[0] + levels[1]) / 2  # a shell's measures are those of its middle
@@ -59,7 +59,7 @@ class Vortex:
         for a in np.flatnonzero(~fit.knots.wraps):
             support.swapaxes(0, a)[[0, -1]] = False
         patch = SplinePatch(fit.knots, fit.coefficients.astype(np.float32), support, levels, turns)
-        peaks = np.array([summit.peak for summit in verdict.summits])
+        peaks = np.reshape([summit.peak for summit in summits], (-1, 3))
         angle = float(np.median(hill.angles[verdict.shells]))
         return cls(patch, Footprint.of(verdict), peaks, verdict.held, angle)
 

@@ -17,12 +17,14 @@ _SHORTEST, _LONGEST = 0.4, 3.0  # steps, in cells of the knots
 _STRIDE = 8  # steps between two looks at the streamlines
 
 
-def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, enough: float) -> Floats:
-    """The median turns, up to `enough`, of the streamlines through each of `shells`, outermost first.
+def shell_turns(
+    hill: Hill, velocity: Velocity, shells: Ints, each_way: float, enough: float
+) -> tuple[Floats, Floats]:
+    """The median turns of the streamlines through each of `shells`: in all, and the way that they are fewer.
 
-    A streamline has left once it is outside `KNEE` times the volume of the outermost, or is slower than
-    the noise. One that winds and is
-    still there after the steps that would prove it held is held. Each way counts up to `HELD`.
+    They are counted up to `each_way` forwards and backwards, and until they are `enough` in all. A streamline
+    has left once it is outside `KNEE` times the volume of the outermost shell, or is slower than the noise.
+    One that winds, and is still there after the steps that would prove it held, is held.
     """
     fit, knots = hill.fit, hill.fit.knots
     seeds = fit.index(np.concatenate([subsample(hill.shells[shell], _LINES) for shell in shells]))
@@ -49,16 +51,16 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, enough: float) -> 
             inside = (values.reshape(len(steps), -1)[1:] > floor) & np.isfinite(turned[..., 0, 0])
             inside = np.logical_and.accumulate(inside)
             sums = total + np.cumsum(np.where(inside[..., None, None], turned, 0), axis=0)
-            most[lines] = np.maximum(most[lines], turns_of(sums).max(axis=0))
+            most[lines] = np.clip(turns_of(sums).max(axis=0), most[lines], each_way)
             done = most.reshape(2, -1, _LINES).sum(axis=0) >= enough
             done |= done.mean(axis=1, keepdims=True) > 0.5  # the shell's median is settled
             moved = norm(np.ptp(steps, axis=0)) > _SHORTEST  # else it has run into a sink
-            going = inside[-1] & moved & (most[lines] < c.HELD) & ~done.ravel()[lines % len(seeds)]
+            going = inside[-1] & moved & (most[lines] < each_way) & ~done.ravel()[lines % len(seeds)]
             change = np.minimum(STEP / (norm(turned[..., 0, :]).max(axis=0) + 1e-9), 1.5)
             step = np.sign(step) * np.clip(abs(step) * change, _SHORTEST, _LONGEST)
             x, step, lines, total = steps[-1][going], step[going], lines[going], sums[-1][going]
             if not len(lines):
                 break
-    most[lines[(most[lines] > c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = c.HELD
-    turns = np.minimum(most, c.HELD).reshape(2, -1, _LINES).sum(axis=0)
-    return np.minimum(np.median(turns, axis=1), enough)
+    most[lines[(most[lines] > c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = each_way
+    ways = most.reshape(2, -1, _LINES)
+    return np.minimum(np.median(ways.sum(axis=0), axis=1), enough), np.median(ways.min(axis=0), axis=1)

@@ -19,7 +19,7 @@ _APART = 0.5  # cells between a streamline and its twin
 class Streamline:
     """`turns` counts both ways from the seed, and `path` (k, 3) is the part that makes them.
 
-    It is `held` if it stayed, came back, and did not part from its twin. `stretch` is the log of their parting.
+    It is `held` if it stayed, came back, and kept its twin near. `stretch` is the log of their parting.
     """
 
     path: Floats

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -47,13 +46,6 @@ class Verdict:
     def volume(self) -> float:
         return self.hill.volume(self.edge)
 
-    @cached_property
-    def summits(self) -> list[Hill]:
-        """Those inside the edge, each down to its saddle. The hill's own is last."""
-        hill = self.hill
-        inside = [rival for rival in hill.rivals if hill.joins[rival.basin] > hill.levels[self.edge]]
-        return [*inside, hill.above(max((hill.joins[rival.basin] for rival in inside), default=0.0))]
-
 
 def judge(hill: Hill, velocity: Velocity, record: float, trap: bool, rough: bool) -> Verdict | Rejection:
     """`record` is the least angle that earlier fits reached. A `trap` must hold its streamlines."""
@@ -71,13 +63,17 @@ def judge(hill: Hill, velocity: Velocity, record: float, trap: bool, rough: bool
 
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
     first = bool(np.isinf(record))
-    least, cap, trap = c.TURNS / (slack if first else 1), 2 * c.HELD, trap and not first
+    least, trap = c.TURNS / (slack if first else 1), trap and not first
     core = c.SLACK * least
-    turns = _steadied(
-        shell_turns(hill, velocity, shells, cap if not rough else cap / c.KNEE if trap else core)
-    )
-    held = trap or bool((turns >= cap).mean() >= 0.25)
-    winding = _longest_run(turns >= (cap / c.KNEE if held else least))
+    if not rough:
+        turns, stay = shell_turns(hill, velocity, shells, c.HELD, 2 * c.HELD)
+    elif trap:
+        turns, stay = shell_turns(hill, velocity, shells, c.HELD / c.KNEE, c.HELD)
+    else:
+        turns, stay = shell_turns(hill, velocity, shells, core, core)
+    turns, stay = _steadied(turns), _steadied(stay) >= c.HELD / c.KNEE
+    held = trap or bool(stay.mean() >= 0.5)
+    winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
     if len(winding) < 2 or turns[winding].max() < core:
         return Rejection.STRAIGHT
     shells, turns = shells[winding], turns[winding]
@@ -86,13 +82,7 @@ def judge(hill: Hill, velocity: Velocity, record: float, trap: bool, rough: bool
         whole = ~hill.cut_shells()[shells]
         clear = int(np.argmax(whole)) if whole.mean() >= 0.5 and whole.sum() > 1 else 0
         shells, turns = shells[clear:], turns[clear:]
-    return Verdict(
-        hill,
-        shells,
-        turns,
-        float(np.sort(hill.angles[shells])[1]),
-        trap or bool((turns >= cap).mean() >= 0.75),
-    )
+    return Verdict(hill, shells, turns, float(np.sort(hill.angles[shells])[1]), held)
 
 
 def _followed(hill: Hill, record: float, slack: float) -> Ints:
@@ -103,7 +93,7 @@ def _followed(hill: Hill, record: float, slack: float) -> Ints:
     for rival in hill.rivals:
         saddle = hill.joins[rival.basin]
         if saddle < c.PROMINENCE * min(rival.top, hill.top):
-            limits[hill.levels[:-1] <= saddle] = c.GOOD
+            limits[hill.levels[:-1] <= saddle] = c.GOOD / c.KNEE
     shells = _longest_run(angles <= slack * limits)
     while len(shells) and hill.is_sheet(shells[0]):
         shells = shells[1:]
