@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Callable
 
@@ -42,7 +42,7 @@ class Candidate:
     points: Floats
     cell: Floats
     grain: Floats
-    siblings: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # a child's: its parent's other peaks
+    room: float = np.inf  # the most volume that it may take: a child's, down to its parent's saddle
 
 
 def find_candidates(flow: Flow, wanted: Callable[[Floats], Flags], progress: Progress) -> list[Candidate]:

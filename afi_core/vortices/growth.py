@@ -45,10 +45,7 @@ def grow(
         fit = fit_in(window, flow.at, normalize)
         if fit is None:
             return Rejection.CROSSED
-        hill = Hill.on(fit, points)
-        if len(candidate.siblings):  # a child must not grow round them into its parent
-            heights = fit.knots.evaluate(fit.coefficients, fit.knots.index(candidate.siblings))[0]
-            hill = hill.above(heights.max())
+        hill = Hill.on(fit, points).within(candidate.room)
         if not hills:
             hills.append(hill)
         record = min((verdict.best for verdict in passed), default=np.inf)
@@ -62,7 +59,7 @@ def grow(
 
     knots = c.DETAIL / _ROUGH
     points, cell = candidate.points, _first_cell(candidate, flow.periods)
-    for _ in range(1 if len(candidate.siblings) else int(c.ROUNDS)):
+    for _ in range(int(c.ROUNDS) if np.isinf(candidate.room) else 1):
         verdict = attempt(points, cell, c.MARGIN * knots, rough=True)
         if isinstance(verdict, Rejection):
             if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
@@ -92,8 +89,7 @@ def children(summits: Sequence[Hill], grain: Floats) -> Iterator[Candidate]:
     """The summits inside a vortex, if it has several."""
     for summit in summits if len(summits) > 1 else ():
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
-            siblings = np.array([other.peak for other in summits if other is not summit])
-            yield Candidate(Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, siblings)
+            yield Candidate(Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, summit.volume(0))
 
 
 def _first_cell(candidate: Candidate, periods: Floats) -> Floats:

@@ -50,6 +50,11 @@ class Hill:
     def above(self, level: float) -> Hill:
         return replace(self, foot=max(level, self.foot))
 
+    def within(self, volume: float) -> Hill:
+        """The upper part that has no more than this volume."""
+        count = 8 * volume / abs(float(np.linalg.det(self.fit.knots.cell)))
+        return self.above(self.reach.ravel()[self.ranked[int(count)]]) if count < len(self.ranked) else self
+
     @property
     def top(self) -> float:
         return float(self.tree.heights[self.basin])
@@ -127,14 +132,11 @@ class Hill:
         if fit.known.all():
             return np.zeros(SHELLS, bool)
         places = tuple((2 * fit.index(np.arange(fit.values.size)) + 0.5).astype(np.intp).T)
-        fluid = np.zeros(2 * np.array(fit.knots.shape), bool)
-        fluid[places] = known = fit.known.ravel()
-        # The samples just outside the fluid, at the height that the hill has next to them.
-        shore = ~known & ndimage.binary_dilation(fluid)[places]
-        joins = np.append(self.joins[self.tree.basin], -np.inf)
-        joins = np.maximum(joins[:-1], joins[fit.near].max(axis=0))
-        heights = np.minimum(fit.values, joins[:, None]).ravel()[shore]
-        return np.histogram(heights, self.levels)[0] > 0
+        known, heights = fit.known.ravel(), np.zeros(2 * np.array(fit.knots.shape), np.float32)
+        heights[places] = np.where(known, self.reach.ravel(), 0)
+        # Past the fluid the spline may ring, so a sample there is no higher than those beside it.
+        beside = ndimage.maximum_filter(heights, footprint=ndimage.generate_binary_structure(3, 1))[places]
+        return np.histogram(np.minimum(fit.values.ravel(), beside)[~known], self.levels)[0] > 0
 
     def is_sheet(self, shell: int) -> bool:
         """Whether the region goes round a periodic domain in two ways, so that it has no inside."""

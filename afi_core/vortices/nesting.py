@@ -40,11 +40,15 @@ class Footprint:
 
 @dataclass(frozen=True, eq=False)
 class Vortex:
-    """A verdict without its fit. `summits` (k, 3) are the peaks of H in it, and `angle` is its median one."""
+    """A verdict without its fit. `angle` is its median one.
+
+    `summits` (k, 3) are the peaks of H in it, and `saddles` (k,) the levels above which each is alone.
+    """
 
     patch: SplinePatch
     footprint: Footprint
     summits: Floats
+    saddles: Floats
     held: bool
     angle: float
 
@@ -61,7 +65,8 @@ class Vortex:
         patch = SplinePatch(fit.knots, fit.coefficients.astype(np.float32), support, levels, turns)
         peaks = np.reshape([summit.peak for summit in summits], (-1, 3))
         angle = float(np.median(hill.angles[verdict.shells]))
-        return cls(patch, Footprint.of(verdict), peaks, verdict.held, angle)
+        saddles = np.array([summit.foot for summit in summits])
+        return cls(patch, Footprint.of(verdict), peaks, saddles, verdict.held, angle)
 
     def encloses(self, other: Vortex) -> bool:
         """Whether `other` is a family inside this one, and not this one again.
@@ -73,6 +78,13 @@ class Vortex:
             return False
         trap = other.held and not self.held and its.volume < SHARED_VOLUME * mine.volume
         return trap or 0 < its.holds(self.summits).sum() < len(self.summits)
+
+    def level_round(self, child: Vortex) -> float:
+        """The highest level that goes round `child` and is not the child's own."""
+        knots = self.patch.knots
+        values = knots.evaluate(self.patch.coefficients, knots.index(child.footprint.points))[0]
+        saddles = self.saddles[child.footprint.holds(self.summits) & (len(self.summits) > 1)]
+        return float(np.concatenate([values, saddles]).min())
 
 
 def is_known(verdict: Verdict, trap: bool, vortices: Sequence[Vortex]) -> bool:
@@ -107,12 +119,11 @@ def nested_patches(vortices: Sequence[Vortex]) -> tuple[SplinePatch, ...]:
         parent = next((i for i in range(number - 1, -1, -1) if ordered[i].encloses(vortex)), -1)
         if parent >= 0:
             patches[number] = replace(patches[number], parent=parent)
-            patches[parent] = _outside(patches[parent], vortex.footprint.points)
+            patches[parent] = _below(patches[parent], ordered[parent].level_round(vortex))
     return tuple(patches)
 
 
-def _outside(patch: SplinePatch, points: Floats) -> SplinePatch:
-    """The patch with only its levels below `points`, but with its outermost shell at least."""
-    values = patch.knots.evaluate(patch.coefficients, patch.knots.index(points))[0]
-    count = max(int(np.searchsorted(patch.levels, values.min())), 2)
+def _below(patch: SplinePatch, level: float) -> SplinePatch:
+    """The patch with only its levels below this one, but with its outermost shell at least."""
+    count = max(int(np.searchsorted(patch.levels, level)), 2)
     return replace(patch, levels=patch.levels[:count], turns=patch.turns[:count])
