@@ -57,6 +57,10 @@ class LevelSets:
         """`count` even levels."""
         return even_levels(self.span or (abs(self.values) if self.absolute else self.values), count)
 
+    def _sharpened(self, points: Floats, gradients: Floats, level: float) -> tuple[Floats, Floats]:
+        """Marching cubes' points and gradients, in the grid's coordinates, unless better ones are known."""
+        return points, gradients
+
     def _in_fluid(self, points: Floats, vectors: Floats, triangles: Ints, rim: Flags) -> Ints:
         """The triangles without a corner that lacks data. The corners of the others are marked in `rim`."""
         missing = np.isnan(vectors[:, 0])
@@ -75,7 +79,9 @@ class LevelSets:
             return []
         last = np.array(cube.shape) - 1
         local, steps = zip(*(_coordinates(index[:, a], axes[a]) for a in range(3)))
-        points = self.frame.to_outer(np.stack(local, axis=1))
+        gradients = np.stack([slopes[:, a] / steps[a] for a in range(3)], axis=1)
+        points, gradients = self._sharpened(np.stack(local, axis=1), gradients, level)
+        points = self.frame.to_outer(points)
         rim = np.zeros(len(points), bool)
         for a in np.flatnonzero(~self.grid.periodic):
             rim |= (index[:, a] == 0) | (index[:, a] == last[a])
@@ -92,12 +98,12 @@ class LevelSets:
             for x, (least, most) in zip(points.T, self.clear_of.T):
                 wanted[labels[(x < least) | (x > most)]] = False
         periods = np.diag(self.grid.periods) @ self.frame.rotation.T
+        periods[abs(periods) < 1e-9 * abs(periods).max()] = 0.0
         joined = (shifts[pieces[ends]] + crossed == shifts[pieces[starts]]).all(axis=1)
         doubled = np.bincount(labels[np.unique(ends[~joined])], minlength=count)
         if len(ends):
             points += (shifts @ periods).take(pieces, axis=0)
             triangles = _welded(len(points), ends[joined], starts[joined]).take(triangles)
-        gradients = np.stack([slopes[:, a] / steps[a] for a in range(3)], axis=1)
         surfaces = []
         for label, used, own in _split(triangles, labels, wanted):
             at = points.take(used, axis=0)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..fields import Frame, Sampled, SplinePatch
+from ..fields import Frame, Sampled, SplinePatch, dot, norm
 from ..runtime import Flags, Floats, Ints
 from .level_sets import Contour, LevelSets
 from .surface import Surface
@@ -18,9 +17,9 @@ _CRUMB = 0.2  # of the area of a level's largest piece
 
 @dataclass(frozen=True, eq=False)
 class VortexLevelSets(LevelSets):
-    """`values` are a spline's, of which `steps` are those where H rises evenly from 0 to 1."""
+    """`values` are the spline of `patch`. Levels run from 0 on its edge to 1 on its core."""
 
-    steps: Sequence[float] = ()
+    patch: SplinePatch | None = None
 
     @classmethod
     def of(
@@ -35,16 +34,25 @@ class VortexLevelSets(LevelSets):
         values = knots.on_grid(patch.coefficients, grid)
         values = np.where(patch.support[np.ix_(*cells)], values, np.minimum(values, patch.levels[0]))
         frame = Frame(knots.origin, knots.cell)  # not rigid, which level sets allow
-        return cls(grid, values, data, contour, frame, clear_of, span=(0.0, 1.0), steps=patch.levels.tolist())
+        return cls(grid, values, data, contour, frame, clear_of, span=(0.0, 1.0), patch=patch)
 
     def __call__(self, level: float) -> list[Surface]:
-        if not 0 < level < 1:
+        if not (self.patch and 0 < level < 1):
             return []
-        pieces = self._surfaces(
-            float(np.interp(level, np.linspace(0, 1, len(self.steps)), self.steps)), level
-        )
+        steps = self.patch.levels
+        pieces = self._surfaces(float(np.interp(level, np.linspace(0, 1, len(steps)), steps)), level)
         pieces.sort(key=lambda piece: -piece.area)
         return [piece for piece in pieces if piece.area > _CRUMB * pieces[0].area]
+
+    def _sharpened(self, points: Floats, gradients: Floats, level: float) -> tuple[Floats, Floats]:
+        """One Newton step onto the spline's own level. Differences on the grid err by up to a degree."""
+        assert self.patch
+        values, slopes = self.patch.knots.evaluate(self.patch.coefficients, points)
+        steps = slopes * ((level - values) / (dot(slopes, slopes) + 1e-300))[:, None]
+        near = (norm(steps) < min(self.grid.spacing) / 4)[:, None]  # not where the support cuts the level
+        # The contour's gradients may point either way, and the triangles follow them.
+        sense = np.sign(np.vdot(slopes, gradients))
+        return np.where(near, points + steps, points), np.where(near, sense * slopes, gradients)
 
     def _in_fluid(self, points: Floats, vectors: Floats, triangles: Ints, rim: Flags) -> Ints:
         """The knots are oblique to a face, so corners past it are first drawn back to it along an edge."""

@@ -49,7 +49,7 @@ def grow(
         if not hills:
             hills.append(hill)
         record = min((verdict.best for verdict in passed), default=np.inf)
-        return judge(hill, flow.at, record, candidate.lead.holds, rough)
+        return judge(hill, flow.at, record, candidate.lead, rough)
 
     def ended(result: Verdict | Rejection) -> Growth:
         growth = Growth(result, hills[0] if hills else None, passed[-1] if passed else None)
@@ -66,6 +66,8 @@ def grow(
                 return ended(verdict)
             break
         change = verdict.volume / passed[-1].volume if passed else np.inf
+        if change < 1 / c.KNEE and not candidate.lead.holds:
+            break  # knots too coarse for a long, thin vortex have broken it up
         passed.append(verdict)
         if known(verdict):
             return ended(Rejection.KNOWN)

@@ -152,8 +152,8 @@ class Hill:
         return any(len(ways) > 1 for ways in unwrap(count + 1, np.concatenate(links))[2].values())
 
     def clarity(self, shell: int) -> float:
-        """The median curl in the region over the divergence in the whole window: about 1.6 in pure noise."""
-        curl = norm(curl_of(self.fit.gradient[self.shells[shell:].ravel() // 8]))
+        """The median curl in the region's inner half over the divergence in the window: 1.6 in noise."""
+        curl = norm(curl_of(self.fit.gradient[self.shells[(shell + SHELLS) // 2 :].ravel() // 8]))
         curl = curl[np.isfinite(curl)]
         return float(np.median(curl) / (self.fit.noise + 1e-300)) if len(curl) else 0.0
 

@@ -125,5 +125,5 @@ def nested_patches(vortices: Sequence[Vortex]) -> tuple[SplinePatch, ...]:
 
 def _below(patch: SplinePatch, level: float) -> SplinePatch:
     """The patch with only its levels below this one, but with its outermost shell at least."""
-    count = max(int(np.searchsorted(patch.levels, level)), 2)
+    count = max(int(np.searchsorted(patch.levels, level)) - 1, 2)  # a saddle between samples is lower
     return replace(patch, levels=patch.levels[:count], turns=patch.turns[:count])

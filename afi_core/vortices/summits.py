@@ -8,6 +8,7 @@ from ..fields import norm, unit
 from ..streamlines import Velocity, advance
 from . import constants as c
 from .hill import Hill
+from .residence import curl_of
 
 
 def summits_of(hill: Hill, level: float, velocity: Velocity) -> list[Hill]:
@@ -23,20 +24,30 @@ def _is_core(summit: Hill, velocity: Velocity) -> bool:
     """H ripples along any core, and a thin island stands no higher than a ripple.
 
     But the streamline through a ripple passes on to the next, and that through an island stays in it.
-    Where nothing flows along the core, the height alone decides.
+    Where nothing flows along the core, the line of the curl does the same.
     """
-    if summit.foot < c.RIDGE * summit.top and np.median(summit.angles) < c.GOOD:
-        return True
     fit, knots = summit.fit, summit.fit.knots
+    deep = summit.foot < c.RIDGE * summit.top
     speeds = np.median(norm(fit.vectors.reshape(-1, 3)[summit.shells[[0, -1]]]), axis=1)
     if speeds[1] < c.PROMINENCE * speeds[0]:
-        return summit.foot < c.RIDGE * summit.top
+        curl = np.full((*knots.shape, 3), np.nan)
+        curl[tuple(fit.cells)] = unit(curl_of(fit.gradient))
+        reach = np.ptp(fit.index(summit.shells.ravel()), axis=0).max()
+        return deep and _stays(summit, lambda index: curl.reshape(-1, 3)[knots.numbers(index)], reach)
     inverse = np.linalg.inv(knots.cell).T
+    return (deep and np.median(summit.angles) < c.GOOD) or _stays(
+        summit, lambda index: unit(velocity(knots.points(index)) @ inverse), 3 * max(knots.shape)
+    )
+
+
+def _stays(summit: Hill, direction: Velocity, length: float) -> bool:
+    """Whether the lines from the top stay in the summit. They and their `length` are in the knots' cells."""
+    fit = summit.fit
     path = [fit.index(summit.shells[-1, -3:])]
     with np.errstate(invalid="ignore"):
-        for _ in range(2 * max(knots.shape)):
-            path.append(advance(lambda index: unit(velocity(knots.points(index)) @ inverse), path[-1], 1.5))
+        for _ in range(int(length / 1.5)):
+            path.append(advance(direction, path[-1], 1.5))
     places = np.concatenate(path)
     places = places[np.isfinite(places[:, 0])]  # a tube may run out through a face
     own = fit.spread(summit.reach.max(axis=1) > summit.foot)
-    return bool(own.take(knots.numbers(places)).mean() > c.RIDGE)
+    return bool(own.take(fit.knots.numbers(places)).mean() > c.RIDGE)

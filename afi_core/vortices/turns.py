@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..fields import norm
@@ -17,10 +19,19 @@ _SHORTEST, _LONGEST = 0.4, 3.0  # steps, in cells of the knots
 _STRIDE = 8  # steps between two looks at the streamlines
 
 
-def shell_turns(
-    hill: Hill, velocity: Velocity, shells: Ints, each_way: float, enough: float
-) -> tuple[Floats, Floats]:
-    """The median turns of the streamlines through each of `shells`: in all, and the way that they are fewer.
+class Turns(NamedTuple):
+    """Each shell's median turns: in `total`, and the way (forwards or backwards) that they are `fewer`.
+
+    `only_laps` says that the streamlines go along the core and hardly round it.
+    """
+
+    total: Floats
+    fewer: Floats
+    only_laps: bool
+
+
+def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, enough: float) -> Turns:
+    """Those of a few streamlines through each of `shells`.
 
     They are counted up to `each_way` forwards and backwards, and until they are `enough` in all. A streamline
     has left once it is outside `KNEE` times the volume of the outermost shell, or is slower than the noise.
@@ -39,6 +50,7 @@ def shell_turns(
 
     x, step = np.tile(seeds, (2, 1)), np.repeat([0.8, -0.8], len(seeds))
     lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
+    twists = np.zeros(len(x))  # the turns round the core alone, without the laps along it
     with np.errstate(invalid="ignore"):
         for _ in range(most_steps() // _STRIDE):
             steps = [x]
@@ -52,6 +64,7 @@ def shell_turns(
             inside = np.logical_and.accumulate(inside)
             sums = total + np.cumsum(np.where(inside[..., None, None], turned, 0), axis=0)
             most[lines] = np.clip(turns_of(sums).max(axis=0), most[lines], each_way)
+            twists[lines] = np.hypot(sums[-1, :, 0, 0], np.maximum(np.sign(step) * sums[-1, :, 0, 2], 0))
             done = most.reshape(2, -1, _LINES).sum(axis=0) >= enough
             done |= done.mean(axis=1, keepdims=True) > 0.5  # the shell's median is settled
             moved = norm(np.ptp(steps, axis=0)) > _SHORTEST  # else it has run into a sink
@@ -61,6 +74,9 @@ def shell_turns(
             x, step, lines, total = steps[-1][going], step[going], lines[going], sums[-1][going]
             if not len(lines):
                 break
+    wound = most >= c.TURNS
+    laps = c.KNEE**2 * (wound & (c.HELD * twists < most)).sum() > wound.sum()
     most[lines[(most[lines] > c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = each_way
     ways = most.reshape(2, -1, _LINES)
-    return np.minimum(np.median(ways.sum(axis=0), axis=1), enough), np.median(ways.min(axis=0), axis=1)
+    total = np.minimum(np.median(ways.sum(axis=0), axis=1), enough)
+    return Turns(total, np.median(ways.min(axis=0), axis=1), bool(laps))

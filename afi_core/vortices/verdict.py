@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter
 from ..runtime import Flags, Floats, Ints
 from ..streamlines import Velocity
 from . import constants as c
+from .candidates import Lead
 from .hill import Hill
 from .turns import shell_turns
 
@@ -47,8 +48,8 @@ class Verdict:
         return self.hill.volume(self.edge)
 
 
-def judge(hill: Hill, velocity: Velocity, record: float, trap: bool, rough: bool) -> Verdict | Rejection:
-    """`record` is the least angle that earlier fits reached. A `trap` must hold its streamlines."""
+def judge(hill: Hill, velocity: Velocity, record: float, lead: Lead, rough: bool) -> Verdict | Rejection:
+    """`record` is the least angle that earlier fits reached."""
     slack = c.SLACK if rough else 1.0
     if not hill.resolved:
         return Rejection.THIN
@@ -63,15 +64,14 @@ def judge(hill: Hill, velocity: Velocity, record: float, trap: bool, rough: bool
 
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
     first = bool(np.isinf(record))
-    least, trap = c.TURNS / (slack if first else 1), trap and not first
+    least, trap = c.TURNS / (slack if first else 1), lead.holds and not first
     core = c.SLACK * least
-    if not rough:
-        turns, stay = shell_turns(hill, velocity, shells, c.HELD, 2 * c.HELD)
-    elif trap:
-        turns, stay = shell_turns(hill, velocity, shells, c.HELD / c.KNEE, c.HELD)
-    else:
-        turns, stay = shell_turns(hill, velocity, shells, core, core)
-    turns, stay = _steadied(turns), _steadied(stay) >= c.HELD / c.KNEE
+    each_way, enough = (c.HELD, 2 * c.HELD) if not rough else (c.HELD / c.KNEE, c.HELD) if trap else (core, core)
+    counted = shell_turns(hill, velocity, shells, each_way, enough)
+    # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
+    if counted.only_laps and lead is not Lead.CHILD:
+        return Rejection.STRAIGHT
+    turns, stay = _steadied(counted.total), _steadied(counted.fewer) >= c.HELD / c.KNEE
     held = trap or bool(stay.mean() >= 0.5)
     winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
     if len(winding) < 2 or turns[winding].max() < core:
