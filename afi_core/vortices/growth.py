@@ -42,7 +42,7 @@ def grow(
 
     def attempt(points: Floats, cell: Floats, margin: float, rough: bool) -> Verdict | Rejection:
         window = window_round(points, cell, margin, flow.periods, c.WORK / _ROUGH**4 if rough else work)
-        fit = fit_in(window, flow.at, normalize)
+        fit = fit_in(window, flow.at, normalize, not passed or passed[-1].hill.stagnant)
         if fit is None:
             return Rejection.CROSSED
         hill = Hill.on(fit, points).within(candidate.room)

@@ -126,6 +126,13 @@ class Hill:
     def peak(self) -> Floats:
         return self.fit.knots.points(self.fit.cells[:, self.tree.peak[self.basin]])
 
+    @property
+    def stagnant(self) -> bool:
+        """Whether nothing flows along the core, so that the streamlines round it may close."""
+        speeds = norm(self.fit.vectors.reshape(-1, 3)[self.shells[-SHELLS // 4 :].ravel()])
+        slow, usual = np.quantile(speeds, [0.1, 0.5])  # in solid rotation their ratio is 0.45
+        return bool(slow < c.PROMINENCE * usual)
+
     def cut_shells(self) -> Flags:
         """Which shells meet a wall or a face."""
         fit = self.fit

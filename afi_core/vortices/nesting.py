@@ -50,6 +50,7 @@ class Vortex:
     summits: Floats
     saddles: Floats
     held: bool
+    stagnant: bool
     angle: float
 
     @classmethod
@@ -66,7 +67,7 @@ class Vortex:
         peaks = np.reshape([summit.peak for summit in summits], (-1, 3))
         angle = float(np.median(hill.angles[verdict.shells]))
         saddles = np.array([summit.foot for summit in summits])
-        return cls(patch, Footprint.of(verdict), peaks, saddles, verdict.held, angle)
+        return cls(patch, Footprint.of(verdict), peaks, saddles, verdict.held, hill.stagnant, angle)
 
     def encloses(self, other: Vortex) -> bool:
         """Whether `other` is a family inside this one, and not this one again.
@@ -77,6 +78,7 @@ class Vortex:
         if its.volume > c.PROMINENCE * mine.volume or its.share_in(mine) < c.PROMINENCE:
             return False
         trap = other.held and not self.held and its.volume < SHARED_VOLUME * mine.volume
+        trap &= not (self.stagnant and other.stagnant)  # any length of closed streamlines holds itself
         return trap or 0 < its.holds(self.summits).sum() < len(self.summits)
 
     def level_round(self, child: Vortex) -> float:

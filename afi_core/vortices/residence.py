@@ -69,8 +69,8 @@ class Fit:
         return dense
 
 
-def fit_in(window: Window, velocity: Velocity, normalize: bool) -> Fit | None:
-    """None if nothing moves on the candidate."""
+def fit_in(window: Window, velocity: Velocity, normalize: bool, guided: bool) -> Fit | None:
+    """None if nothing moves on the candidate. Only if `guided` does H diffuse along the curl."""
     knots, free = window.knots, window.free
     reached = np.zeros(knots.shape, bool)
     reached[tuple(free)] = True
@@ -85,9 +85,8 @@ def fit_in(window: Window, velocity: Velocity, normalize: bool) -> Fit | None:
     vectors /= scale
     near = neighbours(knots, cells, cells, FACES)
     gradient = _smoothed((vectors.swapaxes(1, 2) @ (2 * SAMPLES)).reshape(-1, 9), near).reshape(-1, 3, 3)
-    solved = _solve(
-        window, cells, _diffusivity(unit(vectors) if normalize else vectors, gradient, source, near), source
-    )
+    tensor = _diffusivity(unit(vectors) if normalize else vectors, gradient, source, near, c.GUIDE * guided)
+    solved = _solve(window, cells, tensor, source)
     coefficients = np.zeros(knots.shape)
     coefficients[tuple(free)] = solved = solved / abs(solved).max()
     block = np.append(solved, 0.0).take(neighbours(knots, cells, free, AROUND)).T
@@ -99,8 +98,8 @@ def curl_of(gradient: Floats) -> Floats:
     return gradient[:, [2, 0, 1], [1, 2, 0]] - gradient[:, [1, 2, 0], [2, 0, 1]]
 
 
-def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints) -> Floats:
-    """The tensor's upper triangle at each sample, (n, 6 × 8)."""
+def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, most: float) -> Floats:
+    """The tensor's upper triangle at each sample, (n, 6 × 8), with at `most` this much along the curl."""
     known, along = np.isfinite(vectors[..., 0]), np.nan_to_num(vectors).transpose(2, 0, 1)
     # The motion round the core sets the scale, however fast the stream along it.
     rows = along.reshape(3, -1)
@@ -113,7 +112,7 @@ def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints) 
     # along the curl, that joins them, and the curl must cost no more than the diffusion does.
     squares = np.einsum("ins,ni->ns", along, curl) ** 2, (along**2).sum(axis=0) * dot(curl, curl)[:, None]
     helical, whole = _smoothed(np.column_stack([part.sum(axis=1) for part in squares]), near).T
-    guide = np.minimum(c.GUIDE, 3 * c.DIFFUSION * whole / (helical + 1e-300))
+    guide = np.minimum(most, 3 * c.DIFFUSION * whole / (helical + 1e-300))
     tensor = np.empty((len(curl), 6, 8))
     for row, (i, j) in enumerate(zip(*_PAIRS)):
         guided = (guide * curl[:, i] * curl[:, j])[:, None] * known

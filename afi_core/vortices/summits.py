@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..fields import norm, unit
+from ..fields import unit
 from ..streamlines import Velocity, advance
 from . import constants as c
 from .hill import Hill
@@ -28,8 +28,7 @@ def _is_core(summit: Hill, velocity: Velocity) -> bool:
     """
     fit, knots = summit.fit, summit.fit.knots
     deep = summit.foot < c.RIDGE * summit.top
-    speeds = np.median(norm(fit.vectors.reshape(-1, 3)[summit.shells[[0, -1]]]), axis=1)
-    if speeds[1] < c.PROMINENCE * speeds[0]:
+    if summit.stagnant:
         curl = np.full((*knots.shape, 3), np.nan)
         curl[tuple(fit.cells)] = unit(curl_of(fit.gradient))
         reach = np.ptp(fit.index(summit.shells.ravel()), axis=0).max()
