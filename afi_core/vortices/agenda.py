@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..fields import Knots, nearest_image, norm
 from ..runtime import Flags, Floats
@@ -57,13 +58,26 @@ class Agenda:
         probes = self._probes[:_LOOK_AHEAD]
         clear = np.array([other.lead is self._waiting[0].lead for other in self._waiting[:_LOOK_AHEAD]], bool)
         while clear.any() and len(chosen) < _WAVE:
-            chosen.append(candidate := self._waiting[first := int(np.argmax(clear))])
+            chosen.append(candidate := self._waiting[(first := int(np.argmax(clear)))])
             points = in_one_piece(subsample(candidate.points, 500), self._periods)[0]
             spread = np.linalg.cholesky(np.cov(points.T, bias=True) + candidate.cell @ candidate.cell.T)
             offsets = nearest_image(probes - points.mean(axis=0), self._periods)
             clear &= np.median(norm(offsets @ np.linalg.inv(spread).T), axis=1) > 4
             clear[first] = False
         return chosen
+
+    def joined(self, candidate: Candidate) -> Floats:
+        """Its points, with those of the waiting candidates of its kind that mostly lie among them."""
+        inverse, points = np.linalg.inv(candidate.cell).T, candidate.points
+        others = [i for i, other in enumerate(self._waiting) if other.lead is candidate.lead]
+        while others:
+            gaps = cKDTree(points @ inverse).query(self._probes[others] @ inverse, distance_upper_bound=1)[0]
+            near = np.isfinite(gaps).mean(axis=1) > 1 / 4
+            if not near.any():
+                break
+            points = np.concatenate([points, *(self._waiting[i].points for i in np.compress(near, others))])
+            others = np.compress(~near, others).tolist()
+        return points
 
     def add(self, candidates: Iterable[Candidate]) -> None:
         """Put these first, in their order."""

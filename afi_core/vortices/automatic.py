@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..fields import Field, Flow, nearest_image
 from ..runtime import Flags, Floats, Progress, silent, subtask, workers
 from ..solution import Solution
 from ..spectral import require_motion
+from ..surfaces import subsample
 from .agenda import Agenda
 from .candidates import Candidate, Lead, find_candidates
 from .growth import ORDER, Growth, children, grow, neighbours
@@ -52,7 +54,7 @@ def solve_automatic(
         while wave := agenda.wave():
             growths = run(
                 partial(_grown, flow=flow, order=order, normalize=normalize, vortices=vortices),
-                wave,
+                [_placed(candidate, agenda, vortices) for candidate in wave],
                 lambda: progress(0.2 + 0.8 * agenda.done),
             )
             for candidate, growth in zip(wave, growths):
@@ -68,10 +70,16 @@ def solve_automatic(
     )  # fmt: skip
 
 
+def _placed(candidate: Candidate, agenda: Agenda, vortices: list[Vortex]) -> Candidate:
+    """A held streamline inside a vortex must prove a trap, together with those that it touches."""
+    points = subsample(candidate.points, 100)
+    if candidate.lead is Lead.TORUS and any(v.footprint.holds(points).mean() > 0.5 for v in vortices):
+        return replace(candidate, points=agenda.joined(candidate), inner=True)
+    return candidate
+
+
 def _grown(candidate: Candidate, flow: Flow, order: int, normalize: bool, vortices: list[Vortex]) -> Growth:
-    return grow(
-        candidate, flow, order, normalize, lambda rough: is_known(rough, candidate.lead.holds, vortices)
-    )
+    return grow(candidate, flow, order, normalize, lambda rough: is_known(rough, candidate.inner, vortices))
 
 
 def _taken_in(

@@ -28,11 +28,6 @@ class Lead(Enum):
     NEIGHBOUR = auto()  # a hill of H beside another candidate
     CHILD = auto()  # a summit of H inside a vortex
 
-    @property
-    def holds(self) -> bool:
-        """Whether it counts only if it holds its streamlines."""
-        return self in (Lead.TORUS, Lead.CHILD)
-
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -42,6 +37,7 @@ class Candidate:
     points: Floats
     cell: Floats
     grain: Floats
+    inner: bool = False  # it lies in a vortex, and so counts only if it is a trap
     room: float = np.inf  # the most volume that it may take: a child's, down to its parent's saddle
 
 
@@ -119,7 +115,7 @@ def _lone_seeds(flow: Flow, nodes: Nodes, swirling: Ints, swirl: Floats) -> Ints
     """Nodes spread through all the data, and more where streamlines curl tightly enough for a small trap."""
     random = np.random.default_rng(0)
     spread = random.integers(nodes.size, size=int(nodes.size / c.SEED_SPACING**3) + 1)
-    tried = random.random(len(swirling)) < 1 / 8
+    tried = random.random(len(swirling)) < 1 / 2
     swirling, swirl = swirling[tried], swirl[tried]
     speeds = norm(np.linalg.solve(nodes.cells(swirling), flow.at(nodes.points(swirling))[..., None])[..., 0])
     with np.errstate(invalid="ignore"):

@@ -48,8 +48,7 @@ def grow(
         hill = Hill.on(fit, points).within(candidate.room)
         if not hills:
             hills.append(hill)
-        record = min((verdict.best for verdict in passed), default=np.inf)
-        return judge(hill, flow.at, record, candidate.lead, rough)
+        return judge(hill, flow.at, candidate, passed, rough)
 
     def ended(result: Verdict | Rejection) -> Growth:
         growth = Growth(result, hills[0] if hills else None, passed[-1] if passed else None)
@@ -59,22 +58,24 @@ def grow(
 
     knots = c.DETAIL / _ROUGH
     points, cell = candidate.points, _first_cell(candidate, flow.periods)
-    for _ in range(int(c.ROUNDS) if np.isinf(candidate.room) else 1):
+    for _ in range(1 if candidate.lead is Lead.CHILD else int(c.ROUNDS)):
         verdict = attempt(points, cell, c.MARGIN * knots, rough=True)
         if isinstance(verdict, Rejection):
             if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
                 return ended(verdict)
+            if len(passed) > 1 and passed[-1].volume > passed[-2].volume:
+                passed.pop()  # it had outgrown the vortex
             break
         change = verdict.volume / passed[-1].volume if passed else np.inf
-        if change < 1 / c.KNEE and not candidate.lead.holds:
+        if change < 1 / c.KNEE and not candidate.inner:
             break  # knots too coarse for a long, thin vortex have broken it up
         passed.append(verdict)
         if known(verdict):
             return ended(Rejection.KNOWN)
         points, cell = verdict.hill.points(verdict.edge), verdict.hill.radii(verdict.edge) / knots
-        if 1 / c.SETTLED < change < c.SETTLED:
+        if 1 / c.SETTLED < change < c.SETTLED and len(passed) > 1 + 2 * candidate.inner:
             break
-    radii = cell * knots
+    points, radii = passed[-1].hill.points(passed[-1].edge), passed[-1].hill.radii(passed[-1].edge)
     if 2 * np.linalg.svd(np.linalg.solve(candidate.grain, radii), compute_uv=False)[1] < c.NARROWEST:
         return ended(Rejection.THIN)
     return ended(attempt(points, radii / detail, c.MARGIN * detail / _ROUGH, rough=False))
@@ -91,7 +92,7 @@ def children(summits: Sequence[Hill], grain: Floats) -> Iterator[Candidate]:
     """The summits inside a vortex, if it has several."""
     for summit in summits if len(summits) > 1 else ():
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
-            yield Candidate(Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, summit.volume(0))
+            yield Candidate(Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, True, summit.volume(0))
 
 
 def _first_cell(candidate: Candidate, periods: Floats) -> Floats:

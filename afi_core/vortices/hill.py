@@ -138,12 +138,30 @@ class Hill:
         fit = self.fit
         if fit.known.all():
             return np.zeros(SHELLS, bool)
-        places = tuple((2 * fit.index(np.arange(fit.values.size)) + 0.5).astype(np.intp).T)
-        known, heights = fit.known.ravel(), np.zeros(2 * np.array(fit.knots.shape), np.float32)
-        heights[places] = np.where(known, self.reach.ravel(), 0)
         # Past the fluid the spline may ring, so a sample there is no higher than those beside it.
-        beside = ndimage.maximum_filter(heights, footprint=ndimage.generate_binary_structure(3, 1))[places]
-        return np.histogram(np.minimum(fit.values.ravel(), beside)[~known], self.levels)[0] > 0
+        beside = ndimage.maximum_filter(self._relief, footprint=ndimage.generate_binary_structure(3, 1))
+        heights = np.minimum(fit.values.ravel(), beside[self._places])[~fit.known.ravel()]
+        return np.histogram(heights, self.levels)[0] > 0
+
+    def ring_shells(self) -> Flags:
+        """Which shells bound a ring or an endless tube and not a ball, by Euler's characteristic."""
+        simplices = [(1, self._relief)]  # the lowest corner of each point, edge, face and cube, with its sign
+        for a in range(3):
+            simplices += [(-sign, np.minimum(low, np.roll(low, 1, a))) for sign, low in simplices]
+        counts = sum(sign * np.histogram(low, [*self.levels[:-1], np.inf])[0] for sign, low in simplices)
+        return np.cumsum(np.flip(counts))[::-1] <= 0
+
+    @cached_property
+    def _places(self) -> tuple[Ints, ...]:
+        """Of the samples, in a lattice twice as fine as the knots."""
+        return tuple((2 * self.fit.index(np.arange(self.fit.values.size)) + 0.5).astype(np.intp).T)
+
+    @cached_property
+    def _relief(self) -> Floats:
+        """`reach` on that lattice, and 0 outside the fluid."""
+        heights = np.zeros(2 * np.array(self.fit.knots.shape), np.float32)
+        heights[self._places] = np.where(self.fit.known, self.reach, 0).ravel()
+        return heights
 
     def is_sheet(self, shell: int) -> bool:
         """Whether the region goes round a periodic domain in two ways, so that it has no inside."""

@@ -50,7 +50,7 @@ class Vortex:
     summits: Floats
     saddles: Floats
     held: bool
-    stagnant: bool
+    trap: bool
     angle: float
 
     @classmethod
@@ -67,7 +67,7 @@ class Vortex:
         peaks = np.reshape([summit.peak for summit in summits], (-1, 3))
         angle = float(np.median(hill.angles[verdict.shells]))
         saddles = np.array([summit.foot for summit in summits])
-        return cls(patch, Footprint.of(verdict), peaks, saddles, verdict.held, hill.stagnant, angle)
+        return cls(patch, Footprint.of(verdict), peaks, saddles, verdict.held, verdict.trap, angle)
 
     def encloses(self, other: Vortex) -> bool:
         """Whether `other` is a family inside this one, and not this one again.
@@ -77,8 +77,7 @@ class Vortex:
         mine, its = self.footprint, other.footprint
         if its.volume > c.PROMINENCE * mine.volume or its.share_in(mine) < c.PROMINENCE:
             return False
-        trap = other.held and not self.held and its.volume < SHARED_VOLUME * mine.volume
-        trap &= not (self.stagnant and other.stagnant)  # any length of closed streamlines holds itself
+        trap = other.trap and not self.held and its.volume < SHARED_VOLUME * mine.volume
         return trap or 0 < its.holds(self.summits).sum() < len(self.summits)
 
     def level_round(self, child: Vortex) -> float:
@@ -108,7 +107,7 @@ def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
         return shared > SHARED_VOLUME and not (new.encloses(other) or other.encloses(new))
 
     repeated = list(filter(repeats, vortices))
-    if any((v.held, v.footprint.volume) >= (new.held, new.footprint.volume) for v in repeated):
+    if any((v.trap, v.footprint.volume) >= (new.trap, new.footprint.volume) for v in repeated):
         return None
     return [*(vortex for vortex in vortices if vortex not in repeated), new]
 

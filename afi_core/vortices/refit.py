@@ -21,10 +21,12 @@ def refit(solution: Solution, data: Sampled, order: int, progress: Progress) -> 
     for number, patch in enumerate(solution.patches):
         progress(number / len(solution.patches))
         points, cell = _inside(patch)
-        lead = Lead.CHILD if isinstance(patch, SplinePatch) and patch.parent >= 0 else Lead.SWIRL
-        verdict = grow(
-            Candidate(lead, points, cell, 0.1 * cell), flow, order, solution.normalized, lambda _: False
-        ).result
+        child = isinstance(patch, SplinePatch) and patch.parent >= 0
+        candidate = Candidate(Lead.SWIRL, points, cell, 0.1 * cell)
+        if child:
+            room = len(points) * abs(np.linalg.det(cell))
+            candidate = replace(candidate, lead=Lead.CHILD, inner=True, room=room)
+        verdict = grow(candidate, flow, order, solution.normalized, lambda _: False).result
         if isinstance(verdict, Verdict):
             patches.append(Vortex.of(verdict).patch)
     return replace(solution, order=order, patches=tuple(patches))

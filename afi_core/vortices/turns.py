@@ -22,12 +22,14 @@ _STRIDE = 8  # steps between two looks at the streamlines
 class Turns(NamedTuple):
     """Each shell's median turns: in `total`, and the way (forwards or backwards) that they are `fewer`.
 
-    `only_laps` says that the streamlines go along the core and hardly round it.
+    `only_laps` says that the streamlines go along the core and hardly round it. `roaming` is how much of
+    the region's variance a typical one that stays has, in the direction in which that share is least.
     """
 
     total: Floats
     fewer: Floats
     only_laps: bool
+    roaming: float
 
 
 def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, enough: float) -> Turns:
@@ -51,6 +53,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     x, step = np.tile(seeds, (2, 1)), np.repeat([0.8, -0.8], len(seeds))
     lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
     twists = np.zeros(len(x))  # the turns round the core alone, without the laps along it
+    moments = np.zeros((len(x), 4, 4))  # of 1 and the place, along each streamline
     with np.errstate(invalid="ignore"):
         for _ in range(most_steps() // _STRIDE):
             steps = [x]
@@ -64,6 +67,8 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             inside = np.logical_and.accumulate(inside)
             sums = total + np.cumsum(np.where(inside[..., None, None], turned, 0), axis=0)
             most[lines] = np.clip(turns_of(sums).max(axis=0), most[lines], each_way)
+            places = np.where(inside[..., None], np.insert(np.array(steps[1:]), 0, 1, axis=2), 0)
+            moments[lines] += places.transpose(1, 2, 0) @ places.swapaxes(0, 1)
             twists[lines] = np.hypot(sums[-1, :, 0, 0], np.maximum(np.sign(step) * sums[-1, :, 0, 2], 0))
             done = most.reshape(2, -1, _LINES).sum(axis=0) >= enough
             done |= done.mean(axis=1, keepdims=True) > 0.5  # the shell's median is settled
@@ -74,9 +79,20 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             x, step, lines, total = steps[-1][going], step[going], lines[going], sums[-1][going]
             if not len(lines):
                 break
-    wound = most >= c.TURNS
-    laps = c.KNEE**2 * (wound & (c.HELD * twists < most)).sum() > wound.sum()
+    wound = most >= c.HELD
+    laps = c.KNEE**2 * (wound & (c.KNEE**2 * twists < c.TURNS)).sum() > wound.sum()
     most[lines[(most[lines] > c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = each_way
     ways = most.reshape(2, -1, _LINES)
+    stays = ways.min(axis=0).ravel() >= c.HELD / c.KNEE
+    roaming = _roaming(moments.reshape(2, -1, 4, 4).sum(axis=0)[stays], seeds[stays])
     total = np.minimum(np.median(ways.sum(axis=0), axis=1), enough)
-    return Turns(total, np.median(ways.min(axis=0), axis=1), bool(laps))
+    return Turns(total, np.median(ways.min(axis=0), axis=1), bool(laps), roaming)
+
+
+def _roaming(moments: Floats, seeds: Floats) -> float:
+    if len(seeds) < _LINES:
+        return 0.0
+    means = moments[:, 0, 1:] / moments[:, :1, 0]
+    spreads = moments[:, 1:, 1:] / moments[:, :1, :1] - means[:, None] * means[..., None]
+    whiten = np.linalg.inv(np.linalg.cholesky(np.cov(seeds.T) + np.eye(3) / 48))
+    return float(np.median(np.linalg.eigvalsh(whiten @ spreads @ whiten.T)[:, 0]))

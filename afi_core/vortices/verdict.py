@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 
@@ -11,8 +12,8 @@ from scipy.ndimage import median_filter
 from ..runtime import Flags, Floats, Ints
 from ..streamlines import Velocity
 from . import constants as c
-from .candidates import Lead
-from .hill import Hill
+from .candidates import Candidate, Lead
+from .hill import SHELLS, Hill
 from .turns import shell_turns
 
 
@@ -30,7 +31,8 @@ class Rejection(Enum):
 class Verdict:
     """The `shells` of `hill` that are good, outermost first, and the `turns` of each.
 
-    `best` is their least angle, in degrees. `held` says that the vortex keeps its streamlines.
+    `best` is their least angle, in degrees. `held` says that the vortex keeps its streamlines, and `trap`
+    that it does so round a closed or endless core.
     """
 
     hill: Hill
@@ -38,6 +40,7 @@ class Verdict:
     turns: Floats
     best: float
     held: bool
+    trap: bool
 
     @property
     def edge(self) -> int:
@@ -48,9 +51,11 @@ class Verdict:
         return self.hill.volume(self.edge)
 
 
-def judge(hill: Hill, velocity: Velocity, record: float, lead: Lead, rough: bool) -> Verdict | Rejection:
-    """`record` is the least angle that earlier fits reached."""
-    slack = c.SLACK if rough else 1.0
+def judge(
+    hill: Hill, velocity: Velocity, candidate: Candidate, earlier: Sequence[Verdict], rough: bool
+) -> Verdict | Rejection:
+    """`earlier` are the verdicts on this candidate's earlier fits."""
+    slack, record = c.SLACK if rough else 1.0, min((verdict.best for verdict in earlier), default=np.inf)
     if not hill.resolved:
         return Rejection.THIN
     shells = _followed(hill, record, slack)
@@ -63,26 +68,33 @@ def judge(hill: Hill, velocity: Velocity, record: float, lead: Lead, rough: bool
         return Rejection.NOISE
 
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
-    first = bool(np.isinf(record))
-    least, trap = c.TURNS / (slack if first else 1), lead.holds and not first
+    first = not earlier
+    least, trap = c.TURNS / (slack if first else 1), candidate.inner and not first
     core = c.SLACK * least
     each_way, enough = (c.HELD, 2 * c.HELD) if not rough else (c.HELD / c.KNEE, c.HELD) if trap else (core, core)
     counted = shell_turns(hill, velocity, shells, each_way, enough)
     # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
-    if counted.only_laps and lead is not Lead.CHILD:
+    if counted.only_laps and candidate.lead is not Lead.CHILD:
         return Rejection.STRAIGHT
-    turns, stay = _steadied(counted.total), _steadied(counted.fewer) >= c.HELD / c.KNEE
+    turns, stay = _steadied(counted.total), _steadied(counted.fewer) >= (each_way if trap else c.HELD / c.KNEE)
+    stay[-SHELLS // 4 :] |= trap and rough and len(earlier) == 1  # rough knots may not show a small trap at all
     held = trap or bool(stay.mean() >= 0.5)
     winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
     if len(winding) < 2 or turns[winding].max() < core:
         return Rejection.STRAIGHT
     shells, turns = shells[winding], turns[winding]
-    if not rough:
-        # A vortex that is mostly clear of walls and faces ends before it meets one.
-        whole = ~hill.cut_shells()[shells]
-        clear = int(np.argmax(whole)) if whole.mean() >= 0.5 and whole.sum() > 1 else 0
-        shells, turns = shells[clear:], turns[clear:]
-    return Verdict(hill, shells, turns, float(np.sort(hill.angles[shells])[1]), held)
+    best = float(np.sort(hill.angles[shells])[1])
+    if rough:
+        return Verdict(hill, shells, turns, best, held, False)
+    # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
+    # closed core: either the surfaces are rings, or each streamline roams from end to end.
+    closed = held and (counted.roaming > 1 / c.KNEE**3 or hill.ring_shells()[shells[0] :].mean() >= 0.5)
+    whole = ~hill.cut_shells()[shells]
+    if trap and not closed and whole.all():
+        return Rejection.STRAIGHT
+    # A vortex that is mostly clear of walls and faces ends before it meets one.
+    clear = int(np.argmax(whole)) if whole.mean() >= 0.5 and whole.sum() > 1 else 0
+    return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(closed))
 
 
 def _followed(hill: Hill, record: float, slack: float) -> Ints:
