@@ -100,9 +100,10 @@ class Agenda:
             new.append(
                 _Explored(vortex.footprint.knots, vortex.footprint.cells, [Lead.SWIRL, Lead.NEIGHBOUR])
             )
-        if growth.last:
+        if growth.last and (vortex or not growth.inner):
             hill = growth.last.hill
-            new.append(_Explored(hill.fit.knots, hill.cells(hill.foot), [Lead.NEIGHBOUR, *tori]))
+            level = hill.levels[growth.last.edge] if growth.inner else hill.foot
+            new.append(_Explored(hill.fit.knots, hill.cells(level), [Lead.NEIGHBOUR, *tori]))
         if candidate.lead in (Lead.TORUS, Lead.NEIGHBOUR):
             window = window_round(candidate.points, candidate.cell, 0.0, self._periods, np.inf)
             new.append(_Explored(window.knots, window.distance < 2, [candidate.lead]))

@@ -24,11 +24,15 @@ _ROUGH = 2.0  # times coarser than the last fit
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """How a candidate ended, its `first` hill, the `last` verdict that it passed, and its `summits`."""
+    """How a candidate ended, its `first` hill, the `last` verdict that it passed, and its `summits`.
+
+    `inner` says that it was tried as a trap inside a vortex.
+    """
 
     result: Verdict | Rejection
     first: Hill | None
     last: Verdict | None
+    inner: bool
     summits: Sequence[Hill] = ()
 
 
@@ -45,13 +49,14 @@ def grow(
         fit = fit_in(window, flow.at, normalize, not passed or passed[-1].hill.stagnant)
         if fit is None:
             return Rejection.CROSSED
-        hill = Hill.on(fit, points).within(candidate.room)
+        core = passed[-1].hill.points(max(passed[-1].shells[-1] - SHELLS // 4, passed[-1].edge)) if passed else points
+        hill = Hill.on(fit, core).within(candidate.room)
         if not hills:
             hills.append(hill)
         return judge(hill, flow.at, candidate, passed, rough)
 
     def ended(result: Verdict | Rejection) -> Growth:
-        growth = Growth(result, hills[0] if hills else None, passed[-1] if passed else None)
+        growth = Growth(result, hills[0] if hills else None, passed[-1] if passed else None, candidate.inner)
         if isinstance(result, Rejection):
             return growth
         return replace(growth, summits=summits_of(result.hill, result.hill.levels[result.edge], flow.at))
