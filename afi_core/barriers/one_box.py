@@ -31,6 +31,8 @@ from ..surfaces import (
 from ..vortices import solve_automatic
 from .boxes import Box
 
+_AUTOMATIC_ORDER = 6  # turbulence has thousands of vortices, and their angles gain little from more
+
 
 @dataclass(frozen=True)
 class BoxSolver:
@@ -59,7 +61,7 @@ class BoxSolver:
             field = field.on(self.grid(box, field))
             flow = Flow(field)
         if self.method == AUTOMATIC:
-            return solve_automatic(flow, self.order, self.normalize, own=box.own, progress=progress)
+            return solve_automatic(flow, self.order or _AUTOMATIC_ORDER, self.normalize, own=box.own, progress=progress)
         return solve_published(field, self.order, self.normalize, start=start, progress=progress)
 
 

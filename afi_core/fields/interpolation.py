@@ -149,7 +149,7 @@ class Trilinear:
             place[a] -= np.floor(place[a])
         inside = np.asarray(((place >= -1e-6) & (place <= 1 + 1e-6)).all(axis=0))
         for a, nodes in self._uneven.items():
-            place[a] = np.interp(place[a], nodes, np.linspace(0, 1, len(nodes)))
+            place[a] = np.interp(place[a], nodes, np.arange(len(nodes)) / (len(nodes) - 1))
         place *= self._last
         low = np.fmin(np.fmax(np.floor(place), 0), self._last - 1)
         cell = low.astype(np.intp)

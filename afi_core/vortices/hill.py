@@ -85,8 +85,7 @@ class Hill:
 
     @property
     def resolved(self) -> bool:
-        cells = (np.minimum(self.tree.values, self.joins[self.tree.basin]) > self.foot).sum()  # is quicker
-        return bool(8 * cells >= SHELLS * _FEWEST) and self.shells.shape[1] >= _FEWEST
+        return int(((self.reach > self.foot) & self.fit.known).sum()) >= SHELLS * _FEWEST
 
     @cached_property
     def levels(self) -> Floats:
@@ -118,7 +117,7 @@ class Hill:
         """The other summits, each down to its saddle, that are more than ripples on a ridge or a slope."""
         tree = self.tree
         saddles = np.maximum(np.maximum(self.joins, tree.saddle), self.foot)
-        chosen = np.flatnonzero((tree.heights > saddles) & (saddles < c.RIDGE * self.top))
+        chosen = np.flatnonzero(large(tree) & (tree.heights > saddles) & (saddles < c.RIDGE * self.top))
         hills = [Hill(self.fit, tree, basin, float(saddles[basin])) for basin in chosen.tolist()]
         return [hill for hill in hills if hill.resolved]
 
@@ -191,3 +190,8 @@ class Hill:
         narrowness = np.linalg.inv(np.cov(fit.index(inside).T) + np.eye(3) / 48) / 4
         ratios, axes = eigh(steepness, narrowness)
         return fit.knots.cell @ (axes / np.sqrt(np.maximum(ratios, 1)))
+
+
+def large(tree: MergeTree) -> Flags:
+    """Which basins' hills may have enough samples to be resolved."""
+    return 8 * tree.sizes >= SHELLS * _FEWEST

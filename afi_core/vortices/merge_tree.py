@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -61,17 +62,34 @@ class MergeTree:
         """Of the peaks."""
         return self.values[self.peak]
 
+    @cached_property
+    def sizes(self) -> Ints:
+        """For each basin, the nodes of its hill above its saddle."""
+        owner = self.basin.copy()
+        while len(low := np.flatnonzero(self.values <= self.saddle[owner])):
+            owner[low] = self.elder[owner[low]]
+        sizes = np.bincount(owner, minlength=len(self.peak)).tolist()
+        for basin, elder in reversed(list(enumerate(self.elder.tolist()))):
+            if elder != basin:
+                sizes[elder] += sizes[basin]
+        return np.array(sizes)
+
     def joins(self, basin: int) -> Floats:
         """For each basin, the level below which its peak is on one hill with this one's."""
-        levels = np.full(len(self.peak), -np.inf)
-        levels[basin], upward = np.inf, {basin}
-        while self.elder[basin] != basin:
-            levels[self.elder[basin]], basin = self.saddle[basin], self.elder[basin]
-            upward.add(basin)
-        for other, (elder, saddle) in enumerate(zip(self.elder.tolist(), self.saddle.tolist())):
-            if other not in upward:
-                levels[other] = min(levels[elder], saddle)
-        return levels
+        levels, fixed = self.saddle.copy(), self.elder == np.arange(len(self.peak))
+        level = np.inf
+        while True:
+            levels[basin], fixed[basin] = level, True
+            if self.elder[basin] == basin:
+                break
+            level, basin = self.saddle[basin], self.elder[basin]
+        # Every other basin joins at the lowest saddle on its way to one of those.
+        above = np.where(fixed, np.arange(len(fixed)), self.elder)
+        while True:
+            levels = np.minimum(levels, levels[above])
+            if fixed[above].all():
+                return levels
+            above = above[above]
 
     def hills(self, share: float) -> list[Ints]:
         """The nodes, peak first, of each hill that stands alone down to `share` of its positive height."""

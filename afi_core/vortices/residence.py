@@ -12,7 +12,7 @@ data only DIFFUSION is left, so a tube runs out through a face. All is in the co
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -47,7 +47,7 @@ class Fit:
     values: Floats
     slopes: Floats
 
-    @property
+    @cached_property
     def known(self) -> Flags:
         """Which samples (n, 8) have data."""
         return np.isfinite(self.vectors[..., 0])

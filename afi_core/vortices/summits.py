@@ -7,14 +7,14 @@ import numpy as np
 from ..fields import unit
 from ..streamlines import Velocity, advance
 from . import constants as c
-from .hill import Hill
+from .hill import Hill, large
 from .residence import curl_of
 
 
 def summits_of(hill: Hill, level: float, velocity: Velocity) -> list[Hill]:
     """Those above `level`, each down to its saddle. A hill with one core has one."""
     tree = hill.tree
-    inside = np.flatnonzero(tree.joins(hill.basin) > level).tolist()
+    inside = np.flatnonzero((tree.joins(hill.basin) > level) & large(tree)).tolist()
     lower = [Hill(hill.fit, tree, basin, float(tree.saddle[basin])) for basin in inside[1:]]
     lower = [summit for summit in lower if summit.resolved and _is_core(summit, velocity)]
     return [Hill(hill.fit, tree, inside[0], max([level, *(summit.foot for summit in lower)])), *lower]

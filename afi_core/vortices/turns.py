@@ -69,7 +69,8 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             most[lines] = np.clip(turns_of(sums).max(axis=0), most[lines], each_way)
             places = np.where(inside[..., None], np.insert(np.array(steps[1:]), 0, 1, axis=2), 0)
             moments[lines] += places.transpose(1, 2, 0) @ places.swapaxes(0, 1)
-            twists[lines] = np.hypot(sums[-1, :, 0, 0], np.maximum(np.sign(step) * sums[-1, :, 0, 2], 0))
+            twist, _, bend = sums[-1, :, 0].T
+            twists[lines] = np.maximum(twists[lines], np.hypot(twist, np.maximum(np.sign(step) * bend, 0)))
             done = most.reshape(2, -1, _LINES).sum(axis=0) >= enough
             done |= done.mean(axis=1, keepdims=True) > 0.5  # the shell's median is settled
             moved = norm(np.ptp(steps, axis=0)) > _SHORTEST  # else it has run into a sink
