@@ -15,9 +15,10 @@ from ..runtime import Flags, Floats, Progress, silent, subtask, workers
 from ..solution import Solution
 from ..spectral import require_motion
 from ..surfaces import subsample
+from . import constants as c
 from .agenda import Agenda
 from .candidates import Candidate, Lead, find_candidates
-from .growth import ORDER, Growth, children, grow, neighbours
+from .growth import ORDER, Effort, Growth, children, grow, neighbours
 from .nesting import Vortex, admitted, is_known, nested_patches
 from .verdict import Rejection
 
@@ -28,11 +29,13 @@ def solve_automatic(
     normalize: bool | None = None,
     *,
     own: Floats | None = None,
+    brief: bool = False,
     progress: Progress = silent,
 ) -> Solution:
     """H runs from 0 on the edge of each vortex to 1 on its core, and is 0 elsewhere.
 
     With `own` (3, 2), the field is one box of many, and only candidates that start in there are tried.
+    `brief` passes over vortices that are small for the box, and fits the others only twice.
     """
     flow = field if isinstance(field, Flow) else Flow(field)
     if isinstance(flow.data, Field):
@@ -48,12 +51,13 @@ def solve_automatic(
         return np.asarray((abs(offsets) <= np.ptp(own, axis=1) / 2).all(axis=1))
 
     with workers() as run:  # which also keeps the BLAS to one thread: more only wait on each other here
-        agenda = Agenda(find_candidates(flow, wanted, subtask(progress, 0.0, 0.2)), flow.periods)
+        candidates = find_candidates(flow, wanted, c.SMALLEST * brief, subtask(progress, 0.0, 0.2))
+        agenda = Agenda(candidates, flow.periods)
         vortices: list[Vortex] = []
         rejected: Counter[Rejection] = Counter()
         while wave := agenda.wave():
             growths = run(
-                partial(_grown, flow=flow, order=order, normalize=normalize, vortices=vortices),
+                partial(_grown, flow=flow, effort=Effort(order, normalize, brief), vortices=vortices),
                 [_placed(candidate, agenda, vortices) for candidate in wave],
                 lambda: progress(0.2 + 0.8 * agenda.done),
             )
@@ -78,8 +82,8 @@ def _placed(candidate: Candidate, agenda: Agenda, vortices: list[Vortex]) -> Can
     return candidate
 
 
-def _grown(candidate: Candidate, flow: Flow, order: int, normalize: bool, vortices: list[Vortex]) -> Growth:
-    return grow(candidate, flow, order, normalize, lambda rough: is_known(rough, candidate.inner, vortices))
+def _grown(candidate: Candidate, flow: Flow, effort: Effort, vortices: list[Vortex]) -> Growth:
+    return grow(candidate, flow, effort, lambda rough: is_known(rough, candidate.inner, vortices))
 
 
 def _taken_in(

@@ -41,8 +41,13 @@ class Candidate:
     room: float = np.inf  # the most volume that it may take: a child's, down to its parent's saddle
 
 
-def find_candidates(flow: Flow, wanted: Callable[[Floats], Flags], progress: Progress) -> list[Candidate]:
-    """Those that start from a `wanted` point, the most promising first."""
+def find_candidates(
+    flow: Flow, wanted: Callable[[Floats], Flags], least: float, progress: Progress
+) -> list[Candidate]:
+    """Those that start from a `wanted` point, the most promising first.
+
+    A hill must hold the share `least` of the nodes.
+    """
     finest = flow.nodes()
     hills: list[Candidate] = []
     seeds: list[Floats] = []
@@ -52,7 +57,8 @@ def find_candidates(flow: Flow, wanted: Callable[[Floats], Flags], progress: Pro
         if scale == 1:
             lone = _lone_seeds(flow, nodes, swirling, swirl)
         for members in MergeTree.of(swirl, nodes.edges(swirling)).hills(c.PROMINENCE):
-            clear = len(members) >= 4 and swirl[members].sum() > c.SLACK * c.SIGNAL * noise[members].sum()
+            large = len(members) >= max(4, least * nodes.size)
+            clear = large and swirl[members].sum() > c.SLACK * c.SIGNAL * noise[members].sum()
             if clear and wanted(nodes.points(swirling[members[:1]]))[0]:
                 own = swirling[subsample(members, int(len(members) ** 0.5) + 2)]
                 cells = nodes.cells(own)

@@ -11,6 +11,8 @@ SIGNAL = 2.0
 SEED_SPACING = 6.0
 # A factor a turn. On tori neighbouring streamlines part steadily; faster than this is chaos.
 STRETCH = 8.0
+# A share of a box's nodes. In Barrier Extraction a smaller hill of swirl is left to a smaller BoxSize.
+SMALLEST = 4e-4
 
 # The fit
 

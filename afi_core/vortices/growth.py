@@ -36,17 +36,29 @@ class Growth:
     summits: Sequence[Hill] = ()
 
 
-def grow(
-    candidate: Candidate, flow: Flow, order: int, normalize: bool, known: Callable[[Verdict], bool]
-) -> Growth:
+@dataclass(frozen=True)
+class Effort:
+    """How a candidate is fitted. A `brief` effort is for turbulence, which has thousands of candidates.
+
+    Unless it is a trap, each then gets one rough fit, in a small window, and does not lead to its neighbours.
+    """
+
+    order: int = ORDER
+    normalize: bool = True
+    brief: bool = False
+
+
+def grow(candidate: Candidate, flow: Flow, effort: Effort, known: Callable[[Verdict], bool]) -> Growth:
     """`known` says whether a rough result is a vortex that has been found before."""
-    detail, work = c.DETAIL * order / ORDER, c.WORK * max(order / ORDER, 1) ** 5
+    detail, work = c.DETAIL * effort.order / ORDER, c.WORK * max(effort.order / ORDER, 1) ** 5
+    brief = effort.brief and not candidate.inner
+    rough_work, work = np.array([c.WORK / _ROUGH**4, work]) / (_ROUGH**4 if brief else 1)
     hills: list[Hill] = []
     passed: list[Verdict] = []
 
     def attempt(points: Floats, cell: Floats, margin: float, rough: bool) -> Verdict | Rejection:
-        window = window_round(points, cell, margin, flow.periods, c.WORK / _ROUGH**4 if rough else work)
-        fit = fit_in(window, flow.at, normalize, not passed or passed[-1].hill.stagnant)
+        window = window_round(points, cell, margin, flow.periods, rough_work if rough else work)
+        fit = fit_in(window, flow.at, effort.normalize, not passed or passed[-1].hill.stagnant)
         if fit is None:
             return Rejection.CROSSED
         core = passed[-1].hill.points(max(passed[-1].shells[-1] - SHELLS // 4, passed[-1].edge)) if passed else points
@@ -56,14 +68,14 @@ def grow(
         return judge(hill, flow.at, candidate, passed, rough)
 
     def ended(result: Verdict | Rejection) -> Growth:
-        growth = Growth(result, hills[0] if hills else None, passed[-1] if passed else None, candidate.inner)
+        growth = Growth(result, hills[0] if hills and not brief else None, passed[-1] if passed else None, candidate.inner)
         if isinstance(result, Rejection):
             return growth
         return replace(growth, summits=summits_of(result.hill, result.hill.levels[result.edge], flow.at))
 
     knots = c.DETAIL / _ROUGH
     points, cell = candidate.points, _first_cell(candidate, flow.periods)
-    for _ in range(1 if candidate.lead is Lead.CHILD else int(c.ROUNDS)):
+    for _ in range(1 if brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
         verdict = attempt(points, cell, c.MARGIN * knots, rough=True)
         if isinstance(verdict, Rejection):
             if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):

@@ -10,7 +10,7 @@ from ..fields import Flow, Grid, Sampled, SplinePatch
 from ..runtime import Floats, Progress
 from ..solution import Patch, Solution
 from .candidates import Candidate, Lead
-from .growth import grow
+from .growth import Effort, grow
 from .nesting import Vortex
 from .verdict import Verdict
 
@@ -26,7 +26,7 @@ def refit(solution: Solution, data: Sampled, order: int, progress: Progress) -> 
         if child:
             room = len(points) * abs(np.linalg.det(cell))
             candidate = replace(candidate, lead=Lead.CHILD, inner=True, room=room)
-        verdict = grow(candidate, flow, order, solution.normalized, lambda _: False).result
+        verdict = grow(candidate, flow, Effort(order, solution.normalized), lambda _: False).result
         if isinstance(verdict, Verdict):
             patches.append(Vortex.of(verdict).patch)
     return replace(solution, order=order, patches=tuple(patches))
