@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
 from ..runtime import Array, Flags, Floats, Ints, Numbers
 from .grid import Frame, Grid
@@ -15,7 +16,8 @@ class Knots:
     """Cells whose centres lie at `origin` + `cell` @ index, each the middle of one B-spline.
 
     The first axes may go right round a periodic domain; `wraps` (3,) flags them. Of a point's periodic
-    images, by the rows of `periods` (3, 3), the one nearest to `middle` counts.
+    images, by the rows of `periods` (3, 3), the one nearest to `middle` counts. The B-splines are
+    quadratic, unless `cubic`.
     """
 
     origin: Floats
@@ -24,6 +26,7 @@ class Knots:
     wraps: Flags
     middle: Floats
     periods: Floats
+    cubic: bool = False
 
     def index(self, points: Floats) -> Floats:
         """The fractional indices (n, 3) of `points` (n, 3)."""
@@ -77,8 +80,20 @@ class Knots:
             values = np.tensordot(values, matrix, (0, 1))
         return values
 
+    def as_cubic(self, coefficients: Floats) -> tuple[Knots, Floats]:
+        """The cubic spline with this quadratic one's values at the cells' centres, to fourth order.
+
+        A fit is best at the centres, and its slopes wobble between them. The cubic's do not.
+        """
+        for a in range(3):
+            coefficients = correlate1d(coefficients, np.array([-1, 26, -1]) / 24, a, mode="wrap")
+        return replace(self, cubic=True), coefficients
+
     def _along(self, axis: int, x: Floats) -> tuple[Ints, Floats, Floats]:
-        """The three B-splines (3, n) that reach each index along an axis, their values and their slopes."""
+        """The B-splines (k, n) that reach each index along an axis, their values and their slopes."""
+        if self.cubic:
+            low = np.floor(x)
+            return self._kept(axis, low.astype(np.intp) + np.arange(-1, 3)[:, None]), *_cubics(x - low)
         middle = np.rint(x)
         return self._kept(axis, middle.astype(np.intp) + np.arange(-1, 2)[:, None]), *quadratics(x - middle)
 
@@ -91,3 +106,10 @@ def quadratics(t: Floats) -> tuple[Floats, Floats]:
     """The three B-splines (3, n) that reach a cell, at `t` from its centre, and their slopes."""
     values = np.array([(0.5 - t) ** 2 / 2, 0.75 - t * t, (0.5 + t) ** 2 / 2])
     return values, np.array([t - 0.5, -2 * t, t + 0.5])
+
+
+def _cubics(t: Floats) -> tuple[Floats, Floats]:
+    """The four B-splines (4, n) between two centres, at `t` from the first, and their slopes."""
+    s = 1 - t
+    values = np.array([s * s * s, 4 - 3 * t * t * (1 + s), 4 - 3 * s * s * (1 + t), t * t * t]) / 6
+    return values, np.array([-s * s, t * (3 * t - 4), s * (4 - 3 * s), t * t]) / 2

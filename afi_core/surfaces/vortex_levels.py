@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,9 @@ class VortexLevelSets(LevelSets):
         cls, patch: SplinePatch, data: Sampled, contour: Contour, clear_of: Floats | None, points: int
     ) -> VortexLevelSets:
         """Meshed so that the outermost surface has about this many `points`."""
-        knots, inside = patch.knots, patch.support & (patch.coefficients > patch.levels[0])
+        knots, coefficients = patch.knots.as_cubic(patch.coefficients)
+        patch = replace(patch, knots=knots, coefficients=coefficients)
+        inside = patch.support & (patch.coefficients > patch.levels[0])
         crossings = sum(np.count_nonzero(np.diff(inside, axis=a)) for a in range(3))
         shape = np.clip((points / max(crossings, 1)) ** 0.5, 1.25, 4) * np.array(knots.shape)
         grid = knots.grid(shape * min(1.0, (_MOST_POINTS / shape.prod()) ** (1 / 3)))

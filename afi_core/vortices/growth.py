@@ -58,7 +58,7 @@ def grow(candidate: Candidate, flow: Flow, effort: Effort, known: Callable[[Verd
 
     def attempt(points: Floats, cell: Floats, margin: float, rough: bool) -> Verdict | Rejection:
         window = window_round(points, cell, margin, flow.periods, rough_work if rough else work)
-        fit = fit_in(window, flow.at, effort.normalize, not passed or passed[-1].hill.stagnant)
+        fit = fit_in(window, flow.at, effort.normalize, _guide_budget(passed))
         if fit is None:
             return Rejection.CROSSED
         core = passed[-1].hill.points(max(passed[-1].shells[-1] - SHELLS // 4, passed[-1].edge)) if passed else points
@@ -110,6 +110,13 @@ def children(summits: Sequence[Hill], grain: Floats) -> Iterator[Candidate]:
     for summit in summits if len(summits) > 1 else ():
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
             yield Candidate(Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, True, summit.volume(0))
+
+
+def _guide_budget(passed: Sequence[Verdict]) -> float:
+    """Only round a stagnant core does H need the curl, which may then cost what the fit errs by anyway."""
+    if not passed:
+        return float(np.radians(c.GOOD) ** 2)
+    return max(float(np.radians(passed[-1].best) ** 2), c.DIFFUSION) * passed[-1].hill.stagnant
 
 
 def _first_cell(candidate: Candidate, periods: Floats) -> Floats:

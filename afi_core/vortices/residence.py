@@ -69,8 +69,8 @@ class Fit:
         return dense
 
 
-def fit_in(window: Window, velocity: Velocity, normalize: bool, guided: bool) -> Fit | None:
-    """None if nothing moves on the candidate. Only if `guided` does H diffuse along the curl."""
+def fit_in(window: Window, velocity: Velocity, normalize: bool, budget: float) -> Fit | None:
+    """None if nothing moves on the candidate. Diffusion along the curl may cost a sin² of `budget`."""
     knots, free = window.knots, window.free
     reached = np.zeros(knots.shape, bool)
     reached[tuple(free)] = True
@@ -85,7 +85,7 @@ def fit_in(window: Window, velocity: Velocity, normalize: bool, guided: bool) ->
     vectors /= scale
     near = neighbours(knots, cells, cells, FACES)
     gradient = _smoothed((vectors.swapaxes(1, 2) @ (2 * SAMPLES)).reshape(-1, 9), near).reshape(-1, 3, 3)
-    tensor = _diffusivity(unit(vectors) if normalize else vectors, gradient, source, near, c.GUIDE * guided)
+    tensor = _diffusivity(unit(vectors) if normalize else vectors, gradient, source, near, budget)
     solved = _solve(window, cells, tensor, source)
     coefficients = np.zeros(knots.shape)
     coefficients[tuple(free)] = solved = solved / abs(solved).max()
@@ -98,8 +98,8 @@ def curl_of(gradient: Floats) -> Floats:
     return gradient[:, [2, 0, 1], [1, 2, 0]] - gradient[:, [1, 2, 0], [2, 0, 1]]
 
 
-def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, most: float) -> Floats:
-    """The tensor's upper triangle at each sample, (n, 6 × 8), with at `most` this much along the curl."""
+def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, budget: float) -> Floats:
+    """The tensor's upper triangle at each sample, (n, 6 × 8)."""
     known, along = np.isfinite(vectors[..., 0]), np.nan_to_num(vectors).transpose(2, 0, 1)
     # The motion round the core sets the scale, however fast the stream along it.
     rows = along.reshape(3, -1)
@@ -109,10 +109,10 @@ def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, 
     curl = np.nan_to_num(curl_of(gradient))
     curl /= np.sqrt(dot(curl, curl) + 0.1 * dot(curl, curl).mean() + 1e-300)[:, None]
     # The curl is needed where the flow is plane, since its streamlines may then close. Where the flow runs
-    # along the curl, that joins them, and the curl must cost no more than the diffusion does.
+    # along the curl, that joins them, and the curl must cost no more than the budget.
     squares = np.einsum("ins,ni->ns", along, curl) ** 2, (along**2).sum(axis=0) * dot(curl, curl)[:, None]
     helical, whole = _smoothed(np.column_stack([part.sum(axis=1) for part in squares]), near).T
-    guide = np.minimum(most, 3 * c.DIFFUSION * whole / (helical + 1e-300))
+    guide = np.minimum(c.GUIDE, budget * whole / (helical + 1e-300))
     tensor = np.empty((len(curl), 6, 8))
     for row, (i, j) in enumerate(zip(*_PAIRS)):
         guided = (guide * curl[:, i] * curl[:, j])[:, None] * known
