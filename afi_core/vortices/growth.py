@@ -75,8 +75,9 @@ def grow(candidate: Candidate, flow: Flow, effort: Effort, known: Callable[[Verd
 
     knots = c.DETAIL / _ROUGH
     points, cell = candidate.points, _first_cell(candidate, flow.periods)
+    capped = False
     for _ in range(1 if brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
-        verdict = attempt(points, cell, c.MARGIN * knots, rough=True)
+        verdict = attempt(points, cell, c.MARGIN * knots * (1 + capped), rough=True)
         if isinstance(verdict, Rejection):
             if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
                 return ended(verdict)
@@ -90,7 +91,9 @@ def grow(candidate: Candidate, flow: Flow, effort: Effort, known: Callable[[Verd
         if known(verdict):
             return ended(Rejection.KNOWN)
         points, cell = verdict.hill.points(verdict.edge), verdict.hill.radii(verdict.edge) / knots
-        if 1 / c.SETTLED < change < c.SETTLED and len(passed) > 1 + 2 * candidate.inner:
+        capped = not (candidate.inner or brief) and verdict.hill.is_capped(verdict.edge)
+        settled = 1 / c.SETTLED < change < (1 if capped else c.SETTLED)
+        if settled and len(passed) > 1 + 2 * candidate.inner:
             break
     points, radii = passed[-1].hill.points(passed[-1].edge), passed[-1].hill.radii(passed[-1].edge)
     if 2 * np.linalg.svd(np.linalg.solve(candidate.grain, radii), compute_uv=False)[1] < c.NARROWEST:

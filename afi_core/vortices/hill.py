@@ -132,6 +132,10 @@ class Hill:
         slow, usual = np.quantile(speeds, [0.1, 0.5])  # in solid rotation their ratio is 0.45
         return bool(slow < c.PROMINENCE * usual)
 
+    def is_capped(self, shell: int) -> bool:
+        """Whether the region is a ball on a stagnant core, which cannot end there."""
+        return self.stagnant and not (self.cut_shells()[shell] or self.ring_shells()[shell:].any())
+
     def cut_shells(self) -> Flags:
         """Which shells meet a wall or a face."""
         fit = self.fit
