@@ -68,6 +68,13 @@ class Sheet(dict):
         edges = np.unique(np.sort(self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
         return len(self.points) - len(edges) + len(self.triangles)
 
+    def encloses(self, point):
+        """Whether the triangles fill over half of the view from `point`, so a tube may be open at its ends."""
+        a, b, c = corners = (self.points.astype(float) - point)[self.triangles.T]
+        corners /= np.linalg.norm(corners, axis=2, keepdims=True)
+        halves = np.arctan2((np.cross(a, b) * c).sum(axis=1), 1 + (a * b + b * c + c * a).sum(axis=1))
+        return abs(halves.sum()) > np.pi
+
     def facet_angle(self, flow):
         """The mean angle in degrees between the triangles and `flow` at their centres."""
         a, b, c = self.points[self.triangles.T]

@@ -12,7 +12,7 @@ SEED_SPACING = 6.0
 # A factor a turn. On tori neighbouring streamlines part steadily; faster than this is chaos.
 STRETCH = 8.0
 # A share of a box's nodes. In Barrier Extraction a smaller hill of swirl is left to a smaller BoxSize.
-SMALLEST = 4e-4
+SMALLEST = 1.5e-4
 
 # The fit
 

@@ -81,7 +81,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             if not len(lines):
                 break
     wound = most >= c.HELD / c.KNEE
-    laps = c.KNEE**2 * (wound & (c.KNEE**2 * twists < c.TURNS)).sum() > wound.sum()
+    laps = c.SLACK * c.KNEE**2 * (wound & (c.KNEE**2 * twists < c.TURNS)).sum() > wound.sum()
     most[lines[(most[lines] > c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = each_way
     ways = most.reshape(2, -1, _LINES)
     stays = ways.min(axis=0).ravel() >= c.HELD / c.KNEE

@@ -1,0 +1,84 @@
+"""The Automatic method at its defaults on simulations and measurements, each in a process of its own.
+
+python benchmarks/real_flows.py [folder]    also writes each result there as a .vtp file
+"""
+
+from __future__ import annotations
+
+import sys
+import tarfile
+import tempfile
+import time
+from dataclasses import dataclass, field
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from measure import DATA, peak_gigabytes, row
+from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+
+from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
+from afi_vtk.reading import read
+from checks import families, sheets
+
+BUBBLES = [(x, -0.6, z) for x in (-0.9, 0.9) for z in (-0.27, 0.27)]
+
+
+@dataclass(frozen=True)
+class Case:
+    """`cores` are points that some surface should enclose; with `traps`, one of `Retention` 0.4 or more."""
+
+    name: str
+    file: str
+    cores: list[tuple[float, ...]] = field(default_factory=list)
+    traps: bool = False
+    settings: dict[str, object] = field(default_factory=dict)
+
+
+def cases() -> list[Case]:
+    cores = np.loadtxt(DATA / "buildings_cores.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2))
+    return [
+        *(Case(f"Junction, Re {re}", f"v_junction_re{re}.vti", BUBBLES, True) for re in (280, 255, 180)),
+        Case("Buildings", "buildings_openfoam.tar.xz", list(map(tuple, cores))),
+        Case("Blunt fin", "bluntfinxyz.bin"),
+        Case("Tip vortex, PIV", "piv_tip_vortex.npz", [(-3, -10, 500)]),
+        Case("Arctic currents", "arctic20.npz", [(-1.77e6, -1.23e6, -500)]),
+        Case("Couette rolls", "couette_eq.npz", settings={"Periodic": (1, 0, 1)}),
+        Case("Carotid, `Smoothing` 1", "carotid.vtk", settings={"Smoothing": 1}),
+    ]
+
+
+def run(case: Case) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = DATA / case.file
+        if path.suffix == ".xz":
+            with tarfile.open(path) as archive:
+                archive.extractall(folder, filter="data")
+            path = next(Path(folder).glob("*/case.foam"))
+        data = read(path)
+    began, filters = time.perf_counter(), (ApproximateFirstIntegral(**case.settings), InvarianceErrorFilter())
+    for each in filters:
+        each.AddObserver("WarningEvent", lambda *_: None)
+        data = each.apply(data)
+    taken, memory, found = time.perf_counter() - began, peak_gigabytes(), sheets(data)
+    wanted = [sheet for sheet in found if not case.traps or sheet["Retention"] >= 0.4]
+    enclosed = sum(any(sheet.encloses(core) for sheet in wanted) for core in case.cores)
+    angle = f"{np.median([sheet['RoundAngle'] for sheet in found]):.1f}°" if found else ""
+    cores = f"{enclosed} of {len(case.cores)}" if case.cores else ""
+    row(case.name, len(families(found)), cores, angle, taken, f"{memory:.1f}")
+    if len(sys.argv) > 1:
+        writer = vtkXMLPolyDataWriter()
+        writer.SetInputData(data)
+        writer.SetFileName(str(Path(sys.argv[1]) / f"{case.file.split('.')[0]}.vtp"))
+        writer.Write()
+
+
+def main() -> None:
+    row("Flow", "Families", "Known cores enclosed", "Median `RoundAngle`", "Seconds", "GB")
+    row(*["---"] * 6)
+    with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        pool.map(run, cases(), chunksize=1)
+
+
+if __name__ == "__main__":
+    main()
