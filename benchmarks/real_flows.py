@@ -15,24 +15,30 @@ from pathlib import Path
 
 import numpy as np
 from measure import DATA, peak_gigabytes, row
+from scipy.spatial import Delaunay
 from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
 from afi_vtk.reading import read
-from checks import families, sheets
+from checks import Sheet, families, sheets
 
 BUBBLES = [(x, -0.6, z) for x in (-0.9, 0.9) for z in (-0.27, 0.27)]
 
 
 @dataclass(frozen=True)
 class Case:
-    """`cores` are points that some surface should enclose; with `traps`, one of `Retention` 0.4 or more."""
+    """`cores` are points that some surface should enclose, or with `traps` the middles of bubbles."""
 
     name: str
     file: str
     cores: list[tuple[float, ...]] = field(default_factory=list)
     traps: bool = False
     settings: dict[str, object] = field(default_factory=dict)
+
+    def holds(self, sheet: Sheet, core: tuple[float, ...]) -> bool:
+        if self.traps:  # a bubble's middle is in the hole of its tori
+            return sheet["Retention"] >= 0.4 and Delaunay(sheet.points[::10]).find_simplex(core) >= 0
+        return sheet.encloses(core)
 
 
 def cases() -> list[Case]:
@@ -61,8 +67,7 @@ def run(case: Case) -> None:
         each.AddObserver("WarningEvent", lambda *_: None)
         data = each.apply(data)
     taken, memory, found = time.perf_counter() - began, peak_gigabytes(), sheets(data)
-    wanted = [sheet for sheet in found if not case.traps or sheet["Retention"] >= 0.4]
-    enclosed = sum(any(sheet.encloses(core) for sheet in wanted) for core in case.cores)
+    enclosed = sum(any(case.holds(sheet, core) for sheet in found) for core in case.cores)
     angle = f"{np.median([sheet['RoundAngle'] for sheet in found]):.1f}°" if found else ""
     cores = f"{enclosed} of {len(case.cores)}" if case.cores else ""
     row(case.name, len(families(found)), cores, angle, taken, f"{memory:.1f}")

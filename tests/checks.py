@@ -69,8 +69,9 @@ class Sheet(dict):
         return len(self.points) - len(edges) + len(self.triangles)
 
     def encloses(self, point):
-        """Whether the triangles fill over half of the view from `point`, so a tube may be open at its ends."""
-        a, b, c = corners = (self.points.astype(float) - point)[self.triangles.T]
+        """Whether the triangles, made round, fill over half of the view from `point`. A tube may be open."""
+        rounding = np.linalg.inv(np.linalg.cholesky(np.cov(self.points.T))).T
+        a, b, c = corners = ((self.points.astype(float) - point) @ rounding)[self.triangles.T]
         corners /= np.linalg.norm(corners, axis=2, keepdims=True)
         halves = np.arctan2((np.cross(a, b) * c).sum(axis=1), 1 + (a * b + b * c + c * a).sum(axis=1))
         return abs(halves.sum()) > np.pi

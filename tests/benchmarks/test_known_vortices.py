@@ -168,3 +168,9 @@ def test_a_result_can_cross_between_processes(monkeypatch):
     monkeypatch.setattr(command, "surfaces_of", lambda flow: as_output(flow, []))
     result = command.run(1, small=True)
     assert "MISSED tube" in str(pickle.loads(pickle.dumps(result)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_automatic_method_finds_every_vortex_and_invents_none(seed):
+    result = score(small(seed), command.surfaces_of(small(seed)))
+    assert (result.missed, result.invented) == ((), ())

@@ -204,7 +204,7 @@ def test_no_vortex_and_a_message(flow):
     image = integral.apply(image_of(flow, [-1, 1.2, -1, 1, -0.9, 1], 40))
     assert not on_grid(image, "H_abs").any()
     assert not sheets(surfaces.apply(image))
-    assert all(any("No closed vortex" in text for text in each.warnings) for each in (integral, surfaces))
+    assert all(any("No vortex was found" in text for text in each.warnings) for each in (integral, surfaces))
 
 
 @slow
