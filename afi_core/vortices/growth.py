@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
 
-from ..fields import Flow
+from ..fields import Flow, norm
 from ..runtime import Floats
 from . import constants as c
 from .candidates import Candidate, Lead
@@ -50,55 +50,94 @@ class Effort:
 
 def grow(candidate: Candidate, flow: Flow, effort: Effort, known: Callable[[Verdict], bool]) -> Growth:
     """`known` says whether a rough result is a vortex that has been found before."""
-    detail, work = c.DETAIL * effort.order / ORDER, c.WORK * max(effort.order / ORDER, 1) ** 5
-    brief = effort.brief and not candidate.inner
-    rough_work, work = np.array([c.WORK / _ROUGH**4, work]) / (_ROUGH**4 if brief else 1)
-    hills: list[Hill] = []
-    passed: list[Verdict] = []
+    fitter = _Fitter(candidate, flow, effort)
+    result = fitter.settle(known) or fitter.finish()
+    first, last = None if fitter.brief else fitter.first, fitter.passed[-1] if fitter.passed else None
+    return Growth(result, first, last, candidate.inner, fitter.summits)
 
-    def attempt(points: Floats, cell: Floats, margin: float, rough: bool) -> Verdict | Rejection:
-        window = window_round(points, cell, margin, flow.periods, rough_work if rough else work)
-        fit = fit_in(window, flow.at, effort.normalize, _guide_budget(passed))
+
+class _Fitter:
+    """One candidate's fits. `points` are where the next has its source, and `passed` the rough verdicts."""
+
+    def __init__(self, candidate: Candidate, flow: Flow, effort: Effort) -> None:
+        self.candidate, self.flow, self.effort = candidate, flow, effort
+        self.brief = effort.brief and not candidate.inner
+        self.points = candidate.points
+        self.passed: list[Verdict] = []
+        self.first: Hill | None = None
+        self.summits: Sequence[Hill] = ()
+
+    def settle(self, known: Callable[[Verdict], bool]) -> Rejection | None:
+        """The rough fits."""
+        candidate, passed, knots = self.candidate, self.passed, c.DETAIL / _ROUGH
+        cell, capped = _first_cell(candidate, self.flow.periods), False
+        for _ in range(1 if self.brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
+            verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**4, rough=True)
+            if isinstance(verdict, Rejection):
+                if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
+                    return verdict
+                if len(passed) > 1 and passed[-1].volume > passed[-2].volume and not capped:
+                    passed.pop()  # it had outgrown the vortex
+                    self.points = passed[-1].points
+                break
+            change = verdict.volume / passed[-1].volume if passed else np.inf
+            if change < 1 / c.KNEE and not candidate.inner:
+                break  # knots too coarse for a long, thin vortex have broken it up
+            passed.append(verdict)
+            if known(verdict):
+                return Rejection.KNOWN
+            # A piece of a stagnant core keeps what it has had, so that it spreads along the core.
+            capped = not (candidate.inner or self.brief) and verdict.hill.is_capped(verdict.edge)
+            self.points = np.concatenate([verdict.points, *[self.points] * capped])
+            cell = verdict.radii / knots
+            if not capped and 1 / c.SETTLED < change < c.SETTLED and len(passed) > 1 + 2 * candidate.inner:
+                break
+        return None
+
+    def finish(self) -> Verdict | Rejection:
+        """The last fit, and its summits."""
+        radii, scale = self.passed[-1].radii, self.effort.order / ORDER
+        if 2 * np.linalg.svd(np.linalg.solve(self.candidate.grain, radii), compute_uv=False)[1] < c.NARROWEST:
+            return Rejection.THIN
+        detail, work = c.DETAIL * scale, c.WORK * max(scale, 1) ** 5
+        verdict = self._attempt(radii / detail, c.MARGIN * detail / _ROUGH, work, rough=False)
+        if isinstance(verdict, Rejection):
+            return verdict
+        hill = verdict.hill
+        self.summits = summits_of(hill, hill.levels[verdict.edge], self.flow.at)
+        if len(self.summits) == 1 and verdict.trap and not (self.brief or self.candidate.inner):
+            self.summits = self._islands(verdict, radii / (c.SLACK * detail), work) or self.summits
+        return verdict
+
+    def _islands(self, verdict: Verdict, cell: Floats, work: float) -> Sequence[Hill]:
+        """An island may be no more than a shoulder of H. Fed more than the core is, it becomes a summit."""
+        hill = verdict.hill
+        blurred = np.flatnonzero(hill.angles[SHELLS // 2 :] > max(c.KNEE**3 * verdict.best, c.GOOD / c.KNEE**2))
+        if len(blurred) < 2:
+            return ()
+        low, high = hill.levels[SHELLS // 2 + blurred[0]], hill.levels[SHELLS // 2 + blurred[-1] + 1]
+        knots, steepness = hill.fit.knots, norm(hill.fit.slopes.reshape(-1, 3)[hill.shells[SHELLS // 2 + blurred]])
+
+        def feed(places: Floats) -> Floats:
+            values, slopes = knots.evaluate(hill.fit.coefficients, knots.index(places))
+            shoulder = (low < values) & (values < high) & (norm(slopes) < np.median(steepness))
+            return np.where(values > hill.levels[-2], c.PROMINENCE / c.KNEE, shoulder)
+
+        points = hill.points(max(SHELLS // 2 + blurred[0] - 2, verdict.edge))
+        window = window_round(points, cell, c.MARGIN * c.DETAIL / _ROUGH, self.flow.periods, work)
+        fit = fit_in(window, self.flow.at, self.effort.normalize, 0.0, feed)
+        fed = fit and Hill.on(fit, points)
+        return summits_of(fed, fed.levels[0], self.flow.at) if fed and fed.resolved else ()
+
+    def _attempt(self, cell: Floats, margin: float, work: float, rough: bool) -> Verdict | Rejection:
+        flow, passed = self.flow, self.passed
+        window = window_round(self.points, cell, margin, flow.periods, work / _ROUGH ** (4 * self.brief))
+        fit = fit_in(window, flow.at, self.effort.normalize, _guide_budget(passed))
         if fit is None:
             return Rejection.CROSSED
-        core = passed[-1].hill.points(max(passed[-1].shells[-1] - SHELLS // 4, passed[-1].edge)) if passed else points
-        hill = Hill.on(fit, core).within(candidate.room)
-        if not hills:
-            hills.append(hill)
-        return judge(hill, flow.at, candidate, passed, rough)
-
-    def ended(result: Verdict | Rejection) -> Growth:
-        growth = Growth(result, hills[0] if hills and not brief else None, passed[-1] if passed else None, candidate.inner)
-        if isinstance(result, Rejection):
-            return growth
-        return replace(growth, summits=summits_of(result.hill, result.hill.levels[result.edge], flow.at))
-
-    knots = c.DETAIL / _ROUGH
-    points, cell = candidate.points, _first_cell(candidate, flow.periods)
-    capped = False
-    for _ in range(1 if brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
-        verdict = attempt(points, cell, c.MARGIN * knots * (1 + capped), rough=True)
-        if isinstance(verdict, Rejection):
-            if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
-                return ended(verdict)
-            if len(passed) > 1 and passed[-1].volume > passed[-2].volume:
-                passed.pop()  # it had outgrown the vortex
-            break
-        change = verdict.volume / passed[-1].volume if passed else np.inf
-        if change < 1 / c.KNEE and not candidate.inner:
-            break  # knots too coarse for a long, thin vortex have broken it up
-        passed.append(verdict)
-        if known(verdict):
-            return ended(Rejection.KNOWN)
-        points, cell = verdict.hill.points(verdict.edge), verdict.hill.radii(verdict.edge) / knots
-        capped = not (candidate.inner or brief) and verdict.hill.is_capped(verdict.edge)
-        settled = 1 / c.SETTLED < change < (1 if capped else c.SETTLED)
-        if settled and len(passed) > 1 + 2 * candidate.inner:
-            break
-    points, radii = passed[-1].hill.points(passed[-1].edge), passed[-1].hill.radii(passed[-1].edge)
-    if 2 * np.linalg.svd(np.linalg.solve(candidate.grain, radii), compute_uv=False)[1] < c.NARROWEST:
-        return ended(Rejection.THIN)
-    return ended(attempt(points, radii / detail, c.MARGIN * detail / _ROUGH, rough=False))
+        hill = Hill.on(fit, passed[-1].core if passed else self.points).within(self.candidate.room)
+        self.first = self.first or hill
+        return judge(hill, flow.at, self.candidate, passed, rough)
 
 
 def neighbours(hill: Hill, grain: Floats) -> Iterator[Candidate]:

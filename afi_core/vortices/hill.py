@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.linalg import eigh
 
-from ..fields import norm, unwrap
+from ..fields import norm, unit, unwrap
 from ..runtime import Flags, Floats, Ints
 from ..surfaces import round_angles, subsample
 from . import constants as c
@@ -128,9 +128,10 @@ class Hill:
     @property
     def stagnant(self) -> bool:
         """Whether nothing flows along the core, so that the streamlines round it may close."""
-        speeds = norm(self.fit.vectors.reshape(-1, 3)[self.shells[-SHELLS // 4 :].ravel()])
-        slow, usual = np.quantile(speeds, [0.1, 0.5])  # in solid rotation their ratio is 0.45
-        return bool(slow < c.PROMINENCE * usual)
+        directions = unit(self.fit.vectors[self.shells[-SHELLS // 4 :].ravel() // 8])
+        # A cell's directions spread by half a radian if a still core passes through it.
+        agreement = np.nan_to_num(norm(directions.mean(axis=1)), nan=1.0)
+        return bool(np.quantile(agreement, 0.03) < np.cos(0.5))
 
     def is_capped(self, shell: int) -> bool:
         """Whether the region is a ball on a stagnant core, which cannot end there."""

@@ -66,7 +66,7 @@ class Vortex:
         patch = SplinePatch(fit.knots, fit.coefficients.astype(np.float32), support, levels, turns)
         peaks = np.reshape([summit.peak for summit in summits], (-1, 3))
         angle = float(np.median(hill.angles[verdict.shells]))
-        saddles = np.array([summit.foot for summit in summits])
+        saddles = np.array([_lowest(patch, subsample(summit.points(0), 2000)) for summit in summits])
         return cls(patch, Footprint.of(verdict), peaks, saddles, verdict.held, verdict.trap, angle)
 
     def encloses(self, other: Vortex) -> bool:
@@ -82,10 +82,8 @@ class Vortex:
 
     def level_round(self, child: Vortex) -> float:
         """The highest level that goes round `child` and is not the child's own."""
-        knots = self.patch.knots
-        values = knots.evaluate(self.patch.coefficients, knots.index(child.footprint.points))[0]
         saddles = self.saddles[child.footprint.holds(self.summits) & (len(self.summits) > 1)]
-        return float(np.concatenate([values, saddles]).min())
+        return float(saddles.min(initial=_lowest(self.patch, child.footprint.points)))
 
 
 def is_known(verdict: Verdict, trap: bool, vortices: Sequence[Vortex]) -> bool:
@@ -122,6 +120,10 @@ def nested_patches(vortices: Sequence[Vortex]) -> tuple[SplinePatch, ...]:
             patches[number] = replace(patches[number], parent=parent)
             patches[parent] = _below(patches[parent], ordered[parent].level_round(vortex))
     return tuple(patches)
+
+
+def _lowest(patch: SplinePatch, points: Floats) -> float:
+    return float(patch.knots.evaluate(patch.coefficients, patch.knots.index(points))[0].min())
 
 
 def _below(patch: SplinePatch, level: float) -> SplinePatch:

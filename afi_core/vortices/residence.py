@@ -13,12 +13,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Callable
 
 import numpy as np
 from scipy import ndimage
 from scipy.linalg import solveh_banded
 
-from ..fields import Knots, dot, quadratics, unit
+from ..fields import Knots, dot, norm, quadratics, unit
 from ..runtime import Flags, Floats, Ints, require_memory
 from ..streamlines import Velocity
 from . import constants as c
@@ -69,8 +70,11 @@ class Fit:
         return dense
 
 
-def fit_in(window: Window, velocity: Velocity, normalize: bool, budget: float) -> Fit | None:
-    """None if nothing moves on the candidate. Diffusion along the curl may cost a sin² of `budget`."""
+def fit_in(window: Window, velocity: Velocity, normalize: bool, budget: float, feed: Callable[[Floats], Floats] | None = None) -> Fit | None:
+    """None if nothing moves on the candidate. Diffusion along the curl may cost a sin² of `budget`.
+
+    The source is the same all over the candidate, unless `feed` gives it at each place.
+    """
     knots, free = window.knots, window.free
     reached = np.zeros(knots.shape, bool)
     reached[tuple(free)] = True
@@ -79,6 +83,8 @@ def fit_in(window: Window, velocity: Velocity, normalize: bool, budget: float) -
     vectors = (velocity(places) @ np.linalg.inv(knots.cell).T).reshape(-1, 8, 3)
     moving = np.nan_to_num(dot(vectors, vectors)) > 0
     source = moving * np.clip(1 - window.distance[tuple(cells)] / 2, 0, 1)[:, None]
+    if feed:
+        source *= feed(places).reshape(-1, 8)
     if not source.any():
         return None
     scale = float(np.nanmax(abs(vectors)))
@@ -105,9 +111,7 @@ def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, 
     rows = along.reshape(3, -1)
     sizes = np.linalg.eigvalsh(rows * source.ravel() @ rows.T / source.sum())
     along = along / np.sqrt(np.clip(3 * sizes[1], 1e-4 * sizes.sum(), sizes.sum()))
-    # Where the curl is faint its direction is noise.
-    curl = np.nan_to_num(curl_of(gradient))
-    curl /= np.sqrt(dot(curl, curl) + 0.1 * dot(curl, curl).mean() + 1e-300)[:, None]
+    curl = _core_directions(np.nan_to_num(curl_of(gradient)))
     # The curl is needed where the flow is plane, since its streamlines may then close. Where the flow runs
     # along the curl, that joins them, and the curl must cost no more than the budget.
     squares = np.einsum("ins,ni->ns", along, curl) ** 2, (along**2).sum(axis=0) * dot(curl, curl)[:, None]
@@ -118,6 +122,15 @@ def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, 
         guided = (guide * curl[:, i] * curl[:, j])[:, None] * known
         tensor[:, row] = along[i] * along[j] + guided + c.DIFFUSION * (i == j)
     return tensor.reshape(-1, 48)
+
+
+def _core_directions(curl: Floats) -> Floats:
+    """The curl's direction. Where it is faint, as far from a core, that of the whole core if it has one."""
+    squares = dot(curl, curl)
+    whole = squares @ curl / ((squares**1.5).sum() + 1e-300)  # of length 1 for a straight core, 0 for a ring
+    own = curl / np.sqrt(squares + 0.1 * squares.mean() + 1e-300)[:, None]
+    rest = np.copysign(1 - norm(own), own @ whole)
+    return own + rest[:, None] * whole * norm(whole) ** 4
 
 
 def _solve(window: Window, cells: Ints, tensor: Floats, source: Floats) -> Floats:

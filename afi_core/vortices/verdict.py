@@ -50,6 +50,19 @@ class Verdict:
     def volume(self) -> float:
         return self.hill.volume(self.edge)
 
+    @property
+    def points(self) -> Floats:
+        return self.hill.points(self.edge)
+
+    @property
+    def core(self) -> Floats:
+        """The points of its innermost shells."""
+        return self.hill.points(max(self.shells[-1] - SHELLS // 4, self.edge))
+
+    @property
+    def radii(self) -> Floats:
+        return self.hill.radii(self.edge)
+
 
 def judge(
     hill: Hill, velocity: Velocity, candidate: Candidate, earlier: Sequence[Verdict], rough: bool

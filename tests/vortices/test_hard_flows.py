@@ -45,7 +45,7 @@ def mesh_of(points, flow):
 
 def test_a_ring_of_a_few_cells_is_found_beside_one_five_times_as_large():
     def flow(x):
-        return smoke_ring(x) + smoke_ring((x - [0.1, 0, 0.9]) @ TURN / 0.2) + [0.002, 0, 0.001]
+        return smoke_ring(x) + smoke_ring((x - [0.1, 0, 0.9]) @ TURN / 0.2) @ TURN.T + [0.002, 0, 0.001]
 
     large, small = outermost(image_of(flow, [-1.6, 1.6, -1.6, 1.6, -0.6, 1.3], (110, 110, 66)))
     assert owners([large, small], (1, 0, 0)) == [large["FamilyId"]]
