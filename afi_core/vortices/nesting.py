@@ -69,6 +69,11 @@ class Vortex:
         saddles = np.array([_lowest(patch, subsample(summit.points(0), 2000)) for summit in summits])
         return cls(patch, Footprint.of(verdict), peaks, saddles, verdict.held, verdict.trap, angle)
 
+    @property
+    def worth(self) -> float:
+        """Of two fits of one vortex the larger is better, unless only the other is a trap."""
+        return self.footprint.volume / (SHARED_VOLUME if self.trap else 1)
+
     def encloses(self, other: Vortex) -> bool:
         """Whether `other` is a family inside this one, and not this one again.
 
@@ -105,7 +110,7 @@ def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
         return shared > SHARED_VOLUME and not (new.encloses(other) or other.encloses(new))
 
     repeated = list(filter(repeats, vortices))
-    if any((v.trap, v.footprint.volume) >= (new.trap, new.footprint.volume) for v in repeated):
+    if any(other.worth >= new.worth for other in repeated):
         return None
     return [*(vortex for vortex in vortices if vortex not in repeated), new]
 

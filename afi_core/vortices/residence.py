@@ -114,8 +114,9 @@ def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, 
     curl = _core_directions(np.nan_to_num(curl_of(gradient)))
     # The curl is needed where the flow is plane, since its streamlines may then close. Where the flow runs
     # along the curl, that joins them, and the curl must cost no more than the budget.
-    squares = np.einsum("ins,ni->ns", along, curl) ** 2, (along**2).sum(axis=0) * dot(curl, curl)[:, None]
-    helical, whole = _smoothed(np.column_stack([part.sum(axis=1) for part in squares]), near).T
+    helicity = _smoothed(np.einsum("ins,ni->n", along, curl)[:, None], near)[:, 0] / 8  # noise cancels in it
+    whole = (along**2).sum(axis=0).mean(axis=1) * dot(curl, curl)
+    helical, whole = _smoothed(np.column_stack([helicity**2, whole]), near).T
     guide = np.minimum(c.GUIDE, budget * whole / (helical + 1e-300))
     tensor = np.empty((len(curl), 6, 8))
     for row, (i, j) in enumerate(zip(*_PAIRS)):
