@@ -61,7 +61,14 @@ class BoxSolver:
             field = field.on(self.grid(box, field))
             flow = Flow(field)
         if self.method == AUTOMATIC:
-            return solve_automatic(flow, self.order or _AUTOMATIC_ORDER, self.normalize, own=box.own, brief=True, progress=progress)
+            return solve_automatic(
+                flow,
+                self.order or _AUTOMATIC_ORDER,
+                self.normalize,
+                own=box.own,
+                brief=True,
+                progress=progress,
+            )
         return solve_published(field, self.order, self.normalize, start=start, progress=progress)
 
 

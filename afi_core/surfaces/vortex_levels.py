@@ -44,7 +44,7 @@ class VortexLevelSets(LevelSets):
         steps = self.patch.levels
         pieces = self._surfaces(float(np.interp(level, np.linspace(0, 1, len(steps)), steps)), level)
         pieces.sort(key=lambda piece: -piece.area)
-        return [piece for piece in pieces if piece.area > _CRUMB * pieces[0].area]
+        return [piece for piece in pieces if not _is_crumb(piece, pieces[0])]
 
     def _sharpened(self, points: Floats, gradients: Floats, level: float) -> tuple[Floats, Floats]:
         """One Newton step onto the spline's own level. Differences on the grid err by up to a degree."""
@@ -77,6 +77,11 @@ class VortexLevelSets(LevelSets):
             points[moved[inside]], vectors[moved[inside]] = middle[inside], found[inside]
             outside[~inside] = middle[~inside]
         return triangles
+
+
+def _is_crumb(piece: Surface, largest: Surface) -> bool:
+    """Whether a further piece of a level is small, or crossed far more steeply."""
+    return piece.area < _CRUMB * largest.area or _CRUMB * piece.round_angle > largest.round_angle
 
 
 def whole_members(surfaces: list[Surface]) -> list[Surface]:

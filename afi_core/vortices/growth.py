@@ -112,11 +112,16 @@ class _Fitter:
     def _islands(self, verdict: Verdict, cell: Floats, work: float) -> Sequence[Hill]:
         """An island may be no more than a shoulder of H. Fed more than the core is, it becomes a summit."""
         hill = verdict.hill
-        blurred = np.flatnonzero(hill.angles[SHELLS // 2 :] > max(c.KNEE**3 * verdict.best, c.GOOD / c.KNEE**2))
+        blurred = np.flatnonzero(
+            hill.angles[SHELLS // 2 :] > max(c.KNEE**3 * verdict.best, c.GOOD / c.KNEE**2)
+        )
         if len(blurred) < 2:
             return ()
         low, high = hill.levels[SHELLS // 2 + blurred[0]], hill.levels[SHELLS // 2 + blurred[-1] + 1]
-        knots, steepness = hill.fit.knots, norm(hill.fit.slopes.reshape(-1, 3)[hill.shells[SHELLS // 2 + blurred]])
+        knots, steepness = (
+            hill.fit.knots,
+            norm(hill.fit.slopes.reshape(-1, 3)[hill.shells[SHELLS // 2 + blurred]]),
+        )
 
         def feed(places: Floats) -> Floats:
             values, slopes = knots.evaluate(hill.fit.coefficients, knots.index(places))
@@ -151,7 +156,9 @@ def children(summits: Sequence[Hill], grain: Floats) -> Iterator[Candidate]:
     """The summits inside a vortex, if it has several."""
     for summit in summits if len(summits) > 1 else ():
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
-            yield Candidate(Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, True, summit.volume(0))
+            yield Candidate(
+                Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, True, summit.volume(0)
+            )
 
 
 def _guide_budget(passed: Sequence[Verdict]) -> float:

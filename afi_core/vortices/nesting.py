@@ -51,6 +51,7 @@ class Vortex:
     saddles: Floats
     held: bool
     trap: bool
+    capped: bool
     angle: float
 
     @classmethod
@@ -67,7 +68,9 @@ class Vortex:
         peaks = np.reshape([summit.peak for summit in summits], (-1, 3))
         angle = float(np.median(hill.angles[verdict.shells]))
         saddles = np.array([_lowest(patch, subsample(summit.points(0), 2000)) for summit in summits])
-        return cls(patch, Footprint.of(verdict), peaks, saddles, verdict.held, verdict.trap, angle)
+        return cls(
+            patch, Footprint.of(verdict), peaks, saddles, verdict.held, verdict.trap, verdict.capped, angle
+        )
 
     @property
     def worth(self) -> float:
@@ -80,7 +83,7 @@ class Vortex:
         It is if it sits on some of several summits, or is a small trap in a vortex that holds nothing.
         """
         mine, its = self.footprint, other.footprint
-        if its.volume > c.PROMINENCE * mine.volume or its.share_in(mine) < c.PROMINENCE:
+        if other.capped or its.volume > c.PROMINENCE * mine.volume or its.share_in(mine) < c.PROMINENCE:
             return False
         trap = other.trap and not self.held and its.volume < SHARED_VOLUME * mine.volume
         return trap or 0 < its.holds(self.summits).sum() < len(self.summits)

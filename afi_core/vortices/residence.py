@@ -70,7 +70,13 @@ class Fit:
         return dense
 
 
-def fit_in(window: Window, velocity: Velocity, normalize: bool, budget: float, feed: Callable[[Floats], Floats] | None = None) -> Fit | None:
+def fit_in(
+    window: Window,
+    velocity: Velocity,
+    normalize: bool,
+    budget: float,
+    feed: Callable[[Floats], Floats] | None = None,
+) -> Fit | None:
     """None if nothing moves on the candidate. Diffusion along the curl may cost a sin² of `budget`.
 
     The source is the same all over the candidate, unless `feed` gives it at each place.

@@ -22,13 +22,13 @@ _STRIDE = 8  # steps between two looks at the streamlines
 class Turns(NamedTuple):
     """Each shell's median turns: in `total`, and the way (forwards or backwards) that they are `fewer`.
 
-    `only_laps` says that the streamlines go along the core and hardly round it. `roaming` is how much of
-    the region's variance a typical one that stays has, in the direction in which that share is least.
+    `lapping` is the share of the inner streamlines that go along the core and not round it. `roaming` is the
+    share of the region's variance that a typical held one has, in the direction in which it is least.
     """
 
     total: Floats
     fewer: Floats
-    only_laps: bool
+    lapping: float
     roaming: float
 
 
@@ -80,14 +80,14 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             x, step, lines, total = steps[-1][going], step[going], lines[going], sums[-1][going]
             if not len(lines):
                 break
-    wound = most >= c.HELD / c.KNEE
-    laps = c.SLACK * c.KNEE**2 * (wound & (c.KNEE**2 * twists < c.TURNS)).sum() > wound.sum()
+    wound = (most >= c.HELD / c.KNEE) & np.tile(np.arange(len(seeds)) >= len(seeds) / 2, 2)
+    lapping = (wound & (c.KNEE**2 * twists < c.TURNS)).sum() / max(wound.sum(), 1)
     most[lines[(most[lines] > c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = each_way
     ways = most.reshape(2, -1, _LINES)
     stays = ways.min(axis=0).ravel() >= c.HELD / c.KNEE
     roaming = _roaming(moments.reshape(2, -1, 4, 4).sum(axis=0)[stays], seeds[stays])
     total = np.minimum(np.median(ways.sum(axis=0), axis=1), enough)
-    return Turns(total, np.median(ways.min(axis=0), axis=1), bool(laps), roaming)
+    return Turns(total, np.median(ways.min(axis=0), axis=1), float(lapping), roaming)
 
 
 def _roaming(moments: Floats, seeds: Floats) -> float:

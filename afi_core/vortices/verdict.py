@@ -16,6 +16,8 @@ from .candidates import Candidate, Lead
 from .hill import SHELLS, Hill
 from .turns import shell_turns
 
+_ROAMING, _LAPPING = 1 / 8, 1 / 6
+
 
 class Rejection(Enum):
     """Why a candidate is no vortex. The values finish the sentence "So many candidates ..."."""
@@ -32,7 +34,7 @@ class Verdict:
     """The `shells` of `hill` that are good, outermost first, and the `turns` of each.
 
     `best` is their least angle, in degrees. `held` says that the vortex keeps its streamlines, and `trap`
-    that it does so round a closed or endless core.
+    that it does so round a closed or endless core. One that is held and `capped` is a piece of a longer core.
     """
 
     hill: Hill
@@ -41,6 +43,7 @@ class Verdict:
     best: float
     held: bool
     trap: bool
+    capped: bool = False
 
     @property
     def edge(self) -> int:
@@ -84,13 +87,21 @@ def judge(
     first = not earlier
     least, trap = c.TURNS / (slack if first else 1), candidate.inner and not first
     core = c.SLACK * least
-    each_way, enough = (c.HELD, 2 * c.HELD) if not rough else (c.HELD / c.KNEE, c.HELD) if trap else (core, core)
+    each_way, enough = (
+        (c.HELD, 2 * c.HELD) if not rough else (c.HELD / c.KNEE, c.HELD) if trap else (core, core)
+    )
     counted = shell_turns(hill, velocity, shells, each_way, enough)
     # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
-    if counted.only_laps and candidate.lead is not Lead.CHILD:
+    roams = counted.roaming > _ROAMING
+    if counted.lapping > (_LAPPING if roams else _LAPPING / 5) and candidate.lead is not Lead.CHILD:
         return Rejection.STRAIGHT
-    turns, stay = _steadied(counted.total), _steadied(counted.fewer) >= (each_way if trap else c.HELD / c.KNEE)
-    stay[-SHELLS // 4 :] |= trap and rough and len(earlier) == 1  # rough knots may not show a small trap at all
+    turns, stay = (
+        _steadied(counted.total),
+        _steadied(counted.fewer) >= (each_way if trap else c.HELD / c.KNEE),
+    )
+    stay[-SHELLS // 4 :] |= (
+        trap and rough and len(earlier) == 1
+    )  # rough knots may not show a small trap at all
     held = trap or bool(stay.mean() >= 0.5)
     winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
     if len(winding) < 2 or turns[winding].max() < core:
@@ -101,13 +112,14 @@ def judge(
         return Verdict(hill, shells, turns, best, held, False)
     # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
-    closed = held and (counted.roaming > 1 / c.KNEE**3 or hill.ring_shells()[shells[0] :].mean() >= 0.5)
+    closed = held and (roams or hill.ring_shells()[shells[0] :].mean() >= 0.5)
     whole = ~hill.cut_shells()[shells]
-    if trap and not closed and whole.all():
+    capped = bool(held and not closed and whole.all())
+    if trap and capped:
         return Rejection.STRAIGHT
     # A vortex that is mostly clear of walls and faces ends before it meets one.
     clear = int(np.argmax(whole)) if whole.mean() >= 0.5 and whole.sum() > 1 else 0
-    return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(closed))
+    return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(closed), capped)
 
 
 def _followed(hill: Hill, record: float, slack: float) -> Ints:

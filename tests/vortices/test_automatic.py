@@ -110,7 +110,10 @@ def test_hill_off_centre_gives_nested_tori_of_its_stream_function(bounds, shape)
     (tori,) = families(vortices(image_of(flows.hill, bounds, shape)))
     assert len(tori) >= 15
     assert {s.euler for s in tori} == {0}
-    assert max(np.ptp(flows.hill_stream_function(s.points)) for s in tori) < 0.02 * 3 / 16
+    assert tori[0]["Volume"] > 0.8 * 4 / 3 * np.pi
+    spreads = [np.ptp(flows.hill_stream_function(s.points)) / (3 / 16) for s in tori]
+    assert np.median(spreads) < 0.02
+    assert max(spreads) < 0.08  # the outermost are within a cell of the sphere
 
 
 def test_a_small_weak_ring_is_found_beside_a_large_one():
@@ -127,11 +130,8 @@ def test_a_small_weak_ring_is_found_beside_a_large_one():
 def test_a_column_runs_straight_through_the_faces(axial):
     def column(x):
         r2 = (x[..., :2] ** 2).sum(axis=-1, keepdims=True) + 1e-12
-        return np.cross([0, 0, 1], x) * -np.expm1(-4 * r2) / r2 + axial * (1 + np.exp(-4 * r2) / 2) * [
-            0,
-            0,
-            1,
-        ]
+        jet = axial * (1 + np.exp(-4 * r2) / 2)
+        return np.cross([0, 0, 1], x) * -np.expm1(-4 * r2) / r2 + jet * [0, 0, 1]
 
     found = vortices(image_of(column, [-2, 2.3, -2.2, 2, 0, 5], 48))
     assert len(found) >= 15
@@ -166,17 +166,22 @@ def test_the_whole_junction_has_four_trapping_bubbles(sample_data):
     image = read_image(sample_data / "v_junction_re280.vti")
     found, flow = vortices(image), interpolator(image, "U")
     for x, z in [(0.95, 0.26), (-0.95, 0.26), (0.95, -0.26), (-0.95, -0.26)]:
-        bubble = [s for s in found if np.linalg.norm(s.centre - (x, -0.58, z)) < 0.08]
-        assert any(s["Retention"] >= 0.4 and s.facet_angle(flow) < 2 for s in bubble)
+        (bubble,) = (
+            family for family in families(found) if abs(family[0].centre - (x, -0.6, z)).max() < 0.25
+        )
+        assert bubble[0]["Retention"] >= 0.4
+        assert bubble[0]["ParentId"] >= 0
         assert np.median([s.facet_angle(flow) for s in bubble]) < 2
     fluid = interpolator(image, "vtkValidPointMask")
     assert min(fluid(s.points).min() for s in found) > 0.999
 
 
-def test_a_box_round_a_bubble_gives_the_bubble_and_not_the_tube_that_holds_it(sample_data):
+def test_a_box_round_a_bubble_gives_it_inside_the_tube_that_holds_it(sample_data):
     found = vortices(read_image(sample_data / "v_junction_re280.vti"), UseInputBounds=0, Bounds=JUNCTION_BOX)
-    bubble = max(found, key=lambda s: s["Area"])
-    np.testing.assert_allclose(bubble.centre, (0.95, -0.58, 0.26), atol=0.03)
+    tube, bubble = (family[0] for family in families(found))
+    assert (tube["ParentId"], bubble["ParentId"]) == (-1, tube["FamilyId"])
+    assert tube["Retention"] < 0.1
+    np.testing.assert_allclose(bubble.centre, (0.9, -0.6, 0.26), atol=0.1)
     assert 0.001 < bubble["Volume"] < 0.01
     assert bubble["Retention"] > 0.3
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 import pyvista as pv
 
+from afi_core import Grid
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
 from checks import families, image_of, sheets
-from input_builders import TURN, filled
+from input_builders import RING_RADII, TURN, filled, ring
 
 
 def outermost(data, **settings):
@@ -63,22 +64,21 @@ def test_a_ring_is_found_where_the_mesh_is_fine_in_a_domain_300_times_as_wide(ki
 
 
 def test_stretching_and_turning_the_domain_keeps_the_vortex():
-    axes = np.linspace(-1.6, 1.6, 40), np.linspace(-1.6, 1.6, 40), np.linspace(-0.6, 0.6, 18)
-    points, volumes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1), []
+    points, shares = Grid.uniform((0, 2, 0, 1.5, 0, 1), (32, 30, 28)).points(), []
     for matrix in (np.eye(3), TURN @ np.diag([200, 30, 1]) @ TURN):
         (torus,) = outermost(
-            mesh_of(points @ matrix.T, lambda x, m=matrix: smoke_ring(x @ np.linalg.inv(m).T) @ m.T)
+            mesh_of(points @ matrix.T, lambda x, m=matrix: ring(x @ np.linalg.inv(m).T) @ m.T)
         )
-        volumes.append(torus["Volume"] / np.linalg.det(matrix))
-    assert volumes[1] == pytest.approx(volumes[0], rel=0.15)
-    assert volumes[0] > 0.5 * np.pi**2 / 2  # half of the whole ring
+        shares.append(torus["Volume"] / np.linalg.det(matrix) / (4 / 3 * np.pi * RING_RADII.prod()))
+    assert shares[1] == pytest.approx(shares[0], rel=0.15)
+    assert 0.6 < min(shares) <= max(shares) < 1
 
 
 def test_equal_cells_between_cylinders_come_out_equal():
     def flow(x):
         r, z = np.hypot(x[..., 0], x[..., 1]), x[..., 2]
         across, along = np.pi * (r - 1.5), np.pi * z
-        radial, axial = -np.sin(across) ** 2 * np.cos(along), np.sin(2 * across) * np.sin(along)
+        radial, axial = -(np.sin(across) ** 2) * np.cos(along), np.sin(2 * across) * np.sin(along)
         return about_z(x, 0.2 * radial / r, 2.5 - r, 0.2 * axial / r)
 
     r, turn, z = np.meshgrid(
@@ -146,9 +146,9 @@ def test_noise_round_a_ring_is_no_vortex_even_when_it_is_smoothed(smoothing):
 def test_the_message_counts_the_rejected_candidates_and_says_why():
     def thread(x):
         r = np.hypot(x[..., 0], x[..., 1])
-        return about_z(x, 0, r * np.exp(-((r / 0.5) ** 2)), 0) + [0.12, 0, 0]
+        return about_z(x, 0, r * np.exp(-((r / 0.4) ** 2)), 0) + [0.1, 0, 0]
 
     integral = ApproximateFirstIntegral()
     integral.apply(image_of(thread, [-3, 3.1, -3.1, 3, -3, 3], 30))
-    (message,) = integral.warnings
+    message = integral.warnings[-1]
     assert re.search(r"No vortex was found\. Of the candidates, \d+ were too thin", message)

@@ -198,7 +198,7 @@ def _families(
     count = 0
     for number, (patch, group) in enumerate(zip(patches, groups)):
         if isinstance(patch, SplinePatch):
-            passed = [surface for surface in whole_members(group) if surface.angle <= settings[p.MAX_ANGLE]]
+            passed = [s for s in whole_members(group) if max(s.angle, s.round_angle) <= settings[p.MAX_ANGLE]]
             families, parent = [passed] * bool(passed), family_of.get(patch.parent, -1)
             family_of[number] = count if passed else parent
         else:
@@ -261,7 +261,8 @@ def _some_nodes(grid: Grid, nodes: Ints, count: int = 64) -> tuple[tuple[Ints, .
 
 
 def _why_empty(given: _Input, scored: _Scored, limit: float) -> str:
-    angles = [surface.angle for group in scored.groups for surface in group]
+    splines = given.solution and any(isinstance(patch, SplinePatch) for patch in given.solution.patches)
+    angles = [max(s.angle, s.round_angle) if splines else s.angle for group in scored.groups for s in group]
     if angles:
         return (
             f"No surface passes: the best has a mean angle of {min(angles):.2f}°, and MaxAngle is {limit:g}°."
