@@ -165,7 +165,8 @@ def _guide_budget(passed: Sequence[Verdict]) -> float:
     """Only round a stagnant core does H need the curl, which may then cost what the fit errs by anyway."""
     if not passed:
         return float(np.radians(c.GOOD) ** 2)
-    return max(float(np.radians(passed[-1].best) ** 2), c.DIFFUSION) * passed[-1].hill.stagnant
+    stagnant = any(verdict.hill.stagnant for verdict in passed[-2:])
+    return max(float(np.radians(passed[-1].best) ** 2), c.DIFFUSION) * stagnant
 
 
 def _first_cell(candidate: Candidate, periods: Floats) -> Floats:

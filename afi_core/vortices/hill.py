@@ -129,9 +129,9 @@ class Hill:
     def stagnant(self) -> bool:
         """Whether nothing flows along the core, so that the streamlines round it may close."""
         directions = unit(self.fit.vectors[self.shells[-SHELLS // 4 :].ravel() // 8])
-        # A cell's directions spread by half a radian if a still core passes through it.
+        # A cell's directions spread by a third of a radian if a still core touches it.
         agreement = np.nan_to_num(norm(directions.mean(axis=1)), nan=1.0)
-        return bool(np.quantile(agreement, 0.03) < np.cos(0.5))
+        return bool(np.quantile(agreement, 0.03) < np.cos(0.35))
 
     def is_capped(self, shell: int) -> bool:
         """Whether the region is a ball on a stagnant core, which cannot end there."""
@@ -180,11 +180,21 @@ class Hill:
             links.append(np.hstack([pairs, np.tile(np.eye(3, dtype=int)[a], (len(pairs), 1))]))
         return any(len(ways) > 1 for ways in unwrap(count + 1, np.concatenate(links))[2].values())
 
+    def noise(self, shell: int) -> float:
+        """The divergence's mean size. Times one cell, it is a speed that the data cannot vouch for.
+
+        It is the window's, since the region's own may be low by chance, unless that is far lower.
+        """
+        sizes = abs(np.trace(self.fit.gradient, axis1=1, axis2=2))
+        own = sizes[self.shells[(shell + SHELLS) // 2 :].ravel() // 8]
+        means = [np.nansum(x) / max(np.isfinite(x).sum(), 1) for x in (sizes, c.KNEE**2 * own)]
+        return float(min(means)) + 1e-300
+
     def clarity(self, shell: int) -> float:
-        """The median curl in the region's inner half over the divergence in the window: 1.6 in noise."""
+        """The median curl in the region's inner half over the `noise`: 1.6 where there is nothing else."""
         curl = norm(curl_of(self.fit.gradient[self.shells[(shell + SHELLS) // 2 :].ravel() // 8]))
         curl = curl[np.isfinite(curl)]
-        return float(np.median(curl) / (self.fit.noise + 1e-300)) if len(curl) else 0.0
+        return float(np.median(curl) / self.noise(shell)) if len(curl) else 0.0
 
     def radii(self, shell: int) -> Floats:
         """Axes (3, 3) in which the region is round: its radius across the core, and its reach along it."""

@@ -53,12 +53,6 @@ class Fit:
         """Which samples (n, 8) have data."""
         return np.isfinite(self.vectors[..., 0])
 
-    @property
-    def noise(self) -> float:
-        """The mean size of the divergence. Times one cell, it is a speed that the data cannot vouch for."""
-        sizes = abs(np.trace(self.gradient, axis1=1, axis2=2))
-        return float(np.nansum(sizes) / max(np.isfinite(sizes).sum(), 1))
-
     def index(self, samples: Ints) -> Floats:
         """The fractional indices (..., 3) of samples, which are numbered through all cells."""
         return self.cells.T[samples // 8] + SAMPLES[samples % 8]

@@ -34,7 +34,7 @@ def _is_core(summit: Hill, velocity: Velocity) -> bool:
         reach = np.ptp(fit.index(summit.shells.ravel()), axis=0).max()
         return deep and _stays(summit, lambda index: curl.reshape(-1, 3)[knots.numbers(index)], reach)
     inverse = np.linalg.inv(knots.cell).T
-    return (deep and np.median(summit.angles) < c.GOOD) or _stays(
+    return bool(deep and np.median(summit.angles) < c.GOOD) or _stays(
         summit, lambda index: unit(velocity(knots.points(index)) @ inverse), 3 * max(knots.shape)
     )
 

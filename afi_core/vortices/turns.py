@@ -43,7 +43,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     seeds = fit.index(np.concatenate([subsample(hill.shells[shell], _LINES) for shell in shells]))
     grown = min(int(c.KNEE * hill.shells[shells[0] :].size), len(hill.ranked) - 1)
     floor = max(hill.reach.ravel()[hill.ranked[grown]], 0.001 * hill.top)
-    inverse, noise = np.linalg.inv(knots.cell).T / fit.scale, fit.noise
+    inverse, noise = np.linalg.inv(knots.cell).T / fit.scale, hill.noise(shells[0])
 
     def direction(index: Floats) -> Floats:
         vectors = velocity(knots.points(index)) @ inverse

@@ -67,8 +67,8 @@ def test_every_kind_of_data_set_gives_the_known_surfaces(kind):
 @pytest.fixture(scope="module", params=["Published", "Automatic"])
 def plain(request, sample_data):
     """The box round one bubble of the junction, at the origin, and what each filter finds in it."""
-    data = pv.read(sample_data / "v_junction_re280.vti").extract_subset((108, 155, 26, 46, 31, 46))
-    data.SetExtent(0, 47, 0, 20, 0, 15)
+    data = pv.read(sample_data / "v_junction_re280.vti").extract_subset((100, 162, 15, 50, 29, 47))
+    data.SetExtent(0, 62, 0, 35, 0, 18)
     data.SetOrigin(0, 0, 0)
     settings = {"Method": request.param, "Order": 6}
     return data, settings, [run(data, **settings) for run in (surfaces, barriers)]

@@ -146,9 +146,9 @@ def test_noise_round_a_ring_is_no_vortex_even_when_it_is_smoothed(smoothing):
 def test_the_message_counts_the_rejected_candidates_and_says_why():
     def thread(x):
         r = np.hypot(x[..., 0], x[..., 1])
-        return about_z(x, 0, r * np.exp(-((r / 0.4) ** 2)), 0) + [0.1, 0, 0]
+        return about_z(x, 0, r * np.exp(-((r / 0.4) ** 2)), 0) + np.array([0.1, 0, 0])
 
     integral = ApproximateFirstIntegral()
     integral.apply(image_of(thread, [-3, 3.1, -3.1, 3, -3, 3], 30))
     message = integral.warnings[-1]
-    assert re.search(r"No vortex was found\. Of the candidates, \d+ were too thin", message)
+    assert re.search(r"No vortex was found\. Of the candidates, \d+ had no surfaces", message)
