@@ -5,6 +5,7 @@ import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from afi_core import AfiError
+from afi_core import flows
 from afi_core.barriers import covering_boxes
 from afi_core.barriers import one_box as barriers
 from afi_vtk import BarrierExtraction
@@ -21,8 +22,17 @@ SETTINGS = {
 }
 
 
-def eddies(shift=0.0):
-    """Three balls in whose spheres the flow stays, amid noise. One lies on the periodic seam."""
+def on_spheres(x):
+    return np.cross(np.roll(x, 1, -1) * 4 + [0.3, 0.2, 1], x)
+
+
+def on_tori(x):
+    """For the Automatic method, which takes the divergence of `on_spheres` for noise."""
+    return flows.hill(x / 0.55) + np.cross([0, 0, 1], x)
+
+
+def eddies(shift=0.0, eddy=on_spheres):
+    """Three balls in which the flow stays, amid noise. One lies on the periodic seam."""
 
     def flow(x):
         v = np.zeros_like(x)
@@ -30,7 +40,7 @@ def eddies(shift=0.0):
             offset = x - centre - [shift, 0, 0]
             offset[..., 0] = (offset[..., 0] + 3) % 6 - 3
             inside = np.linalg.norm(offset, axis=-1) < 0.55
-            v[inside] = np.cross(np.roll(offset, 1, -1) * 4 + [0.3, 0.2, 1], offset)[inside]
+            v[inside] = eddy(offset[inside])
         noise = np.random.default_rng(0).normal(size=x.shape)
         noise[-1] = noise[0]
         return np.where(v.any(axis=-1, keepdims=True), v, noise)
@@ -73,15 +83,16 @@ def test_the_papers_large_boxes():
     )
 
 
-@pytest.mark.parametrize("method", ["Published", "Automatic"])
-def test_each_eddy_comes_out_once(method):
-    extraction = BarrierExtraction(
-        **{**SETTINGS, "Method": method, "Order": 6 if method == "Published" else 8}
-    )
-    found = by_place(sheets(extraction.apply(eddies())))
+@pytest.mark.parametrize(
+    ("method", "eddy", "euler", "deficiency"),
+    [("Published", on_spheres, 2, 0.2), ("Automatic", on_tori, 0, 1)],
+)
+def test_each_eddy_comes_out_once(method, eddy, euler, deficiency):
+    extraction = BarrierExtraction(**{**SETTINGS, "Method": method}, MaxConvexityDeficiency=deficiency)
+    found = by_place(sheets(extraction.apply(eddies(eddy=eddy))))
     offsets = np.array([s.centre for s in found]) - CENTRES
     np.testing.assert_allclose((offsets + 3) % 6 - 3, 0, atol=0.08)
-    assert all(s["ConvexityDeficiency"] <= 0.2 and s.euler == 2 for s in found)
+    assert all(s["ConvexityDeficiency"] <= deficiency and s.euler == euler for s in found)
     assert ("Retention" in found[0]) == (method == "Automatic")
     image, table = extraction.apply(port=1), extraction.apply(port=2)
     h = on_grid(image, "H_abs")

@@ -14,6 +14,7 @@ from input_builders import TURN, boxed, curvilinear, filled, halves, image, peri
 
 QUICK = {"Method": "Published", "Order": 5}
 CENTRE, RADII = np.array([1.0, 0.75, 0.5]), np.array([0.6, 0.5, 0.35])
+ANY_SHAPE = {"MaxConvexityDeficiency": 9}
 BUBBLE = boxed((0.35, 1.3, -0.74, -0.34, 0.12, 0.42))
 
 
@@ -71,7 +72,7 @@ def plain(request, sample_data):
     data.SetExtent(0, 62, 0, 35, 0, 18)
     data.SetOrigin(0, 0, 0)
     settings = {"Method": request.param, "Order": 6}
-    return data, settings, [run(data, **settings) for run in (surfaces, barriers)]
+    return data, settings, [surfaces(data, **settings), barriers(data, **ANY_SHAPE, **settings)]
 
 
 @pytest.mark.parametrize(
@@ -84,7 +85,7 @@ def test_units_and_frames_do_not_matter(plain, length, speed, far, turn):
     data["U"] = speed * data["U"].astype(float) @ turn.T
     data.spacing, data.origin = length * np.array(data.spacing), (far,) * 3
     data.SetDirectionMatrix(turn.ravel())
-    found = [surfaces(data, **settings), barriers(data, BoxSize=(9 * length,) * 3, **settings)]
+    found = [surfaces(data, **settings), barriers(data, BoxSize=(9 * length,) * 3, **ANY_SHAPE, **settings)]
     for ours, theirs in zip(found, expected):
         assert theirs.n_points
         np.testing.assert_allclose(cells(ours, "Area") / length**2, cells(theirs, "Area"), rtol=1e-3)
