@@ -70,7 +70,7 @@ def solve_automatic(
                     vortices = _taken_in(candidate, growth, agenda, vortices, rejected)
 
     counts = tuple((reason.value, rejected[reason]) for reason in Rejection if rejected[reason])
-    errors = sorted(np.sin(np.radians(vortex.angle)) ** 2 for vortex in vortices) or [0.0]
+    errors = sorted(np.sin(np.radians(vortex.angle)) ** 2 for vortex in vortices) or [1.0]
     notes = () if vortices else (_why_nothing(counts),)
     return Solution(
         "Automatic", order, normalize, nested_patches(vortices), np.resize(errors[:2], 2), True,

@@ -167,6 +167,13 @@ class Hill:
         heights[self._places] = np.where(self.fit.known, self.reach, 0).ravel()
         return heights
 
+    def is_endless(self, shell: int) -> bool:
+        """Whether the region spans a period of the domain."""
+        cells = np.nonzero(self.cells(self.levels[shell]))
+        return any(
+            len(np.unique(cells[a])) == self.fit.knots.shape[a] for a in np.flatnonzero(self.fit.knots.wraps)
+        )
+
     def is_sheet(self, shell: int) -> bool:
         """Whether the region goes round a periodic domain in two ways, so that it has no inside."""
         wrapped = np.flatnonzero(self.fit.knots.wraps)

@@ -113,7 +113,7 @@ def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
         return shared > SHARED_VOLUME and not (new.encloses(other) or other.encloses(new))
 
     repeated = list(filter(repeats, vortices))
-    if any(other.worth >= new.worth for other in repeated):
+    if any(other.worth >= new.worth or (other.trap and not new.held) for other in repeated):
         return None
     return [*(vortex for vortex in vortices if vortex not in repeated), new]
 

@@ -82,7 +82,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
                 break
     wound = (most >= c.HELD / c.KNEE) & np.tile(np.arange(len(seeds)) >= len(seeds) / 2, 2)
     lapping = (wound & (c.KNEE**2 * twists < c.TURNS)).sum() / max(wound.sum(), 1)
-    most[lines[(most[lines] > c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = each_way
+    most[lines[(most[lines] > c.KNEE * c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = each_way
     ways = most.reshape(2, -1, _LINES)
     stays = ways.min(axis=0).ravel() >= c.HELD / c.KNEE
     roaming = _roaming(moments.reshape(2, -1, 4, 4).sum(axis=0)[stays], seeds[stays])

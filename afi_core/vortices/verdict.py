@@ -86,6 +86,8 @@ def judge(
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
     first = not earlier
     least, trap = c.TURNS / (slack if first else 1), candidate.inner and not first
+    if not first and hill.is_endless(shells[0]):
+        least = c.HELD / c.KNEE**2  # over many periods, even a wavy stream may twist once
     core = c.SLACK * least
     each_way, enough = (
         (c.HELD, 2 * c.HELD) if not rough else (c.HELD / c.KNEE, c.HELD) if trap else (core, core)
@@ -102,7 +104,7 @@ def judge(
     stay[-SHELLS // 4 :] |= (
         trap and rough and len(earlier) == 1
     )  # rough knots may not show a small trap at all
-    held = trap or bool(stay.mean() >= 0.5)
+    held = trap or bool(stay.mean() >= (0.2 if candidate.lead is Lead.TORUS else 0.5))
     winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
     if len(winding) < 2 or turns[winding].max() < core:
         return Rejection.STRAIGHT

@@ -88,8 +88,9 @@ METHOD = Parameter(
 )  # fmt: skip
 ORDER = Parameter(
     "Order", "int", 0,
-    "The paper's N: H has about 4.2 N³ Fourier modes, and higher orders find thinner structures. "
-    "0 takes 10 for Automatic and 13 for Published, or as many as a coarser grid allows.",
+    "Published: the paper's N, for about 4.2 N³ Fourier modes. Automatic: how finely each vortex is fitted, "
+    "with 0.8 N knots in its radius. 0 takes 13 for Published, or as many as a coarser grid allows, and "
+    "10 for Automatic, or 6 in Barrier Extraction.",
     limits=(0, 64), group="Method", advanced=True,
 )  # fmt: skip
 NORMALIZE = Parameter(
