@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from afi_core import AfiError
-from afi_core import flows
+from afi_core import AfiError, flows
 from afi_core.barriers import covering_boxes
 from afi_core.barriers import one_box as barriers
 from afi_vtk import BarrierExtraction
