@@ -22,8 +22,6 @@ from .growth import ORDER, Effort, Growth, children, grow, neighbours
 from .nesting import Vortex, admitted, is_known, nested_patches
 from .verdict import Rejection
 
-_CROWD = 8  # candidates in a box
-
 
 def solve_automatic(
     field: Field | Flow,
@@ -37,7 +35,7 @@ def solve_automatic(
     """H runs from 0 on the edge of each vortex to 1 on its core, and is 0 elsewhere.
 
     With `own` (3, 2), the field is one box of many, and only candidates that start in there are tried.
-    `brief` passes over vortices that are small for the box, and in a crowd fits each only twice.
+    `brief` passes over vortices that are small for the box, and fits most others only twice.
     """
     flow = field if isinstance(field, Flow) else Flow(field)
     if isinstance(flow.data, Field):
@@ -55,8 +53,7 @@ def solve_automatic(
     with workers() as run:  # which also keeps the BLAS to one thread: more only wait on each other here
         candidates = find_candidates(flow, wanted, c.SMALLEST * brief, subtask(progress, 0.0, 0.2))
         agenda = Agenda(candidates, flow.periods)
-        crowded = sum(candidate.lead is Lead.SWIRL for candidate in candidates) > _CROWD
-        effort = Effort(order, normalize, brief and crowded)
+        effort = Effort(order, normalize, brief)
         vortices: list[Vortex] = []
         rejected: Counter[Rejection] = Counter()
         while wave := agenda.wave():

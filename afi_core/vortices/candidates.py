@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Callable
 
@@ -38,6 +38,7 @@ class Candidate:
     cell: Floats
     grain: Floats
     inner: bool = False  # it lies in a vortex, and so counts only if it is a trap
+    held: bool = False  # one of its streamlines stayed
     room: float = np.inf  # the most volume that it may take: a child's, down to its parent's saddle
 
 
@@ -88,11 +89,11 @@ def find_candidates(
         if best:
             points = np.concatenate([hill.points, _filled(best, hill.grain)])
             rank = (min(best.turns, c.HELD), len(hill.points))
-            winding.append((rank, Candidate(Lead.SWIRL, points, hill.cell, hill.grain)))
+            winding.append((rank, replace(hill, points=points, held=best.held)))
     winding.sort(key=lambda item: item[0], reverse=True)
     held = [(line, cell) for line, cell in zip(lines, cells) if line and line.held]
     held.sort(key=lambda item: item[0].stretch - 2 * np.log(item[0].turns))
-    tori = [Candidate(Lead.TORUS, _filled(line, cell), cell, cell) for line, cell in held]
+    tori = [Candidate(Lead.TORUS, _filled(line, cell), cell, cell, held=True) for line, cell in held]
     return [candidate for _, candidate in winding] + tori
 
 

@@ -40,7 +40,7 @@ class Growth:
 class Effort:
     """How a candidate is fitted. A `brief` effort is for turbulence, which has thousands of candidates.
 
-    Unless it is a trap, each then gets one rough fit, in a small window, and does not lead to its neighbours.
+    Unless it holds streamlines, each then gets one rough fit, in a small window, and leads to no neighbours.
     """
 
     order: int = ORDER
@@ -61,7 +61,7 @@ class _Fitter:
 
     def __init__(self, candidate: Candidate, flow: Flow, effort: Effort) -> None:
         self.candidate, self.flow, self.effort = candidate, flow, effort
-        self.brief = effort.brief and not candidate.inner
+        self.brief = effort.brief and not (candidate.inner or candidate.held)
         self.points = candidate.points
         self.passed: list[Verdict] = []
         self.first: Hill | None = None
@@ -137,7 +137,9 @@ class _Fitter:
     def _attempt(self, cell: Floats, margin: float, work: float, rough: bool) -> Verdict | Rejection:
         flow, passed = self.flow, self.passed
         window = window_round(self.points, cell, margin, flow.periods, work / _ROUGH ** (4 * self.brief))
-        fit = fit_in(window, flow.at, self.effort.normalize, _guide_budget(passed))
+        # A bubble's axis is stagnant too, but to join H along it would smear the bubble into its tube.
+        bubble = self.candidate.inner and self.candidate.lead is Lead.TORUS
+        fit = fit_in(window, flow.at, self.effort.normalize, 0.0 if bubble else _guide_budget(passed))
         if fit is None:
             return Rejection.CROSSED
         hill = Hill.on(fit, passed[-1].core if passed else self.points).within(self.candidate.room)
@@ -157,7 +159,7 @@ def children(summits: Sequence[Hill], grain: Floats) -> Iterator[Candidate]:
     for summit in summits if len(summits) > 1 else ():
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
             yield Candidate(
-                Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, True, summit.volume(0)
+                Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, inner=True, room=summit.volume(0)
             )
 
 

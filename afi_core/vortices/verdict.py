@@ -95,7 +95,8 @@ def judge(
     counted = shell_turns(hill, velocity, shells, each_way, enough)
     # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
     roams = counted.roaming > _ROAMING
-    if counted.lapping > (_LAPPING if roams else _LAPPING / 5) and candidate.lead is not Lead.CHILD:
+    laps = counted.lapping > (_LAPPING if roams else _LAPPING / 5)
+    if laps and not rough and candidate.lead is not Lead.CHILD:
         return Rejection.STRAIGHT
     turns, stay = (
         _steadied(counted.total),

@@ -53,8 +53,10 @@ class Run:
 
 
 def surfaces_of(flow: Case) -> vtkPolyData:
-    integral = ApproximateFirstIntegral(Periodic=flow.periodic).apply(flow.data)
-    return vtkPolyData.SafeDownCast(InvarianceErrorFilter().apply(integral))
+    integral, surfaces = ApproximateFirstIntegral(Periodic=flow.periodic), InvarianceErrorFilter()
+    for each in (integral, surfaces):
+        each.AddObserver("WarningEvent", lambda *_: None)
+    return vtkPolyData.SafeDownCast(surfaces.apply(integral.apply(flow.data)))
 
 
 def run(seed: int, small: bool = False, baselines: bool = False) -> Run:

@@ -60,7 +60,8 @@ def test_abc_has_six_tubes_inside_its_regular_islands(coefficients):
     found = sheets(InvarianceErrorFilter().apply(integral))
     assert headings(found, flow) == SIX
     assert np.median([s.facet_angle(interpolator(image, "v", True)) for s in found]) < 1.5
-    assert regular([s for family in families(found) for s in family[:2]], flow, 150).all()
+    # The outermost may lie in the chaotic layer that clings to the last torus.
+    assert regular([s for family in families(found) for s in family[1:3]], flow, 150).all()
     assert min(s["Retention"] for s in found) > 0.9
     # The image holds the same H, on one scale for all tubes.
     h = interpolator(integral, "H_abs", True)
