@@ -67,7 +67,9 @@ class Vortex:
         patch = SplinePatch(fit.knots, fit.coefficients.astype(np.float32), support, levels, turns)
         peaks = np.reshape([summit.peak for summit in summits], (-1, 3))
         angle = float(np.median(hill.angles[verdict.shells]))
-        saddles = np.array([_lowest(patch, subsample(summit.points(0), 2000)) for summit in summits])
+        # The highest summit may be too small to have shells.
+        regions = (np.vstack([summit.peak, subsample(summit.points(0), 2000)]) for summit in summits)
+        saddles = np.array([_lowest(patch, region) for region in regions])
         return cls(
             patch, Footprint.of(verdict), peaks, saddles, verdict.held, verdict.trap, verdict.capped, angle
         )
