@@ -5,14 +5,11 @@ python benchmarks/channel.py [folder]    also writes each result there as a .vtp
 
 from __future__ import annotations
 
-import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import CHANNEL, CHANNEL_BOXES, row
-from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+from measure import CHANNEL, CHANNEL_BOXES, keep, row
 
 from afi_vtk import BarrierExtraction, InvarianceErrorFilter, VortexCriteria
 from afi_vtk import vtk_api as vtk
@@ -27,11 +24,7 @@ def report(name: str, output: Any, began: float, barrier_field: Any) -> None:
     angle, volume = np.median([s["MeanAngle"] for s in found]), np.nansum([s["Volume"] for s in found])
     drift = float(np.nanmedian([s["Drift"] for s in found])) if "Drift" in found[0] else ""
     row(name, len(found), float(angle), float(facets), float(volume), drift, taken)
-    if len(sys.argv) > 1:
-        writer = vtkXMLPolyDataWriter()
-        writer.SetInputData(output)
-        writer.SetFileName(str(Path(sys.argv[1]) / f"{name.split()[0]}.vtp"))
-        writer.Write()
+    keep(output, name.split()[0])
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing, peak memory, and where the data are."""
+"""What the benchmarks share: timing, peak memory, output, and where the data are."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 from typing import Any, Callable
+
+from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "plugin"), str(ROOT / "tests")]
@@ -40,3 +42,12 @@ def row(*cells: Any) -> None:
         "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |",
         flush=True,
     )
+
+
+def keep(surfaces: Any, name: str) -> None:
+    """Write them as `name`.vtp, if the command line gives a folder."""
+    if len(sys.argv) > 1:
+        writer = vtkXMLPolyDataWriter()
+        writer.SetInputData(surfaces)
+        writer.SetFileName(str(Path(sys.argv[1]) / f"{name}.vtp"))
+        writer.Write()

@@ -5,7 +5,6 @@ python benchmarks/real_flows.py [folder]    also writes each result there as a .
 
 from __future__ import annotations
 
-import sys
 import tarfile
 import tempfile
 import time
@@ -14,9 +13,8 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, peak_gigabytes, row
+from measure import DATA, keep, peak_gigabytes, row
 from scipy.spatial import Delaunay
-from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
 from afi_vtk.reading import read
@@ -71,11 +69,7 @@ def run(case: Case) -> None:
     angle = f"{np.median([sheet['RoundAngle'] for sheet in found]):.1f}°" if found else ""
     cores = f"{enclosed} of {len(case.cores)}" if case.cores else ""
     row(case.name, len(families(found)), cores, angle, taken, f"{memory:.1f}")
-    if len(sys.argv) > 1:
-        writer = vtkXMLPolyDataWriter()
-        writer.SetInputData(data)
-        writer.SetFileName(str(Path(sys.argv[1]) / f"{case.file.split('.')[0]}.vtp"))
-        writer.Write()
+    keep(data, case.file.split(".")[0])
 
 
 def main() -> None:

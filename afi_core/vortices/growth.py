@@ -88,7 +88,7 @@ class _Fitter:
                 return Rejection.KNOWN
             # A piece of a stagnant core keeps what it has had, so that it spreads along the core.
             capped = not (candidate.inner or self.brief) and verdict.hill.is_capped(verdict.edge)
-            self.points = np.concatenate([verdict.points, *[self.points] * capped])
+            self.points = np.concatenate([verdict.points, self.points]) if capped else verdict.points
             cell = verdict.radii / knots
             if not capped and 1 / c.SETTLED < change < c.SETTLED and len(passed) > 1 + 2 * candidate.inner:
                 break
@@ -111,24 +111,21 @@ class _Fitter:
 
     def _islands(self, verdict: Verdict, cell: Floats, work: float) -> Sequence[Hill]:
         """An island may be no more than a shoulder of H. Fed more than the core is, it becomes a summit."""
-        hill = verdict.hill
-        blurred = np.flatnonzero(
-            hill.angles[SHELLS // 2 :] > max(c.KNEE**3 * verdict.best, c.GOOD / c.KNEE**2)
+        hill, knots, half = verdict.hill, verdict.hill.fit.knots, SHELLS // 2
+        blurred = half + np.flatnonzero(
+            hill.angles[half:] > max(c.KNEE**3 * verdict.best, c.GOOD / c.KNEE**2)
         )
         if len(blurred) < 2:
             return ()
-        low, high = hill.levels[SHELLS // 2 + blurred[0]], hill.levels[SHELLS // 2 + blurred[-1] + 1]
-        knots, steepness = (
-            hill.fit.knots,
-            norm(hill.fit.slopes.reshape(-1, 3)[hill.shells[SHELLS // 2 + blurred]]),
-        )
+        low, high = hill.levels[blurred[0]], hill.levels[blurred[-1] + 1]
+        steepness = np.median(norm(hill.fit.slopes.reshape(-1, 3)[hill.shells[blurred]]))
 
         def feed(places: Floats) -> Floats:
             values, slopes = knots.evaluate(hill.fit.coefficients, knots.index(places))
-            shoulder = (low < values) & (values < high) & (norm(slopes) < np.median(steepness))
+            shoulder = (low < values) & (values < high) & (norm(slopes) < steepness)
             return np.where(values > hill.levels[-2], c.PROMINENCE / c.KNEE, shoulder)
 
-        points = hill.points(max(SHELLS // 2 + blurred[0] - 2, verdict.edge))
+        points = hill.points(max(blurred[0] - 2, verdict.edge))
         window = window_round(points, cell, c.MARGIN * c.DETAIL / _ROUGH, self.flow.periods, work)
         fit = fit_in(window, self.flow.at, self.effort.normalize, 0.0, feed)
         fed = fit and Hill.on(fit, points)

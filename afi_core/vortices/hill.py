@@ -187,19 +187,23 @@ class Hill:
             links.append(np.hstack([pairs, np.tile(np.eye(3, dtype=int)[a], (len(pairs), 1))]))
         return any(len(ways) > 1 for ways in unwrap(count + 1, np.concatenate(links))[2].values())
 
+    def _inner_cells(self, shell: int) -> Ints:
+        """The cell of each sample in the inner half of the region."""
+        return self.shells[(shell + SHELLS) // 2 :].ravel() // 8
+
     def noise(self, shell: int) -> float:
         """The divergence's mean size. Times one cell, it is a speed that the data cannot vouch for.
 
         It is the window's, since the region's own may be low by chance, unless that is far lower.
         """
         sizes = abs(np.trace(self.fit.gradient, axis1=1, axis2=2))
-        own = sizes[self.shells[(shell + SHELLS) // 2 :].ravel() // 8]
+        own = sizes[self._inner_cells(shell)]
         means = [np.nansum(x) / max(np.isfinite(x).sum(), 1) for x in (sizes, c.KNEE**2 * own)]
         return float(min(means)) + 1e-300
 
     def clarity(self, shell: int) -> float:
         """The median curl in the region's inner half over the `noise`: 1.6 where there is nothing else."""
-        curl = norm(curl_of(self.fit.gradient[self.shells[(shell + SHELLS) // 2 :].ravel() // 8]))
+        curl = norm(curl_of(self.fit.gradient[self._inner_cells(shell)]))
         curl = curl[np.isfinite(curl)]
         return float(np.median(curl) / self.noise(shell)) if len(curl) else 0.0
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -62,7 +63,7 @@ class Verdict:
         """The points of its innermost shells."""
         return self.hill.points(max(self.shells[-1] - SHELLS // 4, self.edge))
 
-    @property
+    @cached_property
     def radii(self) -> Floats:
         return self.hill.radii(self.edge)
 
@@ -89,22 +90,17 @@ def judge(
     if not first and hill.is_endless(shells[0]):
         least = c.HELD / c.KNEE**2  # over many periods, even a wavy stream may twist once
     core = c.SLACK * least
-    each_way, enough = (
-        (c.HELD, 2 * c.HELD) if not rough else (c.HELD / c.KNEE, c.HELD) if trap else (core, core)
-    )
+    if not rough:
+        each_way, enough = c.HELD, 2 * c.HELD
+    elif trap:
+        each_way, enough = c.HELD / c.KNEE, c.HELD
+    else:
+        each_way, enough = core, core
     counted = shell_turns(hill, velocity, shells, each_way, enough)
-    # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
-    roams = counted.roaming > _ROAMING
-    laps = counted.lapping > (_LAPPING if roams else _LAPPING / 5)
-    if laps and not rough and candidate.lead is not Lead.CHILD:
-        return Rejection.STRAIGHT
-    turns, stay = (
-        _steadied(counted.total),
-        _steadied(counted.fewer) >= (each_way if trap else c.HELD / c.KNEE),
-    )
-    stay[-SHELLS // 4 :] |= (
-        trap and rough and len(earlier) == 1
-    )  # rough knots may not show a small trap at all
+    turns = _steadied(counted.total)
+    stay = _steadied(counted.fewer) >= (each_way if trap else c.HELD / c.KNEE)
+    if trap and rough and len(earlier) == 1:  # rough knots may not show a small trap at all
+        stay[-SHELLS // 4 :] = True
     held = trap or bool(stay.mean() >= (0.2 if candidate.lead is Lead.TORUS else 0.5))
     winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
     if len(winding) < 2 or turns[winding].max() < core:
@@ -113,6 +109,11 @@ def judge(
     best = float(np.sort(hill.angles[shells])[1])
     if rough:
         return Verdict(hill, shells, turns, best, held, False)
+
+    # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
+    roams = counted.roaming > _ROAMING
+    if counted.lapping > (_LAPPING if roams else _LAPPING / 5) and candidate.lead is not Lead.CHILD:
+        return Rejection.STRAIGHT
     # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
     closed = held and (roams or hill.ring_shells()[shells[0] :].mean() >= 0.5)
