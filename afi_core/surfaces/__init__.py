@@ -6,7 +6,7 @@ from .invariance import arcsin_degrees, crossing_sines, grid_errors, round_angle
 from .level_curves import planar_sines, scored_curves
 from .level_sets import LEAST_POINTS, Contour, LevelSets, even_levels
 from .robustness import ORDER_STEP, finer_grid, keep_topology
-from .surface import Surface, even_points, subsample
+from .surface import Surface, even_points, measured_surface, subsample
 from .vortex_levels import whole_members
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "grid_errors",
     "keep_topology",
     "margin_corners",
+    "measured_surface",
     "nested_families",
     "patch_level_sets",
     "planar_sines",

@@ -75,7 +75,6 @@ class ApproximateFirstIntegral(Filter):
         self.warn(*source.notes, *solution.notes)
         if flow and not np.nan_to_num(field.vectors).any():
             self.warn("All the moving fluid lies between the image's points. To see H_abs, narrow Bounds.")
-            field = _with_one_vector(grid, flow)
         self.solution = solution.placed(frame)
         _fill(outputs[0], frame, field, solution)
         embed(outputs[0], self.solution)
@@ -98,16 +97,6 @@ class ApproximateFirstIntegral(Filter):
         return solve_variant(
             field, solver, order, normalize, combination=combination, lambdas=lambdas, progress=progress
         )
-
-
-def _with_one_vector(grid: Grid, flow: Flow) -> Field:
-    """A moving node's vector at the nearest point of `grid`. The next filter would refuse an empty image."""
-    nodes, vectors = flow.nodes(), np.full((*grid.shape, 3), np.nan)
-    points = nodes.points(np.arange(nodes.size))
-    found = np.nan_to_num(flow.at(points))
-    node = np.argmax(abs(found).max(axis=1))
-    vectors[tuple(np.argmin(abs(axis - x)) for axis, x in zip(grid.axes, points[node]))] = found[node]
-    return Field(grid, vectors)
 
 
 def _fill(image: vtk.vtkImageData, frame: Frame, field: Field, solution: Solution) -> None:

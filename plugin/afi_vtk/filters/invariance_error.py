@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from afi_core.errors import AfiError
-from afi_core.fields import Field, Grid, Sampled, SplinePatch, norm
+from afi_core.fields import Field, Frame, Grid, Sampled, SplinePatch, norm
 from afi_core.runtime import Array, Floats, Ints, in_parallel, subtask
 from afi_core.solution import MISFITS, Patch, Solution
 from afi_core.solve import solve
@@ -31,7 +31,7 @@ from afi_core.surfaces import (
 from afi_core.vortices import refit
 
 from .. import vtk_api as vtk
-from ..inputs import Source, source_of
+from ..inputs import Source, Transform, is_sample_of, source_of, transform_of
 from ..outputs import contour, embedded, embedded_data, fill_surfaces, require_known_format
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
@@ -53,17 +53,38 @@ _DAMAGED = (
     "The input's afi field arrays are incomplete or damaged, so the surfaces are less accurate. "
     "Apply Approximate First Integral again, and keep its field data."
 )
+_CHANGED = (
+    "A filter after Approximate First Integral has changed H_abs or its points, so the surfaces are less "
+    "accurate, and have no Turns. Put that filter before Approximate First Integral, or after this one."
+)
 
 
 @dataclass(frozen=True)
 class _Input:
-    """`solution` is there, in the source's frame, if the scalar `name` is its |H|. `data` scores surfaces."""
+    """`solution` is there, in the source's frame, if the scalar `name` is its |H|. `data` scores surfaces.
+
+    `vectors` are those at the input's points. With a `transform`, all are as they were before it.
+    """
 
     source: Source
+    vectors: Field
     name: str
     solution: Solution | None
     data: Sampled
     notes: tuple[str, ...] = ()
+    transform: Transform | None = None
+
+    def judged(self, surface: Surface) -> Surface:
+        """The surface with the angle that it has in the output. Stretching changes angles."""
+        if self.transform is None:
+            return surface
+        return replace(surface, angle=self.transform.moved(surface, self.source.frame, self.data).angle)
+
+    def placed(self, surfaces: list[Surface]) -> tuple[Frame, list[Surface]]:
+        """The surfaces of the output, and the frame that they are given in."""
+        if self.transform is None:
+            return self.source.frame, surfaces
+        return Frame(), [self.transform.moved(surface, self.source.frame, self.data) for surface in surfaces]
 
     @property
     def automatic(self) -> bool:
@@ -111,12 +132,12 @@ class InvarianceErrorFilter(Filter):
             higher = self.cached("higher", key, lambda: self._solve_higher(given))
             new = [surface for surface in surfaces if surface not in scored.robust]
             scored.robust.update(
-                zip(new, keep_topology(new, higher, given.data, given.source.field().grid, contour))
+                zip(new, keep_topology(new, higher, given.data, given.vectors.grid, contour))
             )
             labels["Robust"] = np.array([scored.robust[surface] for surface in surfaces], np.uint8)
         if not surfaces:
             self.warn(_why_empty(given, scored, settings[p.MAX_ANGLE]))
-        fill_surfaces(outputs[0], given.source.frame, surfaces, labels)
+        fill_surfaces(outputs[0], *given.placed(surfaces), labels)
 
     def _open(self, data: vtk.vtkDataObject, settings: Settings) -> _Input:
         name, solution = settings[SCALARS] or _obvious_scalars(data), None
@@ -130,24 +151,37 @@ class InvarianceErrorFilter(Filter):
         if solution is not None:
             x, y, z = np.maximum(settings[p.PERIODIC], solution.periods.any(axis=1)).tolist()
             settings = settings.replaced(p.PERIODIC, (x, y, z))
-        source = source_of(self, data, settings)
-        vectors = source.field()
-        solution = solution.placed(source.frame.inverse) if solution and name == "H_abs" else None
-        if solution is None or not _describes(solution, source, name):
-            return _Input(source, name, None, vectors, notes)
-        if settings[p.MASK] or settings[p.SMOOTHING]:  # which the original data know nothing of
-            return _Input(source, name, solution, vectors)
+        if solution is None or name != "H_abs":
+            source = source_of(self, data, settings)
+            return _Input(source, source.field(), name, None, source.field(), notes)
+        # Derivatives, and vectors made of three scalars, are not carried along by a transform.
+        as_given = settings[p.FIELD] == p.INPUT_VECTORS and not any(settings[p.COMPONENTS])
+        transform = transform_of(data, solution) if as_given else None
+        given = self._with_solution(transform.image if transform else data, solution, settings)
+        return replace(given, transform=transform)
+
+    def _with_solution(self, data: vtk.vtkDataObject, solution: Solution, settings: Settings) -> _Input:
+        source, name = source_of(self, data, settings), "H_abs"
+        solution = solution.placed(source.frame.inverse)
+        original, notes = None, []
+        altered = settings[p.MASK] or settings[p.SMOOTHING]  # which the original data know nothing of
         try:
-            original = embedded_data(data, source.frame)
+            original = None if altered else embedded_data(data, source.frame)
         except MISFITS:
-            return _Input(source, name, solution, vectors, (_DAMAGED,))
-        return _Input(
-            source, name, solution, original if original and _agrees(original, vectors) else vectors
-        )
+            notes.append(_DAMAGED)
+        if (original or not solution.patches) and _misses_the_flow(data, settings):
+            grid = source.image_grid()
+            nothing = Field(grid, np.full((*grid.shape, 3), np.nan))
+            return _Input(source, nothing, name, solution, original or nothing)
+        vectors = source.field()
+        if not _describes(solution, source, name):
+            return _Input(source, vectors, name, None, vectors, (_CHANGED,))
+        best = original if original and _agrees(original, vectors) else vectors
+        return _Input(source, vectors, name, solution, best, tuple(notes))
 
     def _score(self, given: _Input, settings: Settings) -> _Scored:
         source, name, solution = given.source, given.name, given.solution
-        vectors, count = source.field(), settings[p.NUMBER_OF_ISOVALUES]
+        vectors, count = given.vectors, settings[p.NUMBER_OF_ISOVALUES]
         margin = settings[p.BOUNDARY_MARGIN]
         clear_of = margin_corners(vectors.grid, margin) if margin else None
         if solution is not None:
@@ -170,11 +204,11 @@ class InvarianceErrorFilter(Filter):
         levels = [level for level in levels if level > 0 or solution is None]
         jobs = [(function, level) for function in functions for level in levels]
         found = iter(in_parallel(lambda job: job[0](job[1]), jobs, subtask(self.progress, 0.0, 0.6)))
-        groups = [[surface for _ in levels for surface in next(found)] for _ in functions]
+        groups = [[given.judged(surface) for _ in levels for surface in next(found)] for _ in functions]
         return _Scored(groups)
 
     def _solve_higher(self, given: _Input) -> Solution:
-        solution, vectors = given.solution, given.source.field()
+        solution, vectors = given.solution, given.vectors
         if solution is None:
             raise AfiError(
                 "Robust needs H_abs as Approximate First Integral made it, in order to solve again. "
@@ -192,7 +226,7 @@ def _families(
 ) -> tuple[list[Surface], dict[str, Array]]:
     """The surfaces to show, family by family, and the cell arrays that relate them."""
     patches: Sequence[Patch | SplinePatch | None] = given.solution.patches if given.solution else [None]
-    periods = np.array(given.source.field().grid.periods)
+    periods = np.array(given.vectors.grid.periods)
     surfaces, rows = [], []
     family_of = {-1: -1}  # for each patch, its family, or if it has none to show, that of its parent
     count = 0
@@ -241,9 +275,16 @@ def _describes(solution: Solution, source: Source, name: str) -> bool:
     if not len(known):  # the vortices may all lie between the image's points
         return not solution.values(grid).ravel()[valid].any()
     index, points = _some_nodes(grid, known)
-    return bool(
-        np.allclose(abs(solution(points)), values[index], rtol=0, atol=1e-4 * abs(values[index]).max())
-    )
+    return is_sample_of(solution, points, values[index])
+
+
+def _misses_the_flow(data: vtk.vtkDataObject, settings: Settings) -> bool:
+    """Whether the vectors are those of Approximate First Integral, and all of them are zero."""
+    chosen = settings[p.VECTORS] in ("", "AnalysedField") and not any(settings[p.COMPONENTS])
+    if not (isinstance(data, vtk.vtkImageData) and chosen and settings[p.FIELD] == p.INPUT_VECTORS):
+        return False
+    array = data.GetPointData().GetArray("AnalysedField")
+    return array is not None and not vtk.vtk_to_numpy(array).any()
 
 
 def _agrees(original: Sampled, vectors: Field) -> bool:

@@ -5,10 +5,13 @@ from .on_lattice import rotate
 from .plane import local_plane, plane_grid
 from .source import Source, open_source, source_of
 from .spline import spline_of
+from .transformed import Transform, is_sample_of, transform_of
 
 __all__ = [
     "Source",
+    "Transform",
     "as_data_set",
+    "is_sample_of",
     "local_plane",
     "open_source",
     "plane_grid",
@@ -17,4 +20,5 @@ __all__ = [
     "rotate",
     "source_of",
     "spline_of",
+    "transform_of",
 ]

@@ -16,18 +16,22 @@ from afi_core.runtime import Array
 from afi_core.solution import FORMAT, Solution, format_of
 
 from .. import vtk_api as vtk
+from ..datasets import node_counts, structured_axes
 from .arrays import add_arrays
 
-_SOLUTION, _BRICKS, _FIELD = "afi[12]_(?!bricks_|field_)", "afi2_bricks_", "afi2_field_"
+_SOLUTION, _BRICKS, _FIELD = "afi[12]_(?!bricks_|field_|image_)", "afi2_bricks_", "afi2_field_"
+_IMAGE = "afi1_image_"
 
 
 def embed(image: vtk.vtkImageData, solution: Solution) -> None:
-    """Store `solution`, which is in world coordinates."""
+    """Store `solution`, which is in world coordinates, and where the filled `image` lies."""
     arrays = solution.to_arrays()
     # VTK has no complex arrays. Only Automatic's coefficients, which are real, are evaluated downstream.
     arrays["coefficients"] = arrays["coefficients"].real
     named = {f"afi{format_of(name)}_{name}": values for name, values in arrays.items() if len(values)}
-    add_arrays(image.GetFieldData(), named)
+    origin, direction, _ = structured_axes(image)
+    geometry = np.concatenate([origin, image.GetSpacing(), node_counts(image), direction.ravel()])
+    add_arrays(image.GetFieldData(), {**named, _IMAGE + "geometry": geometry})
 
 
 def embedded(data: vtk.vtkDataObject) -> Solution | None:
@@ -41,6 +45,22 @@ def embedded(data: vtk.vtkDataObject) -> Solution | None:
         "supports": np.zeros(0, np.uint8),
     }
     return Solution.from_arrays({**empty, **arrays})
+
+
+def embedded_geometry(data: vtk.vtkDataObject) -> vtk.vtkImageData | None:
+    """The image that `embed` was given, without its arrays; None if that is not known."""
+    numbers = _arrays(data, _IMAGE).get("geometry", np.zeros(0))
+    if numbers.shape != (18,) or numbers.dtype.kind != "f" or not (abs(numbers) < np.inf).all():
+        return None
+    origin, spacing, shape, direction = np.split(numbers, [3, 6, 9])
+    if not (spacing.all() and np.linalg.det(direction.reshape(3, 3)) and abs(shape).max() < 2**31):
+        return None
+    image = vtk.vtkImageData()
+    image.SetDimensions(*shape.astype(int).tolist())
+    image.SetOrigin(*origin)
+    image.SetSpacing(*spacing)
+    image.SetDirectionMatrix(direction.tolist())
+    return image
 
 
 def require_known_format(data: vtk.vtkDataObject) -> None:
