@@ -11,7 +11,7 @@ from .interpolation import Spline, Trilinear, interpolate, resample
 from .mesh_derivatives import fit_derivative
 from .nodes import MeshNodes, Nodes
 from .plane import FlatGrid, plane_rectangle
-from .seams import Seam, inspect_seam
+from .seams import Seam, inspect_seam, runs_on
 from .spline_patch import SplinePatch, patches_from_arrays, patches_to_arrays
 from .stencils import STENCIL_REACH, is_chebyshev, is_even, smoothing_reach
 from .unwrapping import nearest_image, unwrap
@@ -53,6 +53,7 @@ __all__ = [
     "q_criterion",
     "quadratics",
     "resample",
+    "runs_on",
     "smooth",
     "smoothing_reach",
     "swirling_strength",

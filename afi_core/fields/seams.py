@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime import Floats
+from .stencils import is_even
 
 _ALIKE = 0.01  # of the change from one node to the next: two planes this close are the same plane
 _STANDS_OUT = 5.0  # times the largest like measure away from the seam
+_LIVELY = 0.2  # of the flow's variation elsewhere: ends that are quieter than this would match in any case
+_NEAR = 3  # planes on either side, with which the seam is compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +20,8 @@ class Seam:
     """`period` is the axis's span if the last plane repeats the first, and a step more if not.
 
     If `joins`, then v(x + period) = v(x) + `jump`. A rigid rotation added to a periodic flow gives such a
-    jump; `jumps` tells whether it is large enough to see. `evident` is true if the last plane repeats the
-    first in a way that cannot be chance.
+    jump; `jumps` tells whether it is large enough to see. `evident` is true if the ends join in a way that
+    cannot be chance.
     """
 
     period: float
@@ -32,7 +35,8 @@ def inspect_seam(nodes: Floats, lines: Floats) -> Seam:
     """The seam of an axis, from a sample of the `lines` (nodes, lines, 3) along it."""
     span = nodes[-1] - nodes[0]
     period = span + (nodes[1] - nodes[0] + nodes[-1] - nodes[-2]) / 2
-    lines = lines[:, ~np.isnan(lines[0, :, 0] + lines[-1, :, 0])]
+    first, last = ~np.isnan(lines[[0, -1], :, 0])
+    lines = lines[:, first & last]
     if not lines.size or len(nodes) < 4:
         return Seam(period, True, np.zeros(3), False, False)
     step = _rms(lines[[1, -1]] - lines[[0, -2]])
@@ -53,8 +57,40 @@ def inspect_seam(nodes: Floats, lines: Floats) -> Seam:
         nodes[:count], lines[:count], period, jump
     )
     jumps = joins and _rms(jump) > _ALIKE * step
-    evident = repeats and joins and not jumps and step > 0 and _rms(lines[0] - lines[0].mean(axis=0)) > step
-    return Seam(period, joins, jump * joins, jumps, evident)
+    same_solid = (first ^ last).sum() <= 0.5 * (first & last).sum()
+    # Only an even axis tells how far its last plane is from the next period's first.
+    possible = joins and not jumps and same_solid and (repeats or is_even(nodes))
+    evident = possible and runs_on(lines[:count], exact=repeats)
+    return Seam(period, joins, jump * joins, jumps, bool(evident))
+
+
+def runs_on(rings: Floats, slack: float = 0.0, exact: bool = False) -> bool:
+    """Whether a flow that varies at the ends of `rings` (nodes, lines, 3) goes on from the last to the first.
+
+    The values may be off by `slack` of the change from node to node. `exact` says that a repeated plane has
+    been taken off, which rules out noise. Walls, a quiet far field and a uniform column all give False.
+    """
+    if len(rings) < 2 * _NEAR + 2:
+        return False
+    near = np.concatenate([rings[-_NEAR - 1 :], rings[: _NEAR + 1]])
+    near = near[:, ~np.isnan(near[..., 0]).any(axis=0)]
+    if near.shape[1] < 4:
+        return False
+    steps = [_rms(change) for change in np.diff(near, axis=0)]
+    before, after = sum(steps[:_NEAR]) / _NEAR, sum(steps[_NEAR + 1 :]) / _NEAR
+    step, ends = (before + after) / 2, near[_NEAR : _NEAR + 2]
+    if min(before, after) < step / 2:
+        return False
+    if step <= _LIVELY * _rms(np.diff(rings, axis=0)) or step <= 1e-6 * _rms(near):
+        return False
+    if _rms(ends - ends.mean(axis=(0, 1))) <= 2 * _LIVELY * _rms(rings - np.nanmean(rings, axis=(0, 1))):
+        return False
+    # Noise differs as much between neighbours as between planes further apart. A flow differs more.
+    if not exact and max(_rms(near[gap:] - near[:-gap]) for gap in (2, 3, 4)) < 1.5 * max(step, steps[_NEAR]):
+        return False
+    bends = [_rms(bend) for bend in np.diff(near, 2, axis=0)]
+    across, beside = bends[_NEAR - 1 : _NEAR + 1], bends[: _NEAR - 1] + bends[_NEAR + 1 :]
+    return max(across) <= 1.3 * max(beside) + slack * step
 
 
 def _rms(values: Floats) -> float:

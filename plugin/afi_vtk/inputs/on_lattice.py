@@ -28,7 +28,7 @@ from afi_core.runtime import Array, Flags, Floats, Ints, Numbers, require_memory
 from ..pipeline import Ranks
 from .blocks import coordinate_error
 from .lattice import Lattice, Tile
-from .recipe import FieldRecipe, no_flow
+from .recipe import FieldRecipe, detected_periods, no_flow
 from .region import covering_nodes, is_turned, nodes_inside
 from .selection import Selection
 from .shares import Share, Slabs, fetch
@@ -42,7 +42,13 @@ class LatticeField:
     """All methods are collective."""
 
     def __init__(
-        self, lattice: Lattice, selection: Selection, recipe: FieldRecipe, periodic: Numbers, ranks: Ranks
+        self,
+        lattice: Lattice,
+        selection: Selection,
+        recipe: FieldRecipe,
+        periodic: Numbers,
+        ranks: Ranks,
+        detect: bool = False,
     ) -> None:
         self._lattice, self._selection, self._recipe, self._ranks = lattice, selection, recipe, ranks
         self.frame = lattice.frame
@@ -52,7 +58,10 @@ class LatticeField:
                 f"{lattice.holes:,} points of the grid are not in the input. They are taken as solid."
             )
         self._seams = [self._seam(axis) for axis in range(3)]
-        self.grid = Grid(lattice.axes, tuple(seam.period * flag for seam, flag in zip(self._seams, periodic)))
+        found = [detect and seam.evident and not flag for seam, flag in zip(self._seams, periodic)]
+        self.notes += detected_periods(found)
+        flags = np.logical_or(periodic, found)
+        self.grid = Grid(lattice.axes, tuple(seam.period * flag for seam, flag in zip(self._seams, flags)))
         self._made: list[Share] = []
 
     def seam_notes(self, spanned: Numbers, reached: Numbers) -> list[str]:

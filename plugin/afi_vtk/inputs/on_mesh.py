@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from afi_core.errors import AfiError
-from afi_core.fields import Bricks, Flow, Frame, MeshNodes, fit_derivative, norm
+from afi_core.fields import Bricks, Flow, Frame, MeshNodes, fit_derivative, norm, runs_on
 from afi_core.runtime import Flags, Floats, Ints, Numbers, Progress, in_parallel, require_memory
 
 from .. import vtk_api as vtk
@@ -21,7 +21,7 @@ from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, p
 from .even import EvenGrid
 from .lattice import flat_input
 from .probing import interpolator, on_window
-from .recipe import FieldRecipe, no_flow
+from .recipe import FieldRecipe, detected_periods, no_flow
 from .region import bounding_box
 from .selection import Selection
 
@@ -42,6 +42,7 @@ class MeshField:
         periodic: Numbers,
         ranks: Ranks,
         progress: Progress,
+        detect: bool = False,
     ) -> None:
         self._blocks = [block for block in blocks if selection.columns(block) is not None]
         self._selection, self._recipe, self._ranks, self._progress = selection, recipe, ranks, progress
@@ -65,6 +66,11 @@ class MeshField:
         if spread[0] <= 1e-12 * spread[2]:
             raise flat_input()
         self._values: Floats = np.zeros((0, 3))
+        self._connected = False
+        if detect:
+            found = [not flag and self._repeats(axis) for axis, flag in enumerate(periodic)]
+            self.notes += detected_periods(found)
+            self.periods = np.diff(self.box)[:, 0] * np.logical_or(periodic, found)
 
     def cell_sizes(self, box: Floats) -> Floats:
         """The sides (n, 3) of the boxes round the cells that `box` meets."""
@@ -140,6 +146,32 @@ class MeshField:
         """The field at the nodes nearest to `points` (n, 3)."""
         return self._values[cKDTree(self._nodes).query(points)[1]]
 
+    def _repeats(self, axis: int) -> bool:
+        """Whether two opposite faces of the box have the same nodes, and the flow runs on across them."""
+        (low, high), across = self.box[axis], np.arange(3) != axis
+        tolerance = 4 * self._error + 1e-6 * (high - low)
+        first, last = (self._points[abs(self._points[:, axis] - end) <= tolerance] for end in (low, high))
+        if min(len(first), len(last)) < 16:
+            return False
+        if np.mean(cKDTree(last[:, across]).query(first[:, across])[0] <= tolerance) < 0.9:
+            return False
+        self._connect()
+        values, usable = self._at_points(self._given)
+        sizes = (self._high - self._low)[:, axis]
+        at_ends = (self._low[:, axis] <= low + tolerance) | (self._high[:, axis] >= high - tolerance)
+        # Cells that crowd towards the ends resolve a wall layer, which the lines below would step over.
+        if not (usable & at_ends).any() or np.median(sizes[at_ends]) < np.quantile(sizes, 0.75) / 8:
+            return False
+        # Cell data that are averaged to the points are only of first order at a face: stay a cell away.
+        step = np.median(sizes[at_ends]) * (1 + self._selection.on_cells)
+        count = int(np.clip(round((high - low) / step), 1, 256))
+        starts = self._centres[at_ends & usable]
+        starts = starts[np.random.default_rng(0).permutation(len(starts))[:256]]
+        places = np.tile(starts, (count, 1, 1))
+        places[..., axis] = low + (high - low) * (np.arange(count)[:, None] + 0.5) / count
+        probe = interpolator(self._grid, self._solid[usable], self._points, values)
+        return runs_on(probe(places.reshape(-1, 3)).reshape(places.shape), slack=0.2)
+
     def _at_points(self, values: Floats) -> tuple[Floats, Flags]:
         """The nodes' values at the points of the cells, and which cells then have all of theirs."""
         if self._selection.on_cells:
@@ -149,6 +181,8 @@ class MeshField:
 
     def _connect(self) -> None:
         """Join the blocks where their points coincide, and find the cells that have data."""
+        if self._connected:
+            return
         selection, on_cells = self._selection, self._selection.on_cells
         tolerance = 2 * self._error + 1e-12 * self.box.max()
         corners, self._corner_of = _distinct(self._points, tolerance)
@@ -175,6 +209,7 @@ class MeshField:
             self._to_corners = sparse.csr_matrix(
                 (1 / (distances + tolerance), (around.row, around.col)), around.shape
             )
+        self._connected = True
 
     def _samples(self, parts: Sequence[Floats]) -> Floats:
         values = np.concatenate(parts).astype(float)

@@ -126,6 +126,7 @@ def open_source(
 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
     """
+    detect = bool(settings.get(p.DETECT_PERIODIC.name, False))
     settings = Settings({item.name: settings.get(item.name, item.default) for item in p.SOURCE})
     recipe, periodic = FieldRecipe(settings[p.FIELD], settings[p.SMOOTHING]), settings[p.PERIODIC]
     bounds = None if settings[p.USE_INPUT_BOUNDS] else settings[p.BOUNDS]
@@ -143,13 +144,15 @@ def open_source(
             lattice = scattered_lattice(blocks, selection.on_cells)
         domain: Domain
         if lattice is not None:
-            on_lattice = LatticeField(lattice, selection, recipe, periodic, holders)
+            on_lattice = LatticeField(lattice, selection, recipe, periodic, holders, detect)
             if bounds is not None and is_turned(lattice.frame):
                 domain = TurnedDomain(on_lattice, bounds)
             else:
                 domain = LatticeDomain(on_lattice, bounds)
         elif has_volume(blocks[0]):
-            domain = MeshDomain(MeshField(blocks, selection, recipe, periodic, ranks, progress), bounds)
+            domain = MeshDomain(
+                MeshField(blocks, selection, recipe, periodic, ranks, progress, detect), bounds
+            )
         else:
             raise AfiError(
                 "The input has no 3D cells, and its points do not form a grid along x, y and z. "
@@ -162,7 +165,7 @@ def open_source(
 def source_of(owner: Filter, data: vtk.vtkDataObject, settings: Settings) -> Source:
     """The source of a filter's input, kept until it or its settings change. Its notes become warnings."""
     report = weakref.WeakMethod(owner.progress)  # the filter holds the source, and should not be held by it
-    key = (data.GetMTime(), settings.key(p.SOURCE))
+    key = (data.GetMTime(), settings.key((*p.SOURCE, p.DETECT_PERIODIC)))
     source = owner.cached(
         "source", key, lambda: open_source(data, settings, lambda done: (report() or silent)(done))
     )

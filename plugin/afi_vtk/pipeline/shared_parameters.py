@@ -50,6 +50,11 @@ PERIODIC = Parameter(
     "Whether the data are periodic along x, y and z. The end point may be repeated or not.",
     group="Domain",
 )  # fmt: skip
+DETECT_PERIODIC = Parameter(
+    "DetectPeriodic", "bool", 1,
+    "Also take as periodic each axis along which the flow plainly runs on from one end to the other.",
+    group="Domain",
+)  # fmt: skip
 USE_INPUT_BOUNDS = Parameter(
     "UseInputBounds",
     "bool",
@@ -68,7 +73,7 @@ RESOLUTION = Parameter(
     limits=(0, inf), group="Domain", advanced=True,
 )  # fmt: skip
 
-# What `open_source` reads.
+# What `open_source` reads. It also honours DETECT_PERIODIC, in a filter that has it.
 SOURCE: tuple[Parameter, ...] = (
     VECTORS,
     COMPONENTS,

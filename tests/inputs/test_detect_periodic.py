@@ -1,0 +1,99 @@
+"""DetectPeriodic finds the axes along which a flow runs on, and no others."""
+
+import numpy as np
+import pytest
+import pyvista as pv
+
+from afi_core.flows import abc, antuono, hill
+from afi_vtk.inputs import open_source
+from afi_vtk.reading import read
+from input_builders import curvilinear, filled, image, periodic_image, ring
+
+DETECT = {"DetectPeriodic": 1}
+
+
+def found(data):
+    return (open_source(data, DETECT).periods > 0).tolist()
+
+
+def random_waves(rng, lengths):
+    """A sum of Fourier modes that fit a box of these sides."""
+    waves = 2 * np.pi * rng.integers(-3, 4, (12, 3)) / lengths
+    phases, sizes = rng.uniform(0, 7, 12), rng.normal(size=(12, 3))
+    return lambda x: np.sin(x @ waves.T + phases) @ sizes
+
+
+@pytest.mark.parametrize("repeat", [False, True])
+@pytest.mark.parametrize("flow", [abc, antuono])
+def test_the_period_is_found_and_told(flow, repeat):
+    source = open_source(periodic_image(flow, repeat=repeat), DETECT)
+    np.testing.assert_allclose(source.periods, 2 * np.pi)
+    (note,) = source.notes
+    assert "periodic along x, y, z" in note and "DetectPeriodic" in note
+
+
+@pytest.mark.parametrize("repeat", [False, True])
+def test_without_it_there_is_only_a_hint(repeat):
+    source = open_source(periodic_image(abc, repeat=repeat), {"Periodic": (0, 1, 0)})
+    assert (source.periods > 0).tolist() == [False, True, False]
+    assert source.notes == ["The data repeat along x, z. If they are periodic, set Periodic."]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_flows_are_periodic_just_where_the_box_fits_them(seed):
+    rng = np.random.default_rng(seed)
+    fits, shape, lengths = rng.random(3) < 0.5, rng.integers(20, 36, 3), rng.uniform(1, 3, 3)
+    spans = lengths * np.where(fits, 1 - rng.integers(0, 2, 3) / shape, rng.uniform(0.5, 0.9, 3))
+    waves, noise = random_waves(rng, lengths), 0.02 * (seed % 2)
+    if noise:  # a repeated plane is a copy, and has no noise of its own
+        spans = np.where(fits, lengths * (1 - 1 / shape), spans)
+    data = image(lambda x: waves(x) + noise * rng.normal(size=x.shape), shape, spans)
+    assert found(data) == fits.tolist()
+
+
+def blob(x):
+    return np.cross([0, 0, 1.0], x) * np.exp(-4 * (x**2).sum(axis=1, keepdims=True))
+
+
+NOT_PERIODIC = {
+    "still far field": blob,
+    "uniform far field": lambda x: blob(x) + np.array([1, 0.5, 0]),
+    "sheared far field": lambda x: blob(x) + np.outer(x[:, 1], [0.1, 0, 0]),
+    "Hill's vortex": hill,
+    "walls": lambda x: abc(np.pi * x) * np.prod(4 - x**2, axis=1, keepdims=True) / 64,
+    "column": lambda x: blob(x * [1, 1, 0]),
+    "uniform": np.ones_like,
+}
+
+
+@pytest.mark.parametrize("noise", [0, 0.003, 0.05])
+@pytest.mark.parametrize("on_cells", [False, True])
+@pytest.mark.parametrize("kind", NOT_PERIODIC)
+def test_ends_that_match_for_another_reason_are_left_alone(kind, on_cells, noise):
+    rng = np.random.default_rng(0)
+    grid = pv.ImageData(dimensions=(25,) * 3, spacing=(1 / 6,) * 3, origin=(-2,) * 3)
+    data = filled(grid, lambda x: NOT_PERIODIC[kind](x) + noise * rng.normal(size=x.shape), on_cells)
+    assert found(data) == [False] * 3
+
+
+@pytest.mark.parametrize("on_cells", [False, True])
+def test_a_mesh_with_matching_faces(on_cells):
+    def channel(x):
+        return abc(2 * np.pi * x / [2, 1.5, 1]) * (x[:, 1:2] * (1.5 - x[:, 1:2]))
+
+    assert found(curvilinear(channel, (20, 20, 20), on_cells)) == [True, False, True]
+    assert found(curvilinear(ring, (20, 20, 20), on_cells)) == [False] * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("couette_eq.npz", [True, False, True]),
+        ("channel_dns.vtr", [True, False, True]),
+        ("v_junction_re280.vti", [False] * 3),
+        ("carotid.vtk", [False] * 3),
+        ("piv_tip_vortex.npz", [False] * 3),
+    ],
+)
+def test_other_peoples_data(shared_data, name, expected):
+    assert found(read(shared_data / name)) == expected
