@@ -57,5 +57,5 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 .venv-oldest/.installed: pyproject.toml
 	$(or $(PYTHON_OLDEST),$(error No Python 3.9 was found. Set PYTHON_OLDEST to one)) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet "pip>=21.3"
-	.venv-oldest/bin/python -m pip install --quiet $(OLDEST) pytest --editable .
+	.venv-oldest/bin/python -m pip install --quiet $(OLDEST) pytest xarray --editable .
 	touch $@

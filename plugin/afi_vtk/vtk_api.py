@@ -18,6 +18,7 @@ from vtkmodules.vtkCommonCore import (
     vtkInformationVector,
     vtkOutputWindow,
     vtkPoints,
+    vtkSMPTools,
     vtkStringArray,
     vtkStringOutputWindow,
     vtkUnsignedCharArray,
@@ -56,7 +57,7 @@ from vtkmodules.vtkFiltersCore import (
 from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter
 from vtkmodules.vtkIOGeometry import vtkSTLWriter
 from vtkmodules.vtkIOXML import vtkXMLDataObjectWriter, vtkXMLWriter
-from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
+from vtkmodules.vtkParallelCore import vtkCommunicator, vtkDummyController, vtkMultiProcessController
 
 from afi_core.runtime import Ints
 

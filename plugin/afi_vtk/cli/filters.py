@@ -12,10 +12,9 @@ from typing import Any
 
 from .. import FILTERS, ApproximateFirstIntegral, InvarianceErrorFilter
 from ..pipeline import Filter, Parameter
-from ..reading import read
 from . import summary, writing
 from .flags import add_flags, dashed, settings_from
-from .running import run_filter
+from .running import print_warnings, read_input, run_filter
 
 SURFACES = (ApproximateFirstIntegral, InvarianceErrorFilter)
 
@@ -42,7 +41,7 @@ def _add_command(commands: Any, name: str, chain: Sequence[type[Filter]], descri
     )
     parser.set_defaults(run=_run, chain=chain, input=None, save_solution=None)
     if chain[0].INPUT_TYPES:
-        parser.add_argument("input", type=Path, metavar="INPUT", help="A file that VTK reads, .npz or .csv.")
+        parser.add_argument("input", type=Path, metavar="INPUT", help="A data file, or an OpenFOAM case.")
         parser.add_argument("--time", type=float, metavar="T", help="The time to read, if there are several.")
     for (cls, port), flag in _output_flags(chain).items():
         label, kind = cls.OUTPUTS[port]
@@ -103,7 +102,7 @@ def _run(options: argparse.Namespace) -> None:
         targets.append((options.save_solution, [".npz"]))
     writing.check_targets(targets, options.input)
 
-    data = read(options.input, time=options.time) if options.input else None
+    data, notes = read_input(options.input, options.time) if options.input else (None, [])
     results = {}
     for step in steps:
         outputs = run_filter(step, data, options.quiet)
@@ -114,11 +113,13 @@ def _run(options: argparse.Namespace) -> None:
     if options.save_solution:
         writers[options.save_solution] = steps[0].solution.save
     writing.write_all(writers)
+    losses = [text for output, path in paths.items() for text in writing.losses(results[output], path)]
+    print_warnings(losses)
 
     described = {cls.OUTPUTS[port][0]: summary.describe(output) for (cls, port), output in results.items()}
     files = [str(path) for path in writers]
     if options.json:
-        warnings = [text for step in steps for text in step.warnings]
+        warnings = [*notes, *(text for step in steps for text in step.warnings), *losses]
         print(json.dumps({"outputs": described, "warnings": warnings, "files": files}, indent=1))
     elif not options.quiet:
         print(*map(summary.as_text, described, described.values()), *(f"Wrote {f}" for f in files), sep="\n")

@@ -1,14 +1,32 @@
-"""A filter at work in a terminal: the progress bar, warnings and Ctrl-C."""
+"""A reader or a filter at work in a terminal: the progress bar, warnings and Ctrl-C."""
 
 from __future__ import annotations
 
 import signal
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 
 from .. import vtk_api as vtk
 from ..pipeline import Filter
+from ..reading import collected_notes, read, try_reading
 
 _BAR = 30  # characters
+
+
+def print_warnings(texts: Iterable[str]) -> None:
+    for text in texts:
+        print(f"afi: warning: {text}", file=sys.stderr)
+
+
+def read_input(path: Path, time: float | None) -> tuple[vtk.vtkDataObject, list[str]]:
+    """The data in a file, and the reader's notes. A file that crashes its reader is refused."""
+    try_reading(path, time)
+    with collected_notes() as notes:
+        data = read(path, time)
+    notes = [f"{path.name or path}: {text}" for text in notes]
+    print_warnings(notes)
+    return data, notes
 
 
 def run_filter(step: Filter, data: vtk.vtkDataObject | None, quiet: bool = False) -> list[vtk.vtkDataObject]:
@@ -31,6 +49,5 @@ def run_filter(step: Filter, data: vtk.vtkDataObject | None, quiet: bool = False
         signal.signal(signal.SIGINT, handler)
         if bar:
             print("\r" + " " * (len(step.LABEL) + _BAR + 8), end="\r", file=sys.stderr)
-    for text in step.warnings:
-        print(f"afi: warning: {text}", file=sys.stderr)
+    print_warnings(step.warnings)
     return outputs + [step.GetOutputDataObject(port) for port in range(1, len(step.OUTPUTS))]

@@ -17,11 +17,12 @@ import numpy as np
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..datasets import leaves
+from ..datasets import leaves, values_of
 from .summary import rows
 
 Writer = Callable[[Path], object]
 
+_ROUGH = 0.05  # of a triangle's size: points that move so far tilt it by several degrees
 _EXTENSIONS = {
     "vtkImageData": [".vti"],
     "vtkPolyData": [".vtp", ".stl", ".csv"],
@@ -68,6 +69,30 @@ def writer(data: vtk.vtkDataObject, path: Path) -> Writer:
     if suffix == ".stl" and isinstance(data, vtk.vtkPolyData):
         return partial(_write_stl, data)
     return partial(_write_xml, data)
+
+
+def losses(data: vtk.vtkDataObject, path: Path) -> list[str]:
+    """Warnings of what the format that `path` names will do to `data`."""
+    if path.suffix.lower() != ".stl" or not isinstance(data, vtk.vtkPolyData) or not data.GetNumberOfPolys():
+        return []
+    share = _rounding(data)
+    if share < _ROUGH:
+        return []
+    return [
+        f"{path}: programs read STL in single precision, which this far from the origin moves the points by "
+        f"{share:.0%} of a triangle's size, and spoils the surface. Write .vtp instead."
+    ]
+
+
+def _rounding(data: vtk.vtkPolyData) -> float:
+    """How far single precision moves the corners, against the edges, along the axis where that is worst."""
+    points = values_of(data.GetPoints().GetData()).astype(float)
+    starts = values_of(data.GetPolys().GetOffsetsArray())[:-1]
+    corners = points[values_of(data.GetPolys().GetConnectivityArray())]
+    sizes = (np.maximum.reduceat(corners, starts) - np.minimum.reduceat(corners, starts)).mean(axis=0)
+    with np.errstate(over="ignore"):
+        errors = abs(corners.astype(np.float32) - corners).max(axis=0)
+    return float((errors[sizes > 0] / sizes[sizes > 0]).max(initial=0))
 
 
 def write_all(writers: Mapping[Path, Writer]) -> None:

@@ -1,5 +1,7 @@
 """From a file to a VTK data set."""
 
 from .files import read, time_steps
+from .notes import ReadingNote, collected_notes
+from .trial import try_reading
 
-__all__ = ["read", "time_steps"]
+__all__ = ["ReadingNote", "collected_notes", "read", "time_steps", "try_reading"]

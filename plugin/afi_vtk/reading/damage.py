@@ -9,6 +9,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 
 from scipy.io import netcdf_file
@@ -19,15 +20,25 @@ from .. import vtk_api as vtk
 from ..datasets import arrays_in, data_sets, leaves, values_of
 
 _ALARMS = re.compile(r"error|unexpected|premature|cannot read|unable to|could not", re.IGNORECASE)
+_PATH = re.compile(r"\S*[/\\]\S*|\"[^\"\n]*\"|'[^'\n]*'")
+_DAMAGED = "It is damaged, cut short or in another format ({}). Save or copy it again."
+
+
+class Complaint(AfiError):
+    """What VTK said of a file: the first fault as `detail`, and everything as `text`."""
+
+    def __init__(self, detail: str, text: str) -> None:
+        super().__init__(_DAMAGED.format(detail))
+        self.detail, self.text = detail, text
 
 
 def damaged(detail: str) -> AfiError:
-    return AfiError(f"It is damaged, cut short or in another format ({detail}). Save or copy it again.")
+    return AfiError(_DAMAGED.format(detail))
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Keep back what VTK and its libraries print, and refuse if it tells of damage."""
+def quietly(path: Path) -> Iterator[None]:
+    """Keep back what VTK and its libraries print about `path`, and refuse if it tells of damage."""
     previous, window = vtk.vtkOutputWindow.GetInstance(), vtk.vtkStringOutputWindow()
     sys.stderr.flush()
     saved = os.dup(2)
@@ -44,21 +55,24 @@ def quietly() -> Iterator[None]:
     text = text.decode(errors="replace") if isinstance(text, bytes) else text
     for message in re.split(r"\n\n(?=ERROR|Warning|Generic Warning)", text):
         heading, _, body = message.strip().partition("\n")
-        if heading.startswith("ERROR") or _ALARMS.search(body):
+        # A warning may quote the names of folders, files and arrays, which can hold any word.
+        names = (str(path.absolute().parent), str(path.parent), path.name)
+        words = reduce(lambda rest, name: rest.replace(name, "/") if name != "." else rest, names, body)
+        if heading.startswith("ERROR") or _ALARMS.search(_PATH.sub("", words)):
             detail = re.sub(r"^vtk\w+ \(\w+\): ", "", body.strip()).split("\n")[0]
-            raise damaged("".join(filter(str.isprintable, detail[:200])).rstrip(". "))
+            raise Complaint("".join(filter(str.isprintable, detail[:300])).rstrip(". "), text)
 
 
-def check_whole(data: vtk.vtkDataObject) -> None:
+def check_whole(data: vtk.vtkDataObject, may_be_empty: bool = False) -> None:
     """Refuse data that are incomplete, or would crash VTK's filters."""
     blocks = leaves(data)
-    if not blocks:
-        raise damaged("it holds no points")
-    if not any(
+    if not (blocks or may_be_empty):
+        raise AfiError("It holds no points: it was saved empty, or is cut short. Save or copy it again.")
+    if not may_be_empty and not any(
         isinstance(block, vtk.vtkTable) or arrays_in(block.GetPointData()) + arrays_in(block.GetCellData())
         for block in blocks
     ):
-        raise damaged("it holds no arrays")
+        raise AfiError("It holds no arrays: it is a bare mesh, or is cut short. Save it with the vectors.")
     for block in blocks:
         for kind in (
             () if isinstance(block, vtk.vtkTable) else (vtk.vtkDataObject.POINT, vtk.vtkDataObject.CELL)

@@ -6,7 +6,6 @@ parse into zeros.
 
 from __future__ import annotations
 
-import codecs
 import csv
 import re
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ from afi_core.runtime import Array, require_memory
 
 from .. import vtk_api as vtk
 from ..outputs import add_arrays
+from .text import text_of
 
 _DELIMITERS = (";", "\t", "|", ",", " ")  # a comma comes late, because it may be a decimal mark
 _PLAIN_NAMES = ("x", "y", "z", "u", "v", "w")
@@ -26,12 +26,6 @@ _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)")
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # not a spreadsheet's #DIV/0!
 _SPELLING = str.maketrans({"−": "-", "d": "e", **dict.fromkeys("'’\u00a0\u202f\u2009")})
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 Line = tuple[int, str]  # its number in the file, and its text
 
@@ -39,7 +33,7 @@ Line = tuple[int, str]  # its number in the file, and its text
 def read_delimited(path: Path) -> vtk.vtkTable:
     """A vtkTable. Columns that are not all numbers stay text."""
     require_memory(12.0 * path.stat().st_size, "Reading it", "Save the data as .npz or .vti.")
-    numbered = enumerate(re.split(r"\r\n|\r|\n", _decode(path.read_bytes())), 1)
+    numbered = enumerate(text_of(path).split("\n"), 1)
     lines = [(number, text) for number, text in numbered if text.strip(' \t,;|"\x1a')]
     start, delimiter = _first_row(lines)
     rows = [line for line in lines[start:] if not _COMMENT.match(line[1])]
@@ -47,16 +41,6 @@ def read_delimited(path: Path) -> vtk.vtkTable:
     table = vtk.vtkTable()
     add_arrays(table.GetRowData(), _name(columns, lines[:start], delimiter))
     return table
-
-
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:200]:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")  # any code page will do for digits
 
 
 def _split(text: str, delimiter: str) -> list[str]:

@@ -3,119 +3,126 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Callable, Union
 from xml.etree import ElementTree
 
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..outputs import multiblock
-from .damage import check_tecplot, check_whole, damaged, quietly
+from ..outputs import add_arrays, multiblock
+from . import xdmf
+from .damage import damaged
 from .delimited import read_delimited
-from .npz import read_npz
-from .readers import READERS
+from .hdf5 import SIGNATURE, names_at_root, open_hdf5
+from .matlab import open_matlab
+from .netcdf import is_xarray, open_netcdf, open_xarray
+from .npz import open_npz
+from .openfoam import open_openfoam
+from .plot3d import open_plot3d
+from .readers import READERS, from_reader
+from .series import Series, steady
+from .tecplot import open_tecplot
+from .tecplot_records import is_tecplot
+from .text import beginning
 
-_ARRAYS = {".npz": read_npz, **dict.fromkeys((".csv", ".tsv", ".txt"), read_delimited)}
+if TYPE_CHECKING:
+    import xarray
+
+Origin = Union[str, "os.PathLike[str]", "xarray.Dataset"]
+_TEXT = (".dat", ".plt", ".tec", ".tp", ".v3d", ".vec", ".txt")  # Tecplot's, or tables
+_HDF5 = (".h5", ".hdf5", ".he5", ".hdf")
+_BUILT_ON_HDF5 = {"VTKHDF": ".vtkhdf", "CGNSLibraryVersion": ".cgns", "_NCProperties": ".nc"}
 
 
-def read(path: str | os.PathLike[str], time: float | None = None) -> vtk.vtkDataObject:
-    """The data in a file, at the step nearest to `time`; by default at the last."""
-    with _naming(path):
-        return _read(_existing(path), time)
+def read(path: Origin, time: float | None = None) -> vtk.vtkDataObject:
+    """The data in a file or an `xarray.Dataset`, at the step nearest to `time`; by default at the last.
+
+    The field data `TimeValue` says which time that is. Any assumption is issued as a `ReadingNote`.
+    """
+    with _opened(path) as series:
+        step = series.index(time)
+        data = series.load(step)
+        if series.times:
+            data.GetInformation().Set(vtk.vtkDataObject.DATA_TIME_STEP(), series.times[step])
+            add_arrays(data.GetFieldData(), {"TimeValue": [float(series.times[step])]})
+        return data
 
 
-def time_steps(path: str | os.PathLike[str]) -> list[float]:
+def time_steps(path: Origin) -> list[float]:
     """The times that a file holds, ascending; none for steady data."""
-    with _naming(path):
-        file = _existing(path)
-        suffix = _format(file)
-        if suffix == ".pvd":
-            return sorted(_collection(file))
-        if suffix in _ARRAYS:
-            return []
-        with quietly():
-            return _steps(READERS[suffix](file))
+    with _opened(path) as series:
+        return sorted(series.times)
 
 
-def _read(path: Path, time: float | None) -> vtk.vtkDataObject:
-    suffix = _format(path)
-    if suffix in _ARRAYS:
-        _choose([], time)
-        return _ARRAYS[suffix](path)
-    if suffix == ".pvd":
-        return _read_collection(path, time)
-    with quietly():
-        reader = READERS[suffix](path)
-        step = _choose(_steps(reader), time)
-        if step is None:
-            reader.Update()
-        else:
-            reader.UpdateTimeStep(step)
-    data = reader.GetOutputDataObject(0)
-    check_whole(data)
-    if reader.IsA("vtkTecplotReader"):
-        check_tecplot(path, data)
-    return data
+def may_crash(path: Path) -> bool:
+    """Whether reading a file may leave Python for a library that trusts its bytes."""
+    return path.suffix.lower() not in (".csv", ".tsv", ".npz")
 
 
 @contextmanager
-def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+def _opened(origin: Origin) -> Iterator[Series]:
+    name = "the xarray.Dataset" if is_xarray(origin) else origin
     try:
-        yield
+        if isinstance(origin, (str, os.PathLike)):
+            found = _OPENERS[_format(Path(origin))](Path(origin))
+        elif is_xarray(origin):
+            found = open_xarray(origin)
+        else:
+            name = f"a {type(origin).__name__}"
+            raise AfiError("Give the path of a file, or an xarray.Dataset.")
+        with nullcontext(found) if isinstance(found, Series) else found as series:
+            yield series
     except OSError as error:
-        raise AfiError(f"Cannot read {path}. {error.strerror}. Check the path and its permissions.") from None
+        raise AfiError(f"Cannot read {name}. {error.strerror}. Check the path and its permissions.") from None
     except AfiError as error:
-        raise AfiError(f"Cannot read {path}. {error}") from None
-
-
-def _existing(path: str | os.PathLike[str]) -> Path:
-    file = Path(path)
-    if file.is_dir():
-        if not (file / "system" / "controlDict").is_file():
-            raise AfiError("It is a folder, and not an OpenFOAM case. Name a file.")
-        return file / "case.foam"  # the reader needs only its folder
-    with file.open("rb") as stream:
-        if not stream.read(1) and file.suffix.lower() not in (".foam", ".openfoam"):
-            raise AfiError("It is empty. Save or copy it again.")
-    return file
+        raise AfiError(f"Cannot read {name}. {error}") from None
 
 
 def _format(path: Path) -> str:
-    """The file ending that stands for its format."""
+    """The file ending that stands for its format. Where endings are shared or absent, the content tells."""
+    if path.is_dir():
+        if not (path / "system" / "controlDict").is_file():
+            raise AfiError("It is a folder, and not an OpenFOAM case. Name a file.")
+        return ".foam"
     suffix = path.suffix.lower()
-    if suffix in (".dat", ".plt"):
-        with path.open("rb") as stream:
-            start = stream.read(65536)
-        if start.startswith(b"#!TDV"):
-            raise AfiError("VTK reads only Tecplot's text format. Export it as ASCII.")
-        return ".dat" if re.search(rb"(?im)^\s*zone\b", start) else ".txt"
-    known = [*READERS, ".pvd", *_ARRAYS]
-    if suffix not in known:
-        raise AfiError(f"Its ending is not that of a known format. Save it as one of: {' '.join(known)}.")
-    return suffix
+    with path.open("rb") as stream:
+        start = stream.read(len(SIGNATURE))
+    if not start and suffix not in (".foam", ".openfoam"):
+        raise AfiError("It is empty. Save or copy it again.")
+    if start.startswith((b"#!TDV", b"#!SZPLT")):
+        raise AfiError("It is in Tecplot's binary format. Export it as ASCII, or open the file in ParaView.")
+    if suffix in _OPENERS and suffix not in _TEXT + _HDF5:
+        return suffix
+    if start == SIGNATURE:
+        return _hdf5_format(path)
+    if start[:4] in (b"CDF\1", b"CDF\2", b"CDF\5"):
+        return ".nc"
+    if suffix in _HDF5 and not start.startswith(b"\x0e\x03\x13\x01"):  # not HDF4
+        return ".h5"  # its signature may come after a header of the user's
+    if suffix in _TEXT:
+        return ".dat" if is_tecplot(beginning(path)) else ".csv"
+    raise AfiError(
+        "It is not in a known format. Open the file in ParaView (afi launch), which reads many more: "
+        "apply the filters there, or save it as .vtu or .vtm."
+    )
 
 
-def _steps(reader: vtk.vtkAlgorithm) -> list[float]:
-    reader.UpdateInformation()
-    return sorted(reader.GetOutputInformation(0).Get(vtk.vtkStreamingDemandDrivenPipeline.TIME_STEPS()) or ())
+def _hdf5_format(path: Path) -> str:
+    names = names_at_root(path)
+    return next((suffix for name, suffix in _BUILT_ON_HDF5.items() if name in names), ".h5")
 
 
-def _choose(steps: list[float], time: float | None) -> float | None:
-    if time is None:
-        return steps[-1] if steps else None
-    if not steps:
-        raise AfiError("It has no time steps. Do not give a time.")
-    slack = 1e-5 * max(abs(steps[0]), abs(steps[-1]))  # times are printed rounded
-    if not steps[0] - slack <= time <= steps[-1] + slack:
-        raise AfiError(f"It has no time {time:g}. Give one from {steps[0]:g} to {steps[-1]:g}.")
-    return min(steps, key=lambda step: abs(step - time))
+def _open_hdf5(path: Path) -> Series | AbstractContextManager[Series]:
+    description = xdmf.description_of(path)
+    return xdmf.open_xdmf(description) if description else open_hdf5(path)
 
 
-def _collection(path: Path) -> dict[float, list[Path]]:
-    """The files of each time in a ParaView collection, for which VTK has no reader."""
+def _open_collection(path: Path) -> Series:
+    """A ParaView collection, for which VTK has no reader."""
     files: dict[float, list[Path]] = {}
     try:
         for entry in ElementTree.parse(path).iter("DataSet"):
@@ -124,13 +131,30 @@ def _collection(path: Path) -> dict[float, list[Path]]:
         raise damaged(str(error)) from None
     if not files or any(file.suffix.lower() == ".pvd" for group in files.values() for file in group):
         raise AfiError("It does not list data files. Name one of those instead.")
-    return files
+    times = list(files)
+
+    def load(step: int) -> vtk.vtkDataObject:
+        parts = [read(file) for file in files[times[step]]]
+        return multiblock(parts) if len(parts) > 1 else parts[0]
+
+    return Series(times, load)
 
 
-def _read_collection(path: Path, time: float | None) -> vtk.vtkDataObject:
-    files = _collection(path)
-    step = _choose(sorted(files), time)
-    parts = [read(file) for file in files[step or 0.0]]
-    data = multiblock(parts) if len(parts) > 1 else parts[0]
-    data.GetInformation().Set(vtk.vtkDataObject.DATA_TIME_STEP(), step)
-    return data
+# A format whose file stays open while its steps are loaded gives a context manager.
+_Opener = Callable[[Path], Union[Series, AbstractContextManager[Series]]]
+_OWN: dict[str, _Opener] = {
+    ".pvd": _open_collection,
+    ".foam .openfoam": open_openfoam,
+    ".xyz .x .g .q .bin .p3d": open_plot3d,
+    ".dat": open_tecplot,
+    ".nc .nc4 .cdf .netcdf": open_netcdf,
+    ".h5": _open_hdf5,
+    " ".join(xdmf.ENDINGS): xdmf.open_xdmf,
+    ".mat": open_matlab,
+    ".npz": open_npz,
+    ".csv .tsv": lambda path: steady(lambda: read_delimited(path)),
+}
+_OPENERS: dict[str, _Opener] = {
+    **{suffix: partial(from_reader, make) for suffix, make in READERS.items()},
+    **{suffix: opener for suffixes, opener in _OWN.items() for suffix in suffixes.split()},
+}

@@ -3,17 +3,38 @@
 from __future__ import annotations
 
 import os
-import re
 from pathlib import Path
 from typing import Callable
 
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from .damage import check_netcdf
+from .damage import check_netcdf, check_whole, quietly
+from .series import Series
 
 
-def _new(module: str, name: str, path: Path | None = None) -> vtk.Reader:
+def from_reader(make: Callable[[Path], vtk.Reader], path: Path) -> Series:
+    """The steps of the file that a reader of VTK's is made for."""
+    with quietly(path):
+        reader = make(path)
+        reader.UpdateInformation()
+    times = reader.GetOutputInformation(0).Get(vtk.vtkStreamingDemandDrivenPipeline.TIME_STEPS()) or ()
+
+    def load(step: int) -> vtk.vtkDataObject:
+        with quietly(path):
+            if times:
+                reader.UpdateTimeStep(times[step])
+            else:
+                reader.Update()
+        data = reader.GetOutputDataObject(0)
+        # An XML file that is cut short is not well formed, so one that holds nothing was written so.
+        check_whole(data, may_be_empty=reader.IsA("vtkXMLReader"))
+        return data
+
+    return Series(times, load)
+
+
+def new_reader(module: str, name: str, path: Path | None = None) -> vtk.Reader:
     reader = vtk.new_reader(module, name)
     if reader is None:
         raise AfiError(f"This VTK has no {name}. Open the file in ParaView and save it as .vtu or .vtm.")
@@ -22,12 +43,12 @@ def _new(module: str, name: str, path: Path | None = None) -> vtk.Reader:
     return reader
 
 
-def _plain(module: str, name: str) -> Callable[[Path], vtk.Reader]:
-    return lambda path: _new(module, name, path)
+def plain(module: str, name: str) -> Callable[[Path], vtk.Reader]:
+    return lambda path: new_reader(module, name, path)
 
 
 def _legacy(path: Path) -> vtk.Reader:
-    reader = _new("vtkIOLegacy", "vtkGenericDataObjectReader", path)
+    reader = new_reader("vtkIOLegacy", "vtkGenericDataObjectReader", path)
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
     with path.open("rb") as stream:
@@ -40,22 +61,9 @@ def _legacy(path: Path) -> vtk.Reader:
     return reader
 
 
-def _openfoam(path: Path) -> vtk.Reader:
-    reader = _new("vtkIOGeometry", "vtkOpenFOAMReader", path)
-    if _latest_folder(path.parent / "processor0") > _latest_folder(path.parent):
-        reader = _new("vtkIOParallel", "vtkPOpenFOAMReader", path)
-        reader.SetCaseType(0)  # decomposed
-    return reader
-
-
-def _latest_folder(case: Path) -> float:
-    names = [folder.name for folder in case.glob("[0-9]*")]
-    return max([float(name) for name in names if re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", name)], default=-1.0)
-
-
 def _exodus(path: Path) -> vtk.Reader:
     check_netcdf(path)
-    reader = _new("vtkIOExodus", "vtkExodusIIReader", path)
+    reader = new_reader("vtkIOExodus", "vtkExodusIIReader", path)
     reader.UpdateInformation()
     for kind in (reader.NODAL, reader.ELEM_BLOCK):
         reader.SetAllArrayStatus(kind, 1)
@@ -63,36 +71,23 @@ def _exodus(path: Path) -> vtk.Reader:
 
 
 def _cgns(path: Path) -> vtk.Reader:
-    reader = _new("vtkIOCGNSReader", "vtkCGNSReader", path)
+    reader = new_reader("vtkIOCGNSReader", "vtkCGNSReader", path)
     reader.UpdateInformation()
+    reader.EnableAllBases()
     reader.EnableAllPointArrays()
     reader.EnableAllCellArrays()
     return reader
 
 
 def _ensight(path: Path) -> vtk.Reader:
-    reader = _new("vtkIOEnSight", "vtkGenericEnSightReader")
+    reader = new_reader("vtkIOEnSight", "vtkGenericEnSightReader")
     reader.SetCaseFileName(str(path))
     return reader
 
 
-def _plot3d(path: Path) -> vtk.Reader:
-    """Either file of a pair will do: case.xyz (or .x, .g) and case.q, or casexyz.bin and caseq.bin."""
-    stem, suffix = path.stem, path.suffix
-    if suffix.lower() == ".bin":
-        stem = re.sub("(xyz|q)$", "", stem)
-        grids, solution = [f"{stem}xyz{suffix}"], f"{stem}q{suffix}"
-    else:
-        grids, solution = [f"{stem}.{ending}" for ending in ("xyz", "x", "g")], f"{stem}.q"
-    grid = next((name for name in grids if path.with_name(name).is_file()), grids[0])
-    if not (path.with_name(grid).is_file() and path.with_name(solution).is_file()):
-        raise AfiError(
-            f"PLOT3D data are two files. Put the grid {grid} and the solution {solution} side by side."
-        )
-    reader = _new("vtkIOParallel", "vtkMultiBlockPLOT3DReader")
-    reader.SetXYZFileName(str(path.with_name(grid)))
-    reader.SetQFileName(str(path.with_name(solution)))
-    reader.AutoDetectFormatOn()
+def _amr(path: Path) -> vtk.Reader:
+    reader = new_reader("vtkIOXML", "vtkXMLUniformGridAMRReader", path)
+    reader.SetMaximumLevelsToReadByDefault(0)  # all, and not only the coarsest
     return reader
 
 
@@ -101,23 +96,20 @@ _XML = {
     ".vtp": "PolyData", ".vtt": "Table",
 }  # fmt: skip
 _OTHERS: dict[str, Callable[[Path], vtk.Reader]] = {
-    ".vtm .vtmb": _plain("vtkIOXML", "vtkXMLMultiBlockDataReader"),
-    ".vtpd": _plain("vtkIOXML", "vtkXMLPartitionedDataSetReader"),
-    ".vtpc": _plain("vtkIOXML", "vtkXMLPartitionedDataSetCollectionReader"),
+    ".vtm .vtmb": plain("vtkIOXML", "vtkXMLMultiBlockDataReader"),
+    ".vtpd": plain("vtkIOXML", "vtkXMLPartitionedDataSetReader"),
+    ".vtpc": plain("vtkIOXML", "vtkXMLPartitionedDataSetCollectionReader"),
     ".vtk": _legacy,
-    ".vtkhdf .hdf": _plain("vtkIOHDF", "vtkHDFReader"),
-    ".foam .openfoam": _openfoam,
+    ".vtkhdf": plain("vtkIOHDF", "vtkHDFReader"),
+    ".vthb .vth": _amr,
     ".ex2 .exo .e .exii": _exodus,
     ".cgns": _cgns,
     ".case": _ensight,
-    ".xyz .x .g .q .bin": _plot3d,
-    ".p3d": _plain("vtkIOParallel", "vtkPlot3DMetaReader"),
-    ".tec .tp .dat": _plain("vtkIOGeometry", "vtkTecplotReader"),
 }
 
 # For each file ending, what makes the reader of a path.
 READERS: dict[str, Callable[[Path], vtk.Reader]] = {
-    **{suffix: _plain("vtkIOXML", f"vtkXML{kind}Reader") for suffix, kind in _XML.items()},
-    **{f".p{suffix[1:]}": _plain("vtkIOXML", f"vtkXMLP{kind}Reader") for suffix, kind in _XML.items()},
+    **{suffix: plain("vtkIOXML", f"vtkXML{kind}Reader") for suffix, kind in _XML.items()},
+    **{f".p{suffix[1:]}": plain("vtkIOXML", f"vtkXMLP{kind}Reader") for suffix, kind in _XML.items()},
     **{suffix: make for suffixes, make in _OTHERS.items() for suffix in suffixes.split()},
 }

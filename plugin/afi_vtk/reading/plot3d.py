@@ -1,0 +1,111 @@
+"""PLOT3D: a grid and a solution, binary or text. Neither says how it is laid out, so its length decides."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from afi_core.errors import AfiError
+from afi_core.runtime import Floats, Ints
+
+from .. import vtk_api as vtk
+from ..outputs import add_arrays, multiblock, set_points
+from .damage import damaged
+from .readers import from_reader, new_reader, plain
+from .series import Series, steady
+from .text import beginning, numbers_in, text_of
+
+_GRIDS = ("xyz", "x", "g", "p3d")
+_PROPERTIES = 4  # the Mach number, the angle of attack, the Reynolds number and the time
+
+
+def open_plot3d(path: Path) -> Series:
+    if path.suffix.lower() == ".p3d" and beginning(path).lstrip().startswith(("{", "/")):
+        return from_reader(plain("vtkIOParallel", "vtkPlot3DMetaReader"), path)
+    grid, solution = _pair(path)
+    if _is_text(grid) != _is_text(solution):
+        raise AfiError(f"One of {grid.name} and {solution.name} is text, and one is not. Export both alike.")
+    if _is_text(grid):
+        return steady(lambda: _read_text(grid, solution))
+    return from_reader(lambda _: _binary_reader(grid, solution), path)
+
+
+def _pair(path: Path) -> tuple[Path, Path]:
+    """Either file of a pair will do: case.xyz (or .x, .g) and case.q, or casexyz.bin and caseq.bin."""
+    stem, suffix = path.stem, path.suffix
+    if suffix.lower() == ".bin":
+        stem = re.sub("(xyz|q)$", "", stem)
+        grids, solution = [f"{stem}xyz{suffix}"], f"{stem}q{suffix}"
+    else:
+        spell = str.upper if suffix.isupper() else str.lower
+        grids, solution = [f"{stem}.{spell(ending)}" for ending in _GRIDS], f"{stem}.{spell('q')}"
+    grid = next((name for name in grids if path.with_name(name).is_file()), grids[0])
+    grid = path.name if path.name in grids else grid
+    if not (path.with_name(grid).is_file() and path.with_name(solution).is_file()):
+        raise AfiError(
+            f"PLOT3D data are two files. Put the grid {grid} and the solution {solution} side by side. "
+            "If this is another format, open the file in ParaView."
+        )
+    return path.with_name(grid), path.with_name(solution)
+
+
+def _is_text(path: Path) -> bool:
+    return bool(re.match(r"\s*\+?[0-9]+[\s,*][ -~\s]*$", beginning(path)[:40]))
+
+
+def _binary_reader(grid: Path, solution: Path) -> vtk.Reader:
+    reader = new_reader("vtkIOParallel", "vtkMultiBlockPLOT3DReader")
+    reader.SetXYZFileName(str(grid))
+    reader.SetQFileName(str(solution))
+    reader.AutoDetectFormatOn()
+    return reader
+
+
+def _headers(numbers: Floats, dimensions: int = 3) -> Iterator[tuple[Ints, Floats]]:
+    """Each way to take the first numbers for the sizes of blocks, with the numbers that are left."""
+    whole = (numbers >= 1) & (numbers <= len(numbers)) & (numbers == np.round(numbers))
+    for start, blocks in ((0, 1), (1, int(numbers[0]) if whole[0] else 0)):
+        end = start + dimensions * blocks
+        if blocks and end < len(numbers) and whole[:end].all():
+            yield numbers[start:end].astype(np.int64).reshape(blocks, dimensions), numbers[end:]
+
+
+def _nodes(shapes: Ints) -> float:
+    return float(shapes.astype(float).prod(axis=1).sum())
+
+
+def _read_text(grid: Path, solution: Path) -> vtk.vtkDataObject:
+    places, values = numbers_in(text_of(grid)), numbers_in(text_of(solution))
+    # A node has three coordinates, and may have a blanking flag.
+    layouts = [(shapes, rest) for shapes, rest in _headers(places) if len(rest) / _nodes(shapes) in (3, 4)]
+    if not layouts:
+        if any(len(rest) / _nodes(shapes) in (2, 3) for shapes, rest in _headers(places, 2)):
+            raise AfiError("It is 2D. Give a 3D field.")
+        raise damaged(f"the {len(places):,} numbers of {grid.name} do not fit the sizes at its start")
+    for shapes, coordinates in layouts:
+        for same, flow in _headers(values):
+            if np.array_equal(same, shapes) and len(flow) == _PROPERTIES * len(shapes) + 5 * _nodes(shapes):
+                return multiblock(_blocks(shapes, coordinates, flow))
+    raise damaged(f"{solution.name} does not have five values for each node of {grid.name}")
+
+
+def _blocks(shapes: Ints, coordinates: Floats, flow: Floats) -> Iterator[vtk.vtkStructuredGrid]:
+    """With the names that VTK gives to the arrays of a binary file."""
+    sizes = shapes.prod(axis=1)
+    width = len(coordinates) // sizes.sum()
+    grids = np.split(coordinates, np.cumsum(width * sizes)[:-1])
+    solutions = np.split(flow, np.cumsum(_PROPERTIES + 5 * sizes)[:-1])
+    for shape, grid, solution in zip(shapes.tolist(), grids, solutions):
+        nodes, q = grid.reshape(width, -1), solution[_PROPERTIES:].reshape(5, -1)
+        block = vtk.vtkStructuredGrid()
+        block.SetDimensions(*shape)
+        set_points(block, nodes[:3].T)
+        add_arrays(block.GetPointData(), {"Density": q[0], "Momentum": q[1:4].T, "StagnationEnergy": q[4]})
+        block.GetPointData().SetActiveVectors("Momentum")
+        add_arrays(block.GetFieldData(), {"Properties": solution[:_PROPERTIES]})
+        if width == 4:
+            add_arrays(block.GetPointData(), {"IBlank": nodes[3], "vtkValidPointMask": nodes[3] != 0})
+        yield block

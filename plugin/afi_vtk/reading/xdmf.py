@@ -1,0 +1,48 @@
+"""XDMF, which describes the arrays of HDF5 files. VTK reads it, but overlooks those that are missing."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from xml.etree import ElementTree
+
+from afi_core.errors import AfiError
+
+from .damage import damaged
+from .hdf5 import hdf5_file
+from .libraries import as_damage
+from .readers import from_reader, plain
+from .series import Series
+
+ENDINGS = (".xdmf", ".xmf", ".xdmf2", ".xmf2", ".xdmf3", ".xmf3")
+
+
+def open_xdmf(path: Path) -> Series:
+    for file, arrays in _heavy_data(path).items():
+        if not file.is_file():
+            raise AfiError(f"Its values are in {file}, which is missing. Put that file back.")
+        with hdf5_file(file) as contents, as_damage():
+            for name, size in arrays.items():
+                if name not in contents or contents[name].size < size:
+                    raise damaged(f"{file.name} does not have the {size:,} values of {name}")
+    return from_reader(plain("vtkIOXdmf2", "vtkXdmfReader"), path)
+
+
+def description_of(path: Path) -> Path | None:
+    """The XDMF file of the same name that describes an HDF5 file, if there is one."""
+    beside = [*(path.with_suffix(ending) for ending in ENDINGS), *(Path(f"{path}{e}") for e in ENDINGS)]
+    return next((file for file in beside if file.is_file() and path.name.encode() in file.read_bytes()), None)
+
+
+def _heavy_data(path: Path) -> dict[Path, dict[str, int]]:
+    """The HDF5 files that it names, and the size of each array that it takes from them."""
+    files: dict[Path, dict[str, int]] = {}
+    try:
+        for item in ElementTree.parse(path).iter("DataItem"):
+            if item.get("Format", "").upper() in ("HDF", "HDF5", "H5") and ":" in (item.text or ""):
+                file, _, name = (item.text or "").strip().rpartition(":")
+                size = math.prod(map(int, item.get("Dimensions", "").split()))
+                files.setdefault(path.parent / file.strip(), {})[name.strip()] = size
+    except (ElementTree.ParseError, ValueError) as error:
+        raise damaged(str(error)) from None
+    return files
