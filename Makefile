@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 # The oldest stack that we support.
 PYTHON_OLDEST ?= $(shell .ci/find-python 3.9)
 CORE_TESTS = $(wildcard $(patsubst afi_core/%/__init__.py,tests/%,$(wildcard afi_core/*/__init__.py)))
-OLDEST = "numpy==1.21.*" "scipy==1.7.*" "vtk==9.1.*" "pyvista==0.45.*"
+OLDEST = "numpy==1.21.*" "scipy==1.7.*" "vtk==9.1.*" "pyvista==0.45.*" "xarray==2022.12.*"
 
 .PHONY: demo paraview test test-slow test-oldest test-oldest-core lint bench docs
 
@@ -57,5 +57,5 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 .venv-oldest/.installed: pyproject.toml
 	$(or $(PYTHON_OLDEST),$(error No Python 3.9 was found. Set PYTHON_OLDEST to one)) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet "pip>=21.3"
-	.venv-oldest/bin/python -m pip install --quiet $(OLDEST) pytest xarray --editable .
+	.venv-oldest/bin/python -m pip install --quiet $(OLDEST) pytest --editable .
 	touch $@

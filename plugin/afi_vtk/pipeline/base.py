@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Callable, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, Callable, ClassVar, TypeVar
 
 import numpy as np
 
@@ -12,12 +12,16 @@ from afi_core.fields import Frame, Grid
 from afi_core.runtime import Array
 
 from .. import vtk_api as vtk
+from ..reading import is_xarray, read
 from .extents import NOWHERE, announce, ask_for_all, image_layout, settle_extent
 from .gathering import AgreedInput
 from .messages import ProgressBar, as_refusal, show
 from .properties import Properties
 from .ranks import ALONE, Ranks, current_ranks, running_on
 from .settings import Settings
+
+if TYPE_CHECKING:
+    import xarray
 
 T = TypeVar("T")
 _Ports = Sequence[vtk.vtkInformationVector]
@@ -48,10 +52,15 @@ class Filter(Properties):
         self.error = ""
         self.warnings: list[str] = []
 
-    def apply(self, data: vtk.vtkDataObject | None = None, port: int = 0) -> vtk.vtkDataObject:
-        """Run on `data`, on this rank alone, and return a copy of one output. A refusal raises `AfiError`."""
+    def apply(
+        self, data: vtk.vtkDataObject | xarray.Dataset | None = None, port: int = 0
+    ) -> vtk.vtkDataObject:
+        """Run on `data`, on this rank alone, and return a copy of one output. A refusal raises `AfiError`.
+
+        `data` may also be an `xarray.Dataset`, which is taken at its last time.
+        """
         if data is not None:
-            self.SetInputDataObject(0, data)
+            self.SetInputDataObject(0, read(data) if is_xarray(data) else data)
         if self.INPUT_TYPES and not self.GetNumberOfInputConnections(0):
             raise AfiError(f"{self.LABEL} has no input. Pass a data set to apply().")
         self._raising = True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
 
@@ -14,7 +14,7 @@ from afi_core.errors import AfiError
 from afi_core.runtime import Array, Floats
 
 from .. import vtk_api as vtk
-from .axis_order import NDGRID, Order, components_among, is_velocity, likeliest
+from .axis_order import MESHGRID, NDGRID, Order, components_among, is_velocity, likeliest
 from .grids import cloud_of, grid_of
 from .notes import note
 from .series import Series
@@ -23,8 +23,10 @@ from .variables import Variable, squeezed
 
 LAYOUT = "Save the axes x, y, z with u, v, w of shape (nx, ny, nz), or with one array (nx, ny, nz, 3)."
 
+Split = dict[str, int]  # the axis of an array at which its nodes begin, and those of time and components
+
 # The number of a step, in a group's name or as in Velocity_0001. That in u1 is a component's.
-_STEP = re.compile(r"\d+(?:\.\d+)?(?=[^/\d]*/[^\d/]*\d?$)|\d{3,}$")
+_STEP = re.compile(r"\d+(?:\.\d+)?(?=\D*/[^\d/]*\d?$)|\d{3,}$")
 
 
 def open_arrays(variables: Iterable[Variable], usual: Sequence[Order], trusted: bool = False) -> Series:
@@ -100,11 +102,25 @@ class _Arrays:
             (len(v.shape) >= 3 and 3 not in v.shape) or len(v.shape) > 3 for v in self._others.values()
         )
 
-    def _split(self, name: str, variable: Variable) -> dict[str, int] | None:
-        """Where an array's axes of nodes begin, and which others count time and components."""
-        shape, steps = variable.shape, self._clock.shape if self._clock else ()
-        extras = [(), ("components",), ("time",), ("time", "components"), ("components", "time")]
-        for names in extras:
+    def _split(self, name: str, variable: Variable) -> Split | None:
+        """The likeliest of the `_splits`: with nodes in a usual order, then with time at its usual end."""
+
+        def is_unusual(split: Split) -> bool:
+            shape = variable.shape[split["nodes"] :][:3]
+            return len(shape) == 3 and not set(self._usual) & set(self._fitting_orders(shape))
+
+        splits = list(self._splits(name, variable.shape))
+        splits = [split for split in splits if not is_unusual(split)] or splits
+        splits = [split for split in splits if len(split) == len(splits[0])]
+        if len({split.get("time") for split in splits}) > 1:
+            last = self._usual[0] == MESHGRID
+            note(f"Time is taken as its arrays' {'last' if last else 'first'} axis. Their sizes do not tell.")
+            splits.sort(key=lambda split: split["time"], reverse=last)
+        return splits[0] if splits else None
+
+    def _splits(self, name: str, shape: tuple[int, ...]) -> Iterator[Split]:
+        steps = self._clock.shape if self._clock else ()
+        for names in ((), ("components",), ("time",), ("time", "components"), ("components", "time")):
             for before in range(len(names) + 1):
                 after = len(shape) - len(names) + before
                 places = dict(zip(names, [*range(before), *range(after, len(shape))]))
@@ -114,10 +130,8 @@ class _Arrays:
                     continue
                 # Without a list of times, only the vectors are taken to have an axis of time.
                 vectors = name in self._triple or "components" in places
-                if "time" in places and not (steps == (shape[places["time"]],) if steps else vectors):
-                    continue
-                return {"nodes": before, **places}
-        return None
+                if "time" not in places or (steps == (shape[places["time"]],) if steps else vectors):
+                    yield {"nodes": before, **places}
 
     def _times(self) -> list[float]:
         counts = {self._others[name].shape[at["time"]] for name, at in self._fitting.items() if "time" in at}
@@ -153,17 +167,20 @@ class _Arrays:
             note(f"It has no coordinates x, y and z, so its nodes are taken to be {steps} apart along them.")
         return grid_of(self._axes(shape, order), ordered)
 
-    def _orders(self, shape: tuple[int, ...]) -> list[Order]:
+    def _fitting_orders(self, shape: tuple[int, ...]) -> list[Order]:
         if not self._coordinates:
             return list(self._usual)
-        curved = self._coordinates[0].ndim == 3
-        wanted = self._coordinates[0].shape if curved else tuple(map(len, self._coordinates))
-        fitting = [order for order in permutations(range(3)) if tuple(shape[i] for i in order) == wanted]
+        x = self._coordinates[0]
+        wanted = x.shape if x.ndim == 3 else tuple(map(len, self._coordinates))
+        return [order for order in permutations(range(3)) if tuple(shape[i] for i in order) == wanted]
+
+    def _orders(self, shape: tuple[int, ...]) -> list[Order]:
+        fitting, curved = self._fitting_orders(shape), any(x.ndim == 3 for x in self._coordinates)
         if NDGRID in fitting and (curved or self._trusted):
             return [NDGRID]
         orders = [order for order in self._usual if order in fitting] or fitting
         if curved and len(orders) > 1:
-            raise AfiError(f"Arrays of shape {shape} do not go with coordinates of shape {wanted}. {LAYOUT}")
+            raise AfiError(f"Arrays of shape {shape} do not go with its 3D coordinates. {LAYOUT}")
         return list(orders)
 
     def _spacing(self) -> list[float]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -16,19 +15,13 @@ from .. import vtk_api as vtk
 from ..outputs import add_arrays
 from .axis_order import components_among, is_velocity
 from .cf_layout import Layout
-from .cf_names import OMEGA, is_pressure, points_down, role_of, standard_velocity, units_of
+from .cf_names import is_pressure, points_down, role_of, standard_velocity, units_of
+from .cf_velocity import Axis, identified_velocity
 from .cf_vertical import true_levels
 from .grids import cloud_of, grid_of
 from .notes import note
 from .series import Series
 from .variables import Variable
-
-
-@dataclass(frozen=True)
-class _Axis:
-    values: Floats  # broadcasts over the nodes
-    units: str = ""
-    down: bool = False
 
 
 def open_cf(listed: Sequence[Variable]) -> Series:
@@ -82,7 +75,7 @@ def _load(variables: Mapping[str, Variable], layout: Layout, main: Variable, ste
     for variable in chosen:
         values = layout.spread(variable, step)
         arrays[variable.name] = np.broadcast_to(values, layout.shape + values.shape[3:])
-    velocity = _velocity(chosen, arrays, axes)
+    velocity = identified_velocity(chosen, arrays, axes)
     name = "velocity" if "velocity" not in arrays else "velocity_vector"
     if velocity is not None:
         arrays[name] = velocity
@@ -120,16 +113,16 @@ def _counts(coordinate: Variable) -> bool:
 
 def _axis(
     fitting: Mapping[str, Variable], layout: Layout, role: str, source: Variable | None, step: int
-) -> _Axis:
+) -> Axis:
     along = "XYZ".index(role)
     if source is None:
-        return _Axis(np.arange(float(layout.shape[along])).reshape(np.roll([-1, 1, 1], along)))
+        return Axis(np.arange(float(layout.shape[along])).reshape(np.roll([-1, 1, 1], along)))
 
     def spread(variable: Variable) -> Floats:
         return layout.spread(variable, step, extend=True).astype(float)
 
     if role == "Z" and (levels := true_levels(source, fitting, spread)):
-        return _Axis(_without_gaps(levels[0]), levels[1], is_pressure(levels[1]))
+        return Axis(_without_gaps(levels[0]), levels[1], is_pressure(levels[1]))
     if role == "Z" and re.search("sigma|hybrid|_s_|model_level", source.text("standard_name")):
         note(
             f"The levels {source.name!r} are taken as flat: it has no usable formula_terms for their heights."
@@ -140,7 +133,9 @@ def _axis(
             values = values + 360 * np.round(
                 (np.rad2deg(np.unwrap(np.deg2rad(values), axis=axis)) - values) / 360
             )
-    return _Axis(values, units, role == "Z" and points_down(source))
+    return Axis(
+        values, units, role == "Z" and points_down(source), source.text("standard_name") == "grid_longitude"
+    )
 
 
 def _without_gaps(levels: Floats) -> Floats:
@@ -164,36 +159,6 @@ def _note_assumptions(
             note(f"The dimension {dim!r} has no coordinates, so its nodes are taken to be 1 apart.")
     if moved := [variable.name for variable in chosen if layout.is_moved(variable)]:
         note(f"The grid is staggered, so these are interpolated to common nodes: {', '.join(moved)}.")
-
-
-def _velocity(chosen: Sequence[Variable], arrays: Mapping[str, Array], axes: Sequence[_Axis]) -> Array | None:
-    """The vectors that standard names identify, along the file's own x, y and z."""
-    components = standard_velocity(chosen)
-    if not components:
-        return None
-    u, v, *up = (arrays[component.name] for component in components)
-    if "ward" not in components[0].text("standard_name").replace("grid_eastward", ""):
-        u, v = _from_grid_directions(u, v, axes)
-    elif axes[0].units != "degrees_east":
-        note("Its vectors point east and north, which are taken as the directions of its x and y.")
-    omega = [arrays[v.name] for v in chosen if v.text("standard_name") == OMEGA]
-    if is_pressure(axes[2].units) and omega:
-        w = omega[0]
-    elif up:
-        w = -up[0] if axes[2].down else up[0]
-    else:
-        w = np.zeros_like(u)
-        note("It has no vertical velocity, which is taken as zero.")
-    return np.stack([u, v, w], axis=-1)
-
-
-def _from_grid_directions(u: Array, v: Array, axes: Sequence[_Axis]) -> tuple[Array, Array]:
-    """Components along the lines of a grid that is curved in longitude and latitude, as east and north."""
-    if axes[0].units != "degrees_east" or min(axes[0].values.shape[:2] + axes[1].values.shape[:2]) < 2:
-        return u, v
-    east, north = (np.gradient(axis.values, axis=0) for axis in axes[:2])
-    turned = (u + 1j * v) * np.exp(1j * np.arctan2(north, east * np.cos(np.deg2rad(axes[1].values))))
-    return turned.real, turned.imag
 
 
 def _grid(

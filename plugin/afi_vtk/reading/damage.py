@@ -55,6 +55,8 @@ def quietly(path: Path) -> Iterator[None]:
     text = text.decode(errors="replace") if isinstance(text, bytes) else text
     for message in re.split(r"\n\n(?=ERROR|Warning|Generic Warning)", text):
         heading, _, body = message.strip().partition("\n")
+        if "No Points element available in first piece" in body:
+            continue  # VTK 9.1, of a file without points. Any that are missing bring another error.
         # A warning may quote the names of folders, files and arrays, which can hold any word.
         names = (str(path.absolute().parent), str(path.parent), path.name)
         words = reduce(lambda rest, name: rest.replace(name, "/") if name != "." else rest, names, body)

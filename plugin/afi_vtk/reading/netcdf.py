@@ -6,17 +6,21 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from afi_core.runtime import Array
 
 from .cf import open_cf
-from .damage import check_netcdf
+from .damage import check_netcdf, damaged
 from .libraries import as_damage, library
 from .series import Series
 from .variables import Index, Variable, is_real
+
+if TYPE_CHECKING:
+    import xarray
+    from typing_extensions import TypeIs
 
 _EPOCH = "seconds since 1970-01-01"
 
@@ -30,7 +34,16 @@ def open_netcdf(path: Path) -> Iterator[Series]:
     with file:
         with as_damage():
             variables = [_stored(item, netcdf.default_fillvals) for item in _richest_group(file).values()]
+            needed = _bytes_of_values(file)
+        if path.stat().st_size < needed:
+            raise damaged("it is shorter than its header says")
         yield open_cf(variables)
+
+
+def _bytes_of_values(file: Any) -> int:
+    """In a classic file, past whose end the library reads zeros. `check_netcdf` does not know version 5."""
+    classic = file.file_format.startswith("NETCDF3")
+    return sum(int(item.size) * item.dtype.itemsize for item in file.variables.values() if classic)
 
 
 def _richest_group(group: Any) -> dict[str, Any]:
@@ -53,7 +66,7 @@ def _stored(item: Any, default_fills: dict[str, Any]) -> Variable:
     return Variable(item.name, item.shape, fetch, attributes, item.dimensions)
 
 
-def is_xarray(value: object) -> bool:
+def is_xarray(value: object) -> TypeIs[xarray.Dataset]:
     return isinstance(value, getattr(sys.modules.get("xarray"), "Dataset", ()))
 
 
