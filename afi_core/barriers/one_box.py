@@ -10,7 +10,7 @@ import numpy as np
 
 from ..fields import Field, Flow, Grid
 from ..published import solve_published
-from ..runtime import Array, Progress
+from ..runtime import Array, Progress, subtask
 from ..solution import Solution
 from ..solve import AUTOMATIC
 from ..spectral import DEFAULT_ORDER
@@ -108,23 +108,28 @@ def barriers_in(
     """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
     grid = solver.grid(box, field)
     found, turns = [], []
-    for patch in solution.patches:
+    traced = 1 / (1 + 5 * rules.robust)  # the shares of the work at which tracing and meshing end
+    meshed = traced * (0.7 if rules.evidence else 1.0)
+    starts = np.linspace(0, meshed, len(solution.patches) + 1)
+    for patch, start, end in zip(solution.patches, starts, starts[1:]):
         level_sets = patch_level_sets(
             patch, flow.data, contour, grid, margin_corners(grid, rules.margin), fine=False
         )
         lazy = patch.support is not None and rules.members == "Outermost"
-        for family in _families_of(level_sets, rules, lazy, progress):
+        for family in _families_of(level_sets, rules, lazy, subtask(progress, start, end)):
             found.append(family)
             turns += [turns_on(patch, surface) for surface in chosen_members(family, rules.members)]
     shown = [chosen_members(family, rules.members) for family in found]
     surfaces = [surface for family in shown for surface in family]
     measures: dict[str, Array] = {"Turns": np.array(turns, float)}
     if rules.evidence:
-        measures["Drift"], measures["Retention"] = streamline_evidence(surfaces, flow.data).T
+        evidence = streamline_evidence(surfaces, flow.data, subtask(progress, meshed, traced))
+        measures["Drift"], measures["Retention"] = evidence.T
     if rules.robust and surfaces:
         order = solution.order + ORDER_STEP
         resolution = solver.resolution if solver.method == AUTOMATIC else finer_grid(grid, order).shape
-        higher = replace(solver, order=order, resolution=resolution).solve(box, field, flow, None, progress)
+        finer = replace(solver, order=order, resolution=resolution)
+        higher = finer.solve(box, field, flow, None, subtask(progress, traced, 0.9))
         measures["Robust"] = keep_topology(surfaces, higher, flow.data, grid, contour)
     ends = np.cumsum([len(family) for family in shown])
     return [
@@ -142,7 +147,7 @@ def _families_of(
 
     @cache
     def passing(index: int) -> list[Surface]:
-        progress(0.0)
+        progress(index / len(levels))
         candidates = [s for s in level_sets(levels[index]) if s.closed and s.angle <= rules.max_angle]
         return [surface for surface in candidates if surface.convexity_deficiency <= rules.deficiency]
 

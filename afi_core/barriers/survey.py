@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field, Flow, Grid
-from ..runtime import Array, Progress, workers
+from ..runtime import Array, Progress, subtask, workers
 from ..solution import Solution
 from ..solve import PUBLISHED
 from ..surfaces import Contour, Surface
@@ -75,7 +75,7 @@ class Survey:
 
         def one(index: int) -> BoxReport:
             def own_progress(fraction: float) -> None:
-                done[index] = max(done[index], 0.7 * fraction)
+                done[index] = max(done[index], fraction)
                 if stop.is_set():
                     raise InterruptedError
 
@@ -99,17 +99,20 @@ class Survey:
         if not field.vectors[field.valid].any():
             return BoxReport(BoxStatus.NO_FLUID)
         place, flow = box.limits.tobytes(), self._solver.flow(box, field, self._mesh)
+        # The share of a box's time that solving takes: Published meshes every level over the whole box.
+        share = (0.4 if self._solver.method == PUBLISHED else 0.85) / (1 + 2 * self._rules.robust)
+        solving, judging = subtask(progress, 0.0, share), subtask(progress, share, 0.98)
         solution, known = self._cache.get(
             box,
             field,
             self._solver,
-            lambda: self._solver.solve(box, field, flow, starts.get(place), progress),
+            lambda: self._solver.solve(box, field, flow, starts.get(place), solving),
         )
         starts[place] = solution
         barriers = []
         if solution.converged:  # an unconverged eigenvector draws handsome surfaces that are not there
             barriers = barriers_in(
-                box, field, flow, solution, self._solver, self._rules, self._contour, progress
+                box, field, flow, solution, self._solver, self._rules, self._contour, judging
             )
             self._paint(box, field, solution)
         d1, d2 = solution.eigenvalues[:2]

@@ -1,16 +1,12 @@
 """The real GUI on a virtual screen, played through ParaView's own test player."""
 
 import json
-from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import pytest
 
-from paraview_runner import PLUGIN, run, run_script
+from gui_player import APPLY, GEAR, OPEN_SHELL, PANEL, check, enter, menu, play, python
+from paraview_runner import run_script
 
-WINDOW = "pqClientMainWindow"
-PROPERTIES = f"{WINDOW}/propertiesDock/propertiesPanel"
-PANEL = f"{PROPERTIES}/scrollArea/qt_scrollarea_viewport/scrollAreaWidgetContents/PropertiesFrame/ProxyPanel"
-APPLY = [(f"{PROPERTIES}/Accept", "activate", "")]
 TOO_STRICT = "Invariance Error Filter: empty output"  # the session tries a MaxAngle of 0.001
 
 START = """
@@ -43,35 +39,6 @@ json.dump({{"measured": measured, "shown": shown}}, open("gui.json", "w"))
 """
 
 
-def menu(top, name):
-    return [
-        (f"{WINDOW}/menubar", "activate", top),
-        (f"{WINDOW}/menubar/{top}/Approximate First Integral", "activate", name),
-    ]
-
-
-def enter(widget, command, value):
-    return [(f"{PANEL}/{widget}", command, value)]
-
-
-def check(widget, quality, value):
-    return [(widget, {"property": quality}, value)]
-
-
-def play(events, folder, faults=()):
-    script = Element("pqevents")
-    for target, command, argument in events:
-        if isinstance(command, dict):
-            SubElement(script, "pqcheck", object=target, arguments=str(argument), **command)
-        else:
-            SubElement(script, "pqevent", object=target, command=command, arguments=str(argument))
-    ElementTree(script).write(folder / "events.xml")
-    (folder / "start.py").write_text(START)
-    (folder / "finish.py").write_text(FINISH)
-    command = ["paraview", "--dr", "--script=start.py", "--test-script=events.xml", "--exit"]
-    return run(command, folder, display=True, timeout=300, faults=faults, PV_PLUGIN_PATH=str(PLUGIN.parent))
-
-
 @pytest.fixture(scope="module")
 def session(tmp_path_factory):
     """A newcomer's clicks: a flow, its first integral in a box, and the surfaces."""
@@ -84,13 +51,15 @@ def session(tmp_path_factory):
         *menu("menuFilters", "ApproximateFirstIntegral"),
         *check(f"{PANEL}/Order", "visible", "false"),
         *check(f"{PANEL}/InteractiveBox", "visible", "false"),
+        *check(f"{PANEL}/Vectors", "visible", "false"),
         *enter("UseInputBounds/CheckBox", "set_boolean", "false"),
         *check(f"{PANEL}/InteractiveBox", "visible", "true"),
         *enter("InteractiveBox/scaleX", "set_string", 0.75),
         *enter("InteractiveBox/translateY", "set_string", 0.25),
         *enter("InteractiveBox/ymax", "set_string", 1.5),
         *enter("Method/ComboBox", "set_string", "Published"),
-        (f"{PROPERTIES}/SearchBox/AdvancedButton", "set_boolean", "true"),
+        *GEAR,
+        *enter("AutomaticOrder/CheckBox", "set_boolean", "false"),
         *enter("Order/IntRangeWidget/LineEdit", "set_string", 5),
         *APPLY,
         *menu("menuFilters", "InvarianceErrorFilter"),
@@ -100,15 +69,11 @@ def session(tmp_path_factory):
         *APPLY,
         *enter("MaxAngle/DoubleRangeWidget/DoubleLineEdit", "set_string", 20),
         *APPLY,
-        (f"{WINDOW}/menubar", "activate", "menu_View"),
-        (f"{WINDOW}/menubar/menu_View", "activate", "Python Shell"),
-        (
-            f"{WINDOW}/pythonShellDock/pythonShell/consoleWidget",
-            "executeCommand",
-            "exec(open('finish.py').read())",
-        ),
+        *OPEN_SHELL,
+        *python("exec(open('finish.py').read())"),
     ]
-    output = play(events, folder, faults=[TOO_STRICT])
+    (folder / "finish.py").write_text(FINISH)
+    output = play(events, folder, START, faults=[TOO_STRICT])
     return folder, json.loads((folder / "gui.json").read_text()), output
 
 

@@ -105,6 +105,77 @@ def test_values_arrive_as_a_script_gives_them(tmp_path):
     assert result.values["unit"] == [0, 2, 10, 11, 0, 1]
 
 
+def test_tick_boxes_and_values_stay_in_step(tmp_path):
+    """Without the client's help, as when only a server has the plugin, the filter gets the same values."""
+    script = """
+import random
+flow = AnalyticFlow(Resolution=[8, 8, 8])
+def values(proxy):
+    algorithm = proxy.GetClientSideObject()
+    return [algorithm.GetPeriodic(), algorithm.GetMaxAngle(), algorithm.GetVectors()]
+def shown(proxy):
+    boxes = [proxy.PeriodicX, proxy.PeriodicY, proxy.PeriodicZ]
+    return [list(proxy.Periodic), boxes, proxy.MaxAngle, proxy.AutomaticMaxAngle, proxy.AutomaticVectors]
+proxy = BarrierExtraction(Input=flow, Periodic=[1, 0, 0], PeriodicZ=1, MaxAngle=3, Vectors="U")
+report(made=values(proxy) + shown(proxy))
+rng, periodic, angle, automatic, steps = random.Random(0), [1, 0, 1], 3, 0, []
+for _ in range(60):
+    step = rng.choice(["Periodic", "X", "Y", "Z", "MaxAngle", "AutomaticMaxAngle"])
+    if step == "Periodic":
+        proxy.Periodic = periodic = [rng.randrange(2) for _ in range(3)]
+    elif step in "XYZ":
+        periodic["XYZ".index(step)] = flag = rng.randrange(2)
+        setattr(proxy, "Periodic" + step, flag)
+    elif step == "MaxAngle":
+        proxy.MaxAngle = angle = rng.randrange(9)
+        automatic = 0
+    else:
+        proxy.AutomaticMaxAngle = automatic = rng.randrange(2)
+        angle = -1 if automatic else angle
+    wanted = [periodic, angle, "U", periodic, periodic, angle, automatic, 0]
+    steps.append(json.loads(json.dumps([values(proxy) + shown(proxy), wanted])))
+report(steps=steps)
+alone = servermanager.filters.BarrierExtraction(Input=flow, Periodic=[1, 0, 0], MaxAngle=3)
+seen = [values(alone)]
+for name, value in [("PeriodicY", 1)] + [("AutomaticMaxAngle", ticked) for ticked in (0, 1, 0)]:
+    setattr(alone, name, value)
+    seen.append(values(alone))
+report(alone=seen)
+gone = []
+proxy.SMProxy.AddObserver("DeleteEvent", lambda *_: gone.append("proxy"))
+Delete(proxy)
+del proxy
+report(gone="proxy" in gone)
+flow.UpdatePipeline()
+"""
+    found = run_script(script, tmp_path).values
+    assert found["made"] == [[1, 0, 1], 3, "U", [1, 0, 1], [1, 0, 1], 3, 0, 0]
+    for state, wanted in found["steps"]:
+        assert state == wanted
+    assert [seen[:2] for seen in found["alone"]] == [[[1, 0, 0], 3]] + [[[1, 1, 0], a] for a in (3, 3, -1, 3)]
+    assert found["gone"]
+
+
+def test_a_filter_with_three_ports_starts_with_its_looks(tmp_path):
+    script = """
+import afi_vtk
+afi_vtk.BarrierExtraction.LOOKS = ({"Opacity": 0.5}, {"LineWidth": 3.0})
+flow = AnalyticFlow(Flow="Hill", Resolution=[16, 16, 16])
+proxy = BarrierExtraction(Input=flow, Field="Input Vectors", MaxConvexityDeficiency=9)
+def looks():
+    ports = [OutputPort(FindSource("BarrierExtraction1"), port) for port in (0, 1)]
+    return [[display.Opacity, display.LineWidth] for display in map(Show, ports)]
+report(new=looks())
+Show(proxy).Opacity = 0.9
+SaveState("state.pvsm")
+Delete(proxy)
+LoadState("state.pvsm")
+report(restored=looks())
+"""
+    found = run_script(script, tmp_path, display=True).values
+    assert found == {"new": [[0.5, 1], [1, 3]], "restored": [[0.9, 1], [1, 3]]}
+
+
 def test_tables_and_blocks_are_one_input_and_a_refusal_clears(tmp_path):
     flow = AnalyticFlow(Flow="Antuono", Resolution=(20, 20, 20)).apply()
     points = [flow.GetPoint(index) for index in range(flow.GetNumberOfPoints())]
@@ -229,6 +300,7 @@ def test_a_state_saved_by_the_first_release_still_loads(tmp_path, sample_data):
 LoadState({str(state)!r})
 surfaces = FindSource("InvarianceErrorFilter1")
 surfaces.UpdatePipeline()
+report(ticks=[surfaces.Input.AutomaticVectors, surfaces.Input.AutomaticOrder, surfaces.AutomaticScalars])
 report(areas=surfaces.CellData["Area"].GetRange())
 report(eigenvalues=surfaces.Input.FieldData["Eigenvalues"].GetRange())
 """
@@ -240,6 +312,7 @@ report(eigenvalues=surfaces.Input.FieldData["Eigenvalues"].GetRange())
     surfaces = InvarianceErrorFilter(NumberOfIsovalues=5, MaxAngle=30).apply(integral)
     assert result.output == ""
     assert result.values == {
+        "ticks": [0, 0, 1],
         "eigenvalues": pytest.approx(integral.GetFieldData().GetArray("Eigenvalues").GetRange(), rel=1e-4),
         "areas": pytest.approx(surfaces.GetCellData().GetArray("Area").GetRange(), rel=1e-3),
     }

@@ -27,7 +27,7 @@ _INTEGRATION_TIME = Parameter(
     "IntegrationTime", "float", 0.0,
     "The time s of x' = field(x); a negative one runs backwards. 0 takes ten times the inverse of "
     "the field's root-mean-square gradient.",
-    limits=(-inf, inf), group="Streamlines",
+    limits=(-inf, inf), group="Streamlines", by_hand=0.0,
 )  # fmt: skip
 
 

@@ -40,7 +40,7 @@ _IMAGE_POINTS = 256**3  # the most in the image of |H|, which one rank holds
 _BOX_SIZE = Parameter(
     "BoxSize", "float", (0.0, 0.0, 0.0),
     "The sides of a box, which set the scale of the barriers. Zeros choose 64 cells of the data.",
-    limits=(0, inf), group="Boxes",
+    limits=(0, inf), group="Boxes", by_hand=(0.0, 0.0, 0.0),
 )  # fmt: skip
 _BOX_OVERLAP = Parameter(
     "BoxOverlap", "float", (0.5, 0.5, 0.5),
@@ -77,7 +77,7 @@ _BOXES = (
 )  # fmt: skip
 _SURFACES = (
     replace(
-        p.MAX_ANGLE, default=-1.0, limits=(-1, 90),
+        p.MAX_ANGLE, default=-1.0, limits=(-1, 90), by_hand=p.MAX_ANGLE.default,
         help=p.MAX_ANGLE.help + " A negative value means 5 for Automatic and no limit for Published.",
     ),
     replace(p.MEMBERS, default=p.OUTERMOST),
@@ -133,13 +133,18 @@ class BarrierExtraction(Filter):
         mine = [boxes[i] for i in np.array_split(np.arange(len(boxes)), ranks.size)[ranks.rank]]
         limits = np.array([box.limits for box in mine or boxes[:1]])
         bounds = np.stack([limits[..., 0].min(axis=0), limits[..., 1].max(axis=0)], axis=1).ravel()
+        self.step("sampling")
+        self.progress(0.01)
         field = source.field(bounds)
         if ranks.size == 1:
             require_motion(field)
         self._solutions = BoxCache(settings[_CACHE_FOLDER], self._solutions)
         mesh = source.mesh_flow(bounds) if solver.method == p.AUTOMATIC and field.valid.any() else None
         survey = Survey(field, canvas, solver, rules, contour, self._solutions, mesh)
-        reports = survey.run(mine, self._starts, subtask(self.progress, 0.02, 0.95))
+        self.step("1 box" if len(boxes) == 1 else f"{len(boxes)} boxes")
+        reports = survey.run(mine, self._starts, subtask(self.progress, 0.03, 0.95))
+        self.step("merging")
+        self.progress(0.96)
         if ranks.size > 1:
             lit = np.flatnonzero(survey.image)
             messages = ranks.gather(

@@ -24,7 +24,7 @@ _SEED_COUNT = Parameter(
 _ARCLENGTH = Parameter(
     "Arclength", "float", 0.0,
     "How far each streamline is followed. 0 takes 100 diagonals of the region.",
-    limits=(0, inf), group="Streamlines",
+    limits=(0, inf), group="Streamlines", by_hand=0.0,
 )  # fmt: skip
 _TRANSIENT = Parameter(
     "Transient", "float", 0.0, "Crossings before this arclength are dropped.",

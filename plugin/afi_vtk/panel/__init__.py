@@ -26,6 +26,8 @@ def proxies(module: str) -> dict[str, Any]:
     from paraview.modules.vtkRemotingCore import vtkProcessModule
     from paraview.util.vtkAlgorithm import smhint, smproperty, smproxy
 
+    from .client import watch_new_proxies
+
     # Only the process that holds a volume can draw it, and a server may have no display.
     volumes = vtkProcessModule.GetProcessType() in (
         vtkProcessModule.PROCESS_CLIENT,
@@ -39,4 +41,5 @@ def proxies(module: str) -> dict[str, Any]:
             smproperty.xml(properties_xml(cls))(adapt(cls, module))
         )
         found[cls.__name__] = declare(name=cls.__name__, label=cls.LABEL, support_reload=False)(described)
+    watch_new_proxies()
     return found

@@ -5,6 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..pipeline import BOUNDS, Filter, Parameter
+from .host import may_have_panel
+from .tick_boxes import AUTOMATIC, NONE, automatic_box, axis_boxes
+from .wording import for_the_panel
 
 # ParaView's box widget has no bounds of its own: it shifts and scales a reference box.
 BOX = (
@@ -28,11 +31,6 @@ def has_box(cls: type[Filter]) -> bool:
     return any(parameter.name == BOUNDS.name for parameter in cls.PARAMETERS)
 
 
-def no_array(parameter: Parameter) -> str:
-    """The entry of an array drop-down that stands for the empty name."""
-    return "(none)" if parameter.name == "Mask" else "(automatic)"
-
-
 def is_list(parameter: Parameter) -> bool:
     """Whether the panel edits the values in a table, from which they arrive a row at a time."""
     return parameter.several and (not parameter.default or parameter.kind == "text")
@@ -40,22 +38,65 @@ def is_list(parameter: Parameter) -> bool:
 
 def adapt(cls: type[Filter], module: str) -> type:
     """A subclass of `cls` with the methods that its panel calls."""
-    methods: dict[str, Any] = {"__module__": module, "__doc__": cls.__doc__}
+    methods: dict[str, Any] = {"__module__": module, "__doc__": cls.__doc__, "_worded": _worded}
     for parameter in cls.PARAMETERS:
         if parameter.kind in ("vectors", "scalars"):
             methods.update(_array_methods(parameter))
         elif is_list(parameter):
             methods.update(_list_methods(parameter))
+        if axis_boxes(parameter):
+            methods.update(_axis_methods(parameter))
+        if box := automatic_box(parameter):
+            methods.update(_automatic_methods(parameter, box))
     if has_box(cls):
         methods.update(_box_methods())
     return type(cls.__name__, (cls,), methods)
 
 
+def _worded(self: Filter, text: str) -> str:
+    return for_the_panel(self, text) if may_have_panel() else Filter._worded(self, text)
+
+
 def _array_methods(parameter: Parameter) -> dict[str, Any]:
     def choose(self: Filter, index: int, port: int, connection: int, association: int, name: str) -> None:
-        getattr(self, f"Set{parameter.name}")("" if name in (None, no_array(parameter)) else name)
+        enter = getattr(self, ("Enter" if automatic_box(parameter) else "Set") + parameter.name)
+        enter("" if name in (None, AUTOMATIC, NONE) else name)
 
     return {f"Choose{parameter.name}": choose}
+
+
+# A client that lacks the plugin does not keep tick boxes and values in step, so the filter heeds both.
+# It heeds only a box that changes: an untouched one must not undo the value that a script or a state gave.
+
+
+def _axis_methods(parameter: Parameter) -> dict[str, Any]:
+    def setter(axis: int, box: Parameter) -> Any:
+        def tick(self: Filter, ticked: int) -> None:
+            if ticked != getattr(self, f"_{box.name}", box.default):
+                setattr(self, f"_{box.name}", ticked)
+                values = list(getattr(self, f"Get{parameter.name}")())
+                values[axis] = ticked
+                getattr(self, f"Set{parameter.name}")(values)
+
+        return tick
+
+    return {f"Set{box.name}": setter(axis, box) for axis, box in enumerate(axis_boxes(parameter))}
+
+
+def _automatic_methods(parameter: Parameter, box: Parameter) -> dict[str, Any]:
+    entered, unticked = f"_entered_{parameter.name}", f"_unticked_{parameter.name}"
+
+    def enter(self: Filter, *values: Any) -> None:
+        setattr(self, entered, values)
+        getattr(self, f"Set{parameter.name}")(*values)
+
+    def tick(self: Filter, ticked: int) -> None:
+        if bool(ticked) == getattr(self, unticked, False):
+            setattr(self, unticked, not ticked)
+            default = (parameter.default,)
+            getattr(self, f"Set{parameter.name}")(*(default if ticked else getattr(self, entered, default)))
+
+    return {f"Enter{parameter.name}": enter, f"Set{box.name}": tick}
 
 
 def _list_methods(parameter: Parameter) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from .. import ApproximateFirstIntegral
 from ..pipeline import BOUNDS, PLANE_NORMAL, PLANE_ORIGIN, Filter, Parameter
-from .adapter import BOX, has_box, is_list, no_array
+from .adapter import BOX, has_box, is_list
+from .tick_boxes import automatic_box, axis_boxes, no_array
 
 CATEGORY = "Approximate First Integral"
 IMAGE_DISPLAY = "AfiImageRepresentation"
@@ -86,11 +87,10 @@ def _add_input(proxy: Element, cls: type[Filter]) -> None:
 def _add_group(proxy: Element, label: str, members: dict[str, Parameter]) -> None:
     """Properties under one heading. A box or a plane among them gets a widget in the 3D view."""
     bounds, origin, normal = (members.pop(p.name, None) for p in (BOUNDS, PLANE_ORIGIN, PLANE_NORMAL))
-    for parameter in members.values():
-        _add_property(proxy, parameter)
-    if label and members:
+    names = [name for parameter in members.values() for name in _add_with_tick_boxes(proxy, parameter)]
+    if label and names:
         group = _add(proxy, "PropertyGroup", label=label)
-        for name in members:
+        for name in names:
             _add(group, "Property", name=name)
     if origin and normal:
         _add_widget(proxy, "Origin and Normal", "Plane", {"Origin": origin, "Normal": normal})
@@ -99,6 +99,22 @@ def _add_group(proxy: Element, label: str, members: dict[str, Parameter]) -> Non
         bounds = replace(bounds, default=(0.0,) * 6)
         functions = ("ReferenceBounds", "Position", "Scale", "UseReferenceBounds")
         _add_widget(proxy, "Bounds", "Box", dict(zip(functions, (bounds, *BOX))), command="Place")
+
+
+def _add_with_tick_boxes(proxy: Element, parameter: Parameter) -> list[str]:
+    """A property, after the tick boxes that stand for it. Returns the names of all."""
+    automatic = automatic_box(parameter)
+    boxes = [automatic] if automatic else axis_boxes(parameter)
+    for box in boxes:
+        _add_property(proxy, box)
+    element = _add_property(proxy, parameter)
+    if automatic:
+        _show_when(element.findall("Hints")[0], automatic.name, 0)
+        if parameter.by_hand is not None:
+            _set(element, command=f"Enter{parameter.name}")
+    elif boxes:
+        _set(element, panel_visibility="never")
+    return [member.name for member in (*boxes, parameter)]
 
 
 def _add_widget(
@@ -176,9 +192,12 @@ def _add_hints(element: Element, parameter: Parameter) -> None:
     if is_list(parameter):
         _add(hints, "ShowLabel")
     if parameter.shown_when:
-        name, value = parameter.shown_when
-        decorator = _add(hints, "PropertyWidgetDecorator", type="GenericDecorator", mode="visibility")
-        _set(decorator, property=name, value=value)
+        _show_when(hints, *parameter.shown_when)
+
+
+def _show_when(hints: Element, name: str, value: int | str) -> None:
+    decorator = _add(hints, "PropertyWidgetDecorator", type="GenericDecorator", mode="visibility")
+    _set(decorator, property=name, value=value)
 
 
 def _require_input(domain: Element) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Callable, ClassVar, TypeVar
 
 import numpy as np
@@ -39,6 +39,8 @@ class Filter(Properties):
     INPUT_TYPES: ClassVar[tuple[str, ...]] = ("vtkDataSet", "vtkCompositeDataSet", "vtkTable")
     # The name and the VTK class of each port. vtkDataObject stands for the input's class.
     OUTPUTS: ClassVar[tuple[tuple[str, str], ...]]
+    # For each port in turn, the properties with which ParaView's display of it starts, such as Opacity.
+    LOOKS: ClassVar[tuple[Mapping[str, float], ...]] = ()
     DISTRIBUTED: ClassVar[bool] = False
 
     def __init__(self, **settings: object) -> None:
@@ -49,6 +51,7 @@ class Filter(Properties):
         self._input = AgreedInput(gathered=not self.DISTRIBUTED)
         self._raising = False
         self._progress = ProgressBar()
+        self.SetProgressText(self.LABEL)
         self.error = ""
         self.warnings: list[str] = []
 
@@ -99,6 +102,10 @@ class Filter(Properties):
     def progress(self, fraction: float) -> None:
         """Report progress, which only moves forward, and stop here if the user has asked to."""
         self._progress.report(self, fraction)
+
+    def step(self, name: str) -> None:
+        """Name the work that begins now, on the progress bar."""
+        self.SetProgressText(f"{self.LABEL}: {name}")
 
     def warn(self, *texts: str) -> None:
         """Tell the user. A warning that the previous execution gave is not shown again."""
@@ -152,6 +159,7 @@ class Filter(Properties):
         results = tuple(vtk.vtkDataObject.GetData(outputs, port) for port in range(len(self.OUTPUTS)))
         data = vtk.vtkDataObject.GetData(inputs[0], 0) if self.INPUT_TYPES else vtk.vtkDataObject()
         self.error, self.warnings, self._later, self._progress = "", [], [], ProgressBar()
+        self.SetProgressText(self.LABEL)
         _empty(results)
         speaks = current_ranks().rank == 0
         try:
@@ -211,10 +219,14 @@ class Filter(Properties):
     def _show_messages(self) -> None:
         for text in self.warnings:
             if text not in self._shown:
-                show(self, "Warning", f"{self.LABEL}: {text}")
+                show(self, "Warning", self._worded(text))
         self._shown = self.warnings
         if self.error and not self._raising:
-            show(self, "Error", f"{self.LABEL}: {self.error}")
+            show(self, "Error", self._worded(self.error))
+
+    def _worded(self, text: str) -> str:
+        """A warning or a refusal as the user sees it."""
+        return f"{self.LABEL}: {text}"
 
 
 def _empty(outputs: Sequence[vtk.vtkDataObject]) -> None:

@@ -20,6 +20,7 @@ class Parameter(Generic[T]):
     labelled by `choices`), "text", "folder", "vectors" or "scalars" (an array's name, "" for none).
     A tuple as `default` makes it several values: exactly as many, or any number if it is empty.
     `shown_when` is another property's name and the value at which this one applies.
+    `by_hand` says that the default leaves the value to the filter: it is what the panel offers instead.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Parameter(Generic[T]):
     group: str = ""
     advanced: bool = False
     shown_when: tuple[str, int | str] | None = None
+    by_hand: T | None = None
 
     @property
     def several(self) -> bool:

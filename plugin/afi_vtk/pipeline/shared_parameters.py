@@ -70,7 +70,7 @@ BOUNDS = Parameter(
 RESOLUTION = Parameter(
     "Resolution", "int", (0, 0, 0),
     "Grid points along x, y and z. Zeros choose them; an image used whole then keeps its own grid.",
-    limits=(0, inf), group="Domain", advanced=True,
+    limits=(0, inf), group="Domain", advanced=True, by_hand=(64, 64, 64),
 )  # fmt: skip
 
 # What `open_source` reads. It also honours DETECT_PERIODIC, in a filter that has it.
@@ -96,7 +96,7 @@ ORDER = Parameter(
     "Published: the paper's N, for about 4.2 N³ Fourier modes. Automatic: how finely each vortex is fitted, "
     "with 0.8 N knots in its radius. 0 takes 13 for Published, or as many as a coarser grid allows, and "
     "10 for Automatic, or 6 in Barrier Extraction.",
-    limits=(0, 64), group="Method", advanced=True,
+    limits=(0, 64), group="Method", advanced=True, by_hand=10,
 )  # fmt: skip
 NORMALIZE = Parameter(
     "Normalize", "switch", -1,
