@@ -66,6 +66,11 @@ def test_text_that_is_cut_short(tmp_path, name):
         read(path)
 
 
+def test_an_ending_in_capitals(tmp_path):
+    grid = save(tmp_path, [nodes()]).rename(tmp_path / "a.XYZ")
+    assert [blocks(read(path))[0].n_points for path in (grid, tmp_path / "a.q")] == [120, 120]
+
+
 def test_a_plane_is_not_called_damaged(tmp_path):
     (tmp_path / "a.xyz").write_text("2 2\n0 1 0 1\n0 0 1 1\n")
     (tmp_path / "a.q").write_text("2 2\n" + "1.0 " * 20)

@@ -98,6 +98,14 @@ def test_a_whole_legacy_file_needs_no_last_newline(tmp_path):
     assert_linear(read(path))
 
 
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("ascii", "\r")])
+def test_a_legacy_file_as_an_editor_saves_it(tmp_path, encoding, ending):
+    path = tmp_path / "a.vtk"
+    SAVERS["text.vtk"](path)
+    path.write_bytes(path.read_text().replace("\n", ending).encode(encoding))
+    assert_linear(read(path))
+
+
 def test_a_missing_part_is_not_passed_over(tmp_path):
     SAVERS["a.vtm"](tmp_path / "a.vtm")
     next((tmp_path / "a").glob("*1.vti")).unlink()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pyvista as pv
 from file_checks import assert_flow, blocks, nodes, noted, rows, silently, time_of
 from vtkmodules.vtkIOGeometry import vtkTecplotReader
 
@@ -107,14 +108,26 @@ def test_finite_elements_are_what_vtk_reads(saved, header):
     mesh = tetrahedra(linear, (4, 3, 3))
     table, corners = np.hstack([mesh.points, mesh["velocity"]]), mesh.cells.reshape(-1, 5)[:, 1:]
     body = text(table.T if "BLOCK" in header else table) + text(corners + 1)
-    path = saved(f"{NAMES}ZONE {header.format(mesh.n_points, mesh.n_cells)}\n{body}")
+    path = saved(NAMES.replace("W", "W (m/s)") + f"ZONE {header.format(mesh.n_points, mesh.n_cells)}\n{body}")
     reader = vtkTecplotReader()
     reader.SetFileName(str(path))
     reader.Update()
     (ours,), (theirs,) = blocks(silently(path)), blocks(reader.GetOutput())
     np.testing.assert_array_equal(ours.cells, theirs.cells)
     np.testing.assert_array_equal(ours.celltypes, theirs.celltypes)
-    np.testing.assert_allclose([*ours.points.T, ours["W"]], [*theirs.points.T, theirs["W"]], atol=1e-6)
+    assert ours.array_names == theirs.array_names
+    np.testing.assert_allclose(*([*part.points.T, part["V"]] for part in (ours, theirs)), atol=1e-6)
+
+
+def test_a_polyhedron_and_a_zones_title(saved):
+    corners = np.vstack([np.zeros(3), np.eye(3)])
+    header = "ZONE NODES=4, FACES=4, ELEMENTS=1, ZONETYPE=FEPOLYHEDRON, DATAPACKING=BLOCK\n"
+    header += "TOTALNUMFACENODES=12, NUMCONNECTEDBOUNDARYFACES=0, TOTALNUMBOUNDARYCONNECTIONS=0\n"
+    faces = "3 3 3 3\n1 3 2\n1 2 4\n2 3 4\n3 1 4\n1 1 1 1\n0 0 0 0\n"
+    (mesh,) = blocks(read(saved(NAMES + header + text(corners.T) + text(linear(corners).T) + faces)))
+    assert mesh.n_cells == 1
+    np.testing.assert_allclose(mesh["W"], linear(mesh.points)[:, 2], 1e-6)
+    assert pv.wrap(read(saved(PLAIN.replace("ZONE", 'ZONE T="Inner part"')))).keys() == ["Inner part"]
 
 
 def test_values_at_the_centres_of_cells(saved):

@@ -15,7 +15,7 @@ from vtkmodules.vtkCommonCore import vtkOutputWindow
 from afi_vtk import AfiError, VortexCriteria
 from afi_vtk.cli import main
 from afi_vtk.datasets import leaves, values_of
-from afi_vtk.reading import files, read
+from afi_vtk.reading import files, read, trial, try_reading
 from afi_vtk.reading.damage import quietly
 from input_builders import image, linear
 
@@ -135,6 +135,13 @@ def test_a_reader_that_crashes_gives_a_message_and_status_1(tmp_path, monkeypatc
     out, err = capfd.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert err.startswith("afi: error: Cannot read") and words in err
+
+
+def test_the_trial_of_systems_that_do_not_fork(tmp_path, monkeypatch):
+    monkeypatch.setattr(trial, "_FORKS", False)
+    image(linear).save(tmp_path / "é 'a'.vti")
+    with pytest.raises(AfiError, match=r"é 'a'\.vti\. It has no time steps"):
+        try_reading(tmp_path / "é 'a'.vti", 1.5)
 
 
 def test_the_command_passes_on_a_readers_notes(tmp_path, capfd):

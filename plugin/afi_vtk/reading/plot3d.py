@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,21 +36,24 @@ def open_plot3d(path: Path) -> Series:
 
 def _pair(path: Path) -> tuple[Path, Path]:
     """Either file of a pair will do: case.xyz (or .x, .g) and case.q, or casexyz.bin and caseq.bin."""
-    stem, suffix = path.stem, path.suffix
-    if suffix.lower() == ".bin":
-        stem = re.sub("(xyz|q)$", "", stem)
-        grids, solution = [f"{stem}xyz{suffix}"], f"{stem}q{suffix}"
+    stem = path.stem
+    if path.suffix.lower() == ".bin":
+        stem = re.sub("(?i)(xyz|q)$", "", stem)
+        grids, solution = [f"{stem}xyz.bin"], f"{stem}q.bin"
     else:
-        spell = str.upper if suffix.isupper() else str.lower
-        grids, solution = [f"{stem}.{spell(ending)}" for ending in _GRIDS], f"{stem}.{spell('q')}"
-    grid = next((name for name in grids if path.with_name(name).is_file()), grids[0])
-    grid = path.name if path.name in grids else grid
-    if not (path.with_name(grid).is_file() and path.with_name(solution).is_file()):
+        grids, solution = [f"{stem}.{ending}" for ending in _GRIDS], f"{stem}.q"
+    # The endings may be in capitals, and the file that was named comes before any other grid.
+    beside = [path, *sorted(path.parent.glob(glob.escape(stem) + "*"))]
+    found = [
+        next((file for file in beside if stem + file.name[len(stem) :].lower() in names), None)
+        for names in (grids, [solution])
+    ]
+    if not (found[0] and found[1]):
         raise AfiError(
-            f"PLOT3D data are two files. Put the grid {grid} and the solution {solution} side by side. "
+            f"PLOT3D data are two files. Put the grid {grids[0]} and the solution {solution} side by side. "
             "If this is another format, open the file in ParaView."
         )
-    return path.with_name(grid), path.with_name(solution)
+    return found[0], found[1]
 
 
 def _is_text(path: Path) -> bool:

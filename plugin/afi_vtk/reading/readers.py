@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 from typing import Callable
 
@@ -11,6 +12,7 @@ from afi_core.errors import AfiError
 from .. import vtk_api as vtk
 from .damage import check_netcdf, check_whole, quietly
 from .series import Series
+from .text import beginning, text_of
 
 
 def from_reader(make: Callable[[Path], vtk.Reader], path: Path) -> Series:
@@ -51,14 +53,18 @@ def _legacy(path: Path) -> vtk.Reader:
     reader = new_reader("vtkIOLegacy", "vtkGenericDataObjectReader", path)
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
-    with path.open("rb") as stream:
-        is_text = b"\nASCII" in stream.read(512).upper()
-        stream.seek(-1, os.SEEK_END)
-        if is_text and not stream.read().isspace():
-            # The reader takes an end of file in the middle of a number for the end of the array.
-            reader.SetInputString(path.read_bytes() + b"\n")
-            reader.ReadFromInputStringOn()
+    if re.search(r"(?i)[\r\n]ASCII", beginning(path)[:512]) and not _is_tidy(path):
+        reader.SetInputString(text_of(path).encode() + b"\n")
+        reader.ReadFromInputStringOn()
     return reader
+
+
+def _is_tidy(path: Path) -> bool:
+    """VTK knows no byte-order marks, and takes an end of file inside a number for the end of the array."""
+    with path.open("rb") as stream:
+        start = stream.read(256)
+        stream.seek(-1, os.SEEK_END)
+        return start.startswith(b"# ") and b"\n" in start and stream.read().isspace()
 
 
 def _exodus(path: Path) -> vtk.Reader:

@@ -55,6 +55,8 @@ def open_tecplot(path: Path) -> Series:
     def load(step: int) -> vtk.vtkDataObject:
         chosen = [index for index, stamp in enumerate(stamps) if stamp is None or stamp == times[step]]
         data = multiblock(map(reader.block, chosen))
+        for place, index in enumerate(chosen):
+            data.GetMetaData(place).Set(vtk.vtkCompositeDataSet.NAME(), zones[index].title)
         check_whole(data)
         return data
 
@@ -95,11 +97,19 @@ def _shape(zone: Zone) -> list[int]:
 def _axes(zone: Zone) -> list[int | None]:
     """Which variables are x, y and z."""
     named = [axis_named(name) for name in zone.names]
+    if 0 not in named:
+        named = [{"I": 0, "J": 1, "K": 2}.get(name) for name in zone.names]
     if 0 not in named or 1 not in named:
         raise AfiError(
             f"It has no variables x, y and z, only: {', '.join(zone.names)}. Give them those names."
         )
     return [named.index(axis) if axis in named else None for axis in range(3)]
+
+
+def _array_name(zone: Zone, variable: int) -> str:
+    """In a file that ParaView's reader can open, the name that it gives: U (m/s) becomes U [m_s]."""
+    opens = " " not in zone.names[_axes(zone)[0] or 0]
+    return zone.names[variable].translate(str.maketrans("()/", "[]_") if opens else {})
 
 
 class _ZoneReader:
@@ -134,7 +144,7 @@ class _ZoneReader:
         for variable, values in sorted(contents.columns.items()):
             if variable not in axes:
                 place = data.GetCellData() if variable in contents.on_cells else data.GetPointData()
-                name = zone.names[variable]
+                name = _array_name(zone, variable)
                 add_arrays(place, {f"{name} {variable + 1}" if place.HasArray(name) else name: values})
         return data
 

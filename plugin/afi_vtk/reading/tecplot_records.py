@@ -12,7 +12,8 @@ from .damage import damaged
 # A backslash escapes a quote, but is also how a Windows folder ends.
 _QUOTED = r'"(?:[^"\n]|(?<=\\)"(?![\s,]))*"'
 _KEYWORDS = "title|variables|zone|text|geometry|customlabels|datasetauxdata|varauxdata|filetype"
-_RECORD = re.compile(rf'(?=["=cdfgtvz])(?:{_QUOTED}|=[ \t]*\w+|\b({_KEYWORDS})\b)', re.IGNORECASE)
+_RECORD = re.compile(rf"{_QUOTED}|=[ \t]*\w+|\b({_KEYWORDS})\b", re.IGNORECASE)
+_WORDY = re.compile(r"[TtVvZz].*")  # every keyword has one of these letters, and no number has
 _SETTING = re.compile(
     rf"[\s,;]*(auxdata\s+)?([a-z][\w.]*)\s*=\s*({_QUOTED}|\([^)]*\)|[^\s,;]+)", re.IGNORECASE
 )
@@ -22,8 +23,9 @@ _SYNONYMS = {"N": "NODES", "E": "ELEMENTS", "F": "DATAPACKING", "ET": "ZONETYPE"
 
 @dataclass(frozen=True)
 class Zone:
-    """The names of its variables, its settings in capitals, and the text of its numbers."""
+    """Its title, the names of its variables, its settings in capitals, and the text of its numbers."""
 
+    title: str
     names: tuple[str, ...]
     settings: dict[str, str]
     body: str
@@ -60,7 +62,12 @@ def is_tecplot(beginning: str) -> bool:
 
 def zones_in(text: str) -> list[Zone]:
     text = re.sub(r"(?m)^[ \t]*#.*", "", text) if "#" in text else text
-    starts = [found for found in _RECORD.finditer(text) if found[1]]
+    starts = [
+        found
+        for line in _WORDY.finditer(text)
+        for found in _RECORD.finditer(text, text.rfind("\n", 0, line.start()) + 1, line.end())
+        if found[1]
+    ]
     names: tuple[str, ...] = ()
     zones = []
     for found, end in zip(starts, [*(found.start() for found in starts[1:]), len(text)]):
@@ -81,5 +88,6 @@ def _zone(names: tuple[str, ...], record: str) -> Zone:
     while found := _SETTING.match(record, position):
         key, position = found[2].upper(), found.end()
         if not found[1]:
-            settings[_SYNONYMS.get(key, key)] = found[3].strip('"').upper()
-    return Zone(names, settings, record[position:])
+            settings[_SYNONYMS.get(key, key)] = found[3].strip('"')
+    title = settings.pop("T", "")
+    return Zone(title, names, {key: value.upper() for key, value in settings.items()}, record[position:])

@@ -1,15 +1,17 @@
-"""A trial of a file in another process, since VTK's readers and HDF5 can crash on wrong bytes."""
+"""A trial of a file in another process, since VTK's readers and HDF5 can crash on wrong bytes.
+
+`multiprocessing` would not do: it cannot start from a pool's worker, and may run the caller's script again.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import faulthandler
-import multiprocessing
 import os
 import signal
+import subprocess
 import sys
+import tempfile
 import warnings
-from multiprocessing.connection import Connection
 from pathlib import Path
 
 from afi_core.errors import AfiError
@@ -17,53 +19,63 @@ from afi_core.errors import AfiError
 from .. import vtk_api as vtk
 from .files import may_crash, read
 
+_FORKS = sys.platform == "linux"  # macOS's libraries do not survive a fork
+_KILLED = -9
 
-def try_reading(path: Path, time: float | None) -> None:
-    """Refuse a file that `read` would refuse or crash on. A file that passes is then read a second time."""
-    if not may_crash(path):
+
+def try_reading(path: str | os.PathLike[str], time: float | None = None) -> None:
+    """Refuse a file that `read` would crash on. It may raise any other refusal of `read`'s too."""
+    if not may_crash(Path(path)):
         return
-    # A fork starts at once, and meets the file in the state in which this process will.
-    context = (
-        multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing.get_context()
-    )
-    receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=_attempt, args=(path, time, sender), daemon=True)
-    with receiver, warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of BLAS's threads, which prepare for a fork
-        with sender:
-            child.start()
-        refusal = ""
-        try:
-            with contextlib.suppress(EOFError):
-                refusal = receiver.recv()
-        except BaseException:
-            child.kill()
-            raise
-        finally:
-            child.join()
-    if refusal:
-        raise AfiError(refusal)
-    if child.exitcode == -getattr(signal, "SIGKILL", 9):
+    with tempfile.TemporaryDirectory(prefix="afi-") as folder:
+        status = (_forked if _FORKS else _spawned)(os.fspath(path), time, folder)
+        if not status and Path(folder, "refusal").exists():
+            raise AfiError(Path(folder, "refusal").read_text("utf-8", "surrogateescape"))
+    if status == _KILLED:
         raise AfiError(
             f"Cannot read {path}. Its reader was killed, as when memory runs out. Save a part of it."
         )
-    if child.exitcode:
+    if status:
         raise AfiError(
             f"Cannot read {path}. Its reader crashed: the file is damaged, or a variant of the format that "
             "the reader does not know. Export it again, or in another format."
         )
 
 
-def _attempt(path: Path, time: float | None, sender: Connection) -> None:
-    faulthandler.disable()
-    silence = os.open(os.devnull, os.O_WRONLY)
-    for stream in (1, 2):
-        os.dup2(silence, stream)
-    warnings.simplefilter("ignore")
-    vtk.vtkSMPTools.SetBackend("Sequential")  # a fork has none of its parent's threads
+def _forked(path: str, time: float | None, folder: str) -> int:
+    """A fork starts at once, and meets the file in the state in which this process will."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of BLAS's threads, which prepare for a fork
+        child = os.fork()
+    if not child:
+        attempt(path, time, folder)
     try:
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    except ChildProcessError:  # a caller that ignores SIGCHLD gets no status
+        return 0
+    except BaseException:
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+        raise
+
+
+def _spawned(path: str, time: float | None, folder: str) -> int:
+    code = f"import sys; sys.path[:] = {list(map(str, sys.path))!a}; from {__name__} import attempt; "
+    code += f"attempt({path!a}, {None if time is None else f'float({str(time)!a})'}, {folder!a})"
+    return subprocess.run([sys.executable, "-c", code], capture_output=True).returncode
+
+
+def attempt(path: str, time: float | None, folder: str) -> None:
+    """Read, leave any refusal in `folder`, and end this process. The second reading meets other faults."""
+    try:
+        faulthandler.disable()
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        warnings.simplefilter("ignore")
+        tempfile.tempdir = folder  # so that a crash leaves nothing behind
+        vtk.vtkSMPTools.SetBackend("Sequential")  # a fork has none of its parent's threads
         read(path, time)
     except AfiError as error:
-        sender.send(str(error))
-    except Exception:  # the second reading meets it too, and can show where
-        pass
+        Path(folder, "refusal").write_text(str(error), "utf-8", "surrogateescape")
+    finally:
+        os._exit(0)
