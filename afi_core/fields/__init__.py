@@ -2,15 +2,26 @@
 
 from .bricks import Bricks
 from .bsplines import Knots, quadratics
+from .components import (
+    BASES,
+    CARTESIAN,
+    SPHERICAL,
+    Arrangement,
+    Differences,
+    basis_vectors,
+    better_arrangement,
+)
 from .criteria import lambda2, q_criterion, swirling_strength
 from .derivatives import LineOperator, along_axis, curl, gradient, laplacian, smooth
 from .field import Field
+from .fill_values import Fill, suspected_fills
 from .flow import Flow, Sampled
 from .grid import Frame, Grid
 from .interpolation import Spline, Trilinear, interpolate, resample
 from .mesh_derivatives import fit_derivative
 from .nodes import MeshNodes, Nodes
 from .plane import FlatGrid, plane_rectangle
+from .scattered import FEWEST_POINTS, fit_scattered
 from .seams import Seam, inspect_seam, runs_on
 from .spline_patch import SplinePatch, patches_from_arrays, patches_to_arrays
 from .stencils import STENCIL_REACH, is_chebyshev, is_even, smoothing_reach
@@ -18,9 +29,16 @@ from .unwrapping import nearest_image, unwrap
 from .vectors import dot, norm, unit
 
 __all__ = [
+    "BASES",
+    "CARTESIAN",
+    "FEWEST_POINTS",
+    "SPHERICAL",
     "STENCIL_REACH",
+    "Arrangement",
     "Bricks",
+    "Differences",
     "Field",
+    "Fill",
     "FlatGrid",
     "Flow",
     "Frame",
@@ -35,9 +53,12 @@ __all__ = [
     "SplinePatch",
     "Trilinear",
     "along_axis",
+    "basis_vectors",
+    "better_arrangement",
     "curl",
     "dot",
     "fit_derivative",
+    "fit_scattered",
     "gradient",
     "inspect_seam",
     "interpolate",
@@ -56,6 +77,7 @@ __all__ = [
     "runs_on",
     "smooth",
     "smoothing_reach",
+    "suspected_fills",
     "swirling_strength",
     "unit",
     "unwrap",

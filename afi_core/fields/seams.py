@@ -90,7 +90,8 @@ def runs_on(rings: Floats, slack: float = 0.0, exact: bool = False) -> bool:
         return False
     bends = [_rms(bend) for bend in np.diff(near, 2, axis=0)]
     across, beside = bends[_NEAR - 1 : _NEAR + 1], bends[: _NEAR - 1] + bends[_NEAR + 1 :]
-    return max(across) <= 1.3 * max(beside) + slack * step
+    # Rough values prove something only if the flow is well resolved: a kink bends by up to two steps.
+    return max(across) <= min(1.3 * max(beside) + slack * step, step if slack else np.inf)
 
 
 def _rms(values: Floats) -> float:

@@ -42,6 +42,10 @@ def assert_ring(found, warnings, back=lambda points: points):
 @pytest.mark.parametrize("shape", [(2, 2, 2), (3, 3, 3), (4, 4, 4), (2, 18, 16), (20, 18, 2)])
 def test_a_tiny_grid_has_no_vortex(build, shape, periodic):
     data, settings = build(ring, shape), {"Periodic": (periodic,) * 3}
+    if 2 in shape and not periodic:
+        with pytest.raises(AfiError, match="The input is 2D"):
+            run(data)
+        return
     assert_nothing(*run(data, **settings))
     boxes = quiet(BarrierExtraction(Field="Input Vectors", **settings)).apply(data, port=2)
     assert boxes.GetColumnByName("Status").GetValue(0) == "solved"

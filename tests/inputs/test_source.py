@@ -470,7 +470,7 @@ def twice(flow):
 
 
 def scattered(flow):
-    return filled(pv.PolyData(np.random.default_rng(0).random((500, 3))), flow)
+    return filled(pv.PolyData(np.random.default_rng(0).random((50, 3))), flow)
 
 
 REFUSALS = [
@@ -483,7 +483,7 @@ REFUSALS = [
     (lambda: image(abc, (9, 9, 2), on_cells=True), {}, "2D"),
     (lambda: curvilinear(abc, (9, 9, 2), on_cells=True).rotate_x(30), {}, "2D"),
     (lambda: filled(pv.Sphere(), abc), {}, "no 3D cells"),
-    (lambda: scattered(abc), {}, "Delaunay"),
+    (lambda: scattered(abc), {}, "50 scattered vectors are too few"),
     (lambda: table(image(abc), "xytuvw"), {}, "no column z"),
     (lambda: twice(abc), {}, "twice"),
     (lambda: image(np.zeros_like), {}, "zero, NaN or masked"),
@@ -494,7 +494,8 @@ REFUSALS = [
     (lambda: tetrahedra(abc), boxed((0, 1, 0, 1, -2, -1)), "outside the data"),
     (lambda: image(abc, direction=TURN), boxed((5, 6, 0, 1, 0, 1)), "outside the data"),
     (lambda: image(abc), boxed((0, 1, 1, 1, 0, 1)), "y min is not below"),
-    (lambda: image(abc, (9, 9, 2)), {"Field": "Momentum Barrier"}, "too few cells"),
+    (lambda: image(abc, (9, 9, 2)), {}, "2D"),
+    (lambda: image(abc, (9, 9, 3), on_cells=True), {"Field": "Momentum Barrier"}, "too few cells"),
     (lambda: filled(pv.RectilinearGrid([0, 2, 1.0], [0, 1.0], [0, 1.0]), abc), {}, "turn back"),
 ]
 

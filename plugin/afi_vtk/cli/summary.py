@@ -12,6 +12,7 @@ from afi_core.runtime import Array
 
 from .. import vtk_api as vtk
 from ..datasets import arrays_in, data_sets, values_of
+from ..inputs import CHOICES
 
 Row = dict[str, Any]
 _EMBEDDED = re.compile(r"afi\d+_")  # the arrays in which an image carries its solution
@@ -64,7 +65,12 @@ def as_text(name: str, found: dict[str, Any]) -> str:
         if (table := found.get(f"{noun}s")) is not None:
             lines[0] += f" {len(table) or 'no'} {noun}{'s' * (len(table) != 1)}"
             lines += _table(table)
-    for array, values in found["values"].items():
+    others = dict(found["values"])
+    if CHOICES[0] in others:
+        vectors, time, mask, periodic = (others.pop(name, ["none"])[0] for name in CHOICES)
+        time = f"{time:.12g}" if isinstance(time, float) else time
+        lines.append(f"  vectors: {vectors}; time: {time}; mask: {mask}; periodic axes: {periodic}")
+    for array, values in others.items():
         lines.append(f"  {array}: {' '.join(map(_text, values[:_SHOWN]))}{' ...' * (len(values) > _SHOWN)}")
     return "\n".join(lines)
 

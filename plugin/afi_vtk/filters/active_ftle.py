@@ -91,3 +91,4 @@ class ActiveFTLE(Filter):
         fill_image(outputs[0], placed, grid, {"FTLE": values})
         outputs[0].GetPointData().SetActiveScalars("FTLE")
         add_arrays(outputs[0].GetFieldData(), {"IntegrationTime": [time]})
+        source_of(self, data, settings).finish(outputs[0])

@@ -78,6 +78,7 @@ class ApproximateFirstIntegral(Filter):
         self.solution = solution.placed(frame)
         _fill(outputs[0], frame, field, solution)
         embed(outputs[0], self.solution)
+        source.finish(outputs[0])
         if not (isinstance(original, Field) and all(map(np.array_equal, original.grid.axes, grid.axes))):
             embed_data(outputs[0], solution, original, frame)
         if variant.ridge_lambda is not None:

@@ -160,6 +160,7 @@ class BarrierExtraction(Filter):
         fill_image(outputs[1], frame, canvas, {"H_abs": survey.image})
         outputs[1].GetPointData().SetActiveScalars("H_abs")
         _fill_table(outputs[2], frame, boxes, reports, kept)
+        source.finish(*outputs)
 
     def _fill_barriers(
         self,

@@ -22,6 +22,7 @@ from ..pipeline import (
     VECTORS,
     Filter,
     Settings,
+    shared_parameters,
 )
 
 _NAME = "BarrierField"
@@ -35,7 +36,15 @@ class BarrierField(Filter):
 
     LABEL = "Barrier Field"
     OUTPUTS = (("Field", "vtkDataObject"),)
-    PARAMETERS = (VECTORS, COMPONENTS, MASK, replace(FIELD, default=MOMENTUM_BARRIER), SMOOTHING, PERIODIC)
+    PARAMETERS = (
+        VECTORS,
+        COMPONENTS,
+        MASK,
+        *shared_parameters.ARRANGEMENT,
+        replace(FIELD, default=MOMENTUM_BARRIER),
+        SMOOTHING,
+        PERIODIC,
+    )
     DISTRIBUTED = True
 
     def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkDataObject]) -> None:
@@ -53,6 +62,7 @@ class BarrierField(Filter):
                 attributes = block.GetCellData() if source.on_cells else block.GetPointData()
             add_arrays(attributes, {_NAME: part})
             attributes.SetActiveVectors(_NAME)
+        source.finish(outputs[0])
 
 
 def _places(block: Block, on_cells: bool) -> Floats:

@@ -61,3 +61,4 @@ class ConvergenceStudy(Filter):
             if not solution.converged:
                 self.warn(f"Order {order} did not converge, so its eigenvalues are only upper bounds.")
         add_arrays(outputs[0].GetRowData(), {name: [row[name] for row in rows[::-1]] for name in rows[0]})
+        source.finish(outputs[0])

@@ -138,6 +138,7 @@ class InvarianceErrorFilter(Filter):
         if not surfaces:
             self.warn(_why_empty(given, scored, settings[p.MAX_ANGLE]))
         fill_surfaces(outputs[0], *given.placed(surfaces), labels)
+        given.source.finish(outputs[0])
 
     def _open(self, data: vtk.vtkDataObject, settings: Settings) -> _Input:
         name, solution = settings[SCALARS] or _obvious_scalars(data), None

@@ -109,6 +109,7 @@ class PlanarErrorFilter(Filter):
         }
         add_arrays(outputs[0].GetCellData(), arrays)
         outputs[0].GetCellData().SetActiveScalars("MeanAngle")
+        source.finish(outputs[0])
 
 
 def _level_curves(grid: Grid, values: Floats, levels: Floats) -> tuple[Floats, Ints, Floats]:

@@ -88,6 +88,7 @@ class PoincareSection(Filter):
         )
         output.GetPointData().SetActiveScalars("SeedId")
         add_arrays(output.GetFieldData(), {"Seeds": frame.to_outer(seeds)})
+        region.finish(output)
 
 
 def _seed_grid(sides: Floats, counts: tuple[int, int]) -> Floats:

@@ -54,3 +54,4 @@ class VortexCriteria(Filter):
         fill_image(outputs[0], frame, grid, arrays)
         outputs[0].GetPointData().SetActiveScalars("Q")
         outputs[0].GetPointData().SetActiveVectors("AnalysedField")
+        source.finish(outputs[0])

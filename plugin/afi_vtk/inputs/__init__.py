@@ -3,11 +3,13 @@
 from .blocks import as_data_set, points_of, recentre
 from .on_lattice import rotate
 from .plane import local_plane, plane_grid
+from .record import CHOICES
 from .source import Source, open_source, source_of
 from .spline import spline_of
 from .transformed import Transform, is_sample_of, transform_of
 
 __all__ = [
+    "CHOICES",
     "Source",
     "Transform",
     "as_data_set",

@@ -14,14 +14,10 @@ from afi_core.runtime import Array, Flags, Floats
 from .. import vtk_api as vtk
 from ..datasets import STRUCTURED, Block, Structured, arrays_in, node_counts, structured_axes, values_of
 from ..outputs import add_arrays, set_points
+from .names import bare_name
 
 D = TypeVar("D", bound=vtk.vtkDataSet)
 _COORDINATE = r"(?:points?|pos(?:ition)?|coord(?:inate)?s?)"
-
-
-def bare_name(name: str) -> str:
-    """An array's name in lower case, without its unit or any space round it."""
-    return re.sub(r"\s*(\(.*\)|\[.*\]|/.*)\s*$", "", name).strip().lower()
 
 
 def as_data_set(block: Block) -> vtk.vtkDataSet:
@@ -83,6 +79,18 @@ def points_of(block: vtk.vtkDataSet) -> Floats:
             f"A coordinate is missing or infinite in point or data row {first + 1}. Correct or remove it."
         )
     return points
+
+
+def sample_places(block: vtk.vtkDataSet, on_cells: bool) -> Floats:
+    """A data set's points, or the centres of its cells, (n, 3)."""
+    return recentre(block, points_of(block), to_cells=True) if on_cells else points_of(block)
+
+
+def shallow_copy(block: D) -> D:
+    """A copy to which arrays can be added."""
+    copy = block.NewInstance()
+    copy.ShallowCopy(block)
+    return cast(D, copy)
 
 
 def coordinate_error(block: vtk.vtkDataSet) -> float:

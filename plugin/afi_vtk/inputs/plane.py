@@ -15,6 +15,7 @@ from .source import Source
 
 def local_plane(region: Source, settings: Settings) -> tuple[Frame, Floats]:
     """The rectangle in which the plane cuts the region: its frame within the region's, and its sides."""
+    region.require_unmoved("A plane")
     origin = region.frame.to_local(np.array(settings[p.PLANE_ORIGIN]))
     return plane_rectangle(region.bounds, origin, np.array(settings[p.PLANE_NORMAL]) @ region.frame.rotation)
 

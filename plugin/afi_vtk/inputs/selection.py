@@ -15,11 +15,23 @@ from afi_core.runtime import Array, Flags
 from .. import vtk_api as vtk
 from ..datasets import arrays_in, values_of
 from ..pipeline import Ranks
-from .blocks import bare_name, recentre
+from .blocks import recentre
+from .names import (
+    bare_name,
+    is_density,
+    is_momentum,
+    is_of_the_earth,
+    is_validity_flag,
+    is_velocity,
+    partners,
+)
 
 _VALID, _GHOSTS = "vtkValidPointMask", "vtkGhostType"
-_USUAL = ("velocity", "u", "v", "vel", "umean", "momentum", "b")
+_PLAINLY_VELOCITY = ("velocity", "u", "v", "vel", "umean")
+_USUAL = (*_PLAINLY_VELOCITY, "momentum", "b")
+_ANALYSED, _DERIVED = "AnalysedField", "BarrierField"  # the arrays of our own filters
 _NOT_FLOWS = r"normals?|points|coord(inate)?s?|rgb|colou?rs?|displ(acement)?|c"
+_UPWARD = r"w|wap|omega|upward_(?:air|sea_water)_velocity|lagrangian_tendency_of_air_pressure"
 _FLAGS = vtk.vtkDataSetAttributes
 
 
@@ -30,11 +42,16 @@ class _Entry:
     components: int
     single: bool  # precision
     active: bool
+    numeric: bool
 
 
 @dataclass(frozen=True)
 class Selection:
-    """One vector array or three scalars, of points or of cells, and the mask that goes with them."""
+    """One vector array or two or three scalars, of points or of cells, and the masks that go with them.
+
+    `flags` are arrays that are positive on good vectors. `masks` names all that leave something out.
+    The vectors are to be divided by `density`, if that names an array.
+    """
 
     names: tuple[str, ...]
     on_cells: bool
@@ -42,9 +59,17 @@ class Selection:
     mask: str
     mask_is_fraction: bool
     notes: tuple[str, ...]
+    flags: tuple[str, ...] = ()
+    masks: tuple[str, ...] = ()
+    density: str = ""
+
+    @property
+    def is_analysed(self) -> bool:
+        """Whether one of our filters has made these vectors, and so has checked them."""
+        return self.names == (_ANALYSED,)
 
     def columns(self, block: vtk.vtkDataSet) -> list[Array] | None:
-        """The three components at a block's samples (its points or its cells); None if it lacks them."""
+        """The components at a block's samples (its points or its cells); None if it lacks them."""
         arrays = [array for name in self.names if (array := _find(block, name, self.on_cells)) is not None]
         if len(arrays) < len(self.names):
             return None
@@ -67,6 +92,9 @@ class Selection:
             mask = _find(block, name, on_cells)
             if mask is not None:
                 out |= ~(mask >= 0.5 if name == self.mask and self.mask_is_fraction else abs(mask * 1.0) > 0)
+        for name in self.flags:
+            if (flag := _find(block, name, on_cells)) is not None:
+                out |= ~(flag > 0)
         ghosts = _find(block, _GHOSTS, on_cells)
         if ghosts is not None:
             flags = (
@@ -109,20 +137,58 @@ def select_arrays(
         chosen = _named_scalars(entries, components)
     else:
         chosen = [_named(entries, vectors, 3, "Vectors")] if vectors else _obvious(entries)
-    fraction, notes = False, []
+    named = bool(vectors or any(components))
+    density, notes = _second_thoughts(entries, chosen, named)
+    if len(chosen) == 2:
+        notes.append(f"There is no vertical velocity beside {_listing(chosen)}. It is taken as zero.")
+    scalars = list(dict.fromkeys(e.name for e in entries if e.components == 1 and e.numeric))
+    # A flag that is zero throughout was never set.
+    flags = [name for name in scalars if is_validity_flag(name) and _range(blocks, ranks, name)[:2] != (0, 0)]
+    fraction = False
     if mask:
         _named(entries, mask, 1, "Mask")
-        fraction = _is_fraction(blocks, ranks, mask)
+        low, high, whole = _range(blocks, ranks, mask)
+        fraction = low > -0.25 and 0.5 < high < 1.25  # as a volume fraction or an interpolated mask is
+        # In PLOT3D's blanking a negative number names a neighbouring block.
+        if whole and low < 0 < high and mask not in flags and bare_name(mask) != "iblank":
+            flags.append(mask)
+            notes.append(f"The Mask {mask!r} has negative values. They are taken to flag bad vectors.")
     else:
-        unused = [e.name for e in entries if bare_name(e.name) == "mask" and e.components == 1]
-        notes = [
+        unused = [name for name in scalars if bare_name(name) == "mask"]
+        notes += [
             f"The array {name!r} is not used. If it marks the fluid, choose it as Mask."
             for name in unused[:1]
         ]
     precision = float(np.finfo(np.float32).eps) if any(entry.single for entry in chosen) else 1e-14
-    return Selection(
-        tuple(e.name for e in chosen), chosen[0].on_cells, precision, mask, fraction, tuple(notes)
-    )
+    masks = tuple(dict.fromkeys(name for name in (mask, *flags, _VALID) if name in scalars))
+    names, on_cells = tuple(entry.name for entry in chosen), chosen[0].on_cells
+    return Selection(names, on_cells, precision, mask, fraction, tuple(notes), tuple(flags), masks, density)
+
+
+def _second_thoughts(entries: Sequence[_Entry], chosen: list[_Entry], named: bool) -> tuple[str, list[str]]:
+    """The density by which to divide, if any, and warnings that the `chosen` may not be the velocity."""
+    candidates = _candidates(entries)
+    stems = [stem for stem, found in candidates.items() if _listing(found) == _listing(chosen)]
+    stem, taken = stems[0] if stems else bare_name(chosen[0].name), _listing(chosen)
+    density = next((e.name for e in entries if is_density(e.name) and e.components == 1 and e.numeric), "")
+    if is_momentum(stem) and density:
+        warning = (
+            f"{taken!r} is a momentum, and is not divided by {density!r}. Its streamlines are the "
+            "velocity's, but its derivatives are not. Leave the choice of vectors open to get the velocity."
+        )
+        return ("", [warning]) if named else (density, [])
+    velocity = next((candidates[name] for name in _PLAINLY_VELOCITY if name in candidates), None)
+    if (
+        named
+        or not velocity
+        or taken in (_ANALYSED, _DERIVED)
+        or (is_velocity(stem) and "angular" not in stem)
+    ):
+        return "", []
+    return "", [
+        f"The active array {taken!r} is analysed, and {_listing(velocity)!r} is passed over. "
+        f"Choose {'Vectors' if len(velocity) == 1 else 'Components'} to say which is meant."
+    ]
 
 
 def _find(block: vtk.vtkDataSet, name: str, on_cells: bool) -> Array | None:
@@ -139,7 +205,7 @@ def _find(block: vtk.vtkDataSet, name: str, on_cells: bool) -> Array | None:
 def _catalogue(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks) -> list[_Entry]:
     own = [
         (array.GetName(), on_cells, array.GetNumberOfComponents(), array.GetDataTypeAsString() == "float",
-         array is attributes.GetVectors())
+         array is attributes.GetVectors(), bool(array.IsNumeric()))
         for block in blocks
         for on_cells, attributes in ((False, block.GetPointData()), (True, block.GetCellData()))
         for array in arrays_in(attributes)
@@ -171,11 +237,11 @@ def _named(entries: Sequence[_Entry], name: str, components: int, setting: str) 
 
 
 def _named_scalars(entries: Sequence[_Entry], names: Sequence[str]) -> list[_Entry]:
-    if not all(names):
-        raise AfiError("Components names fewer than three arrays. Name all three, or none.")
+    if not all(names[:2]):
+        raise AfiError("Components lacks its first or second array. Name all three, the first two, or none.")
     first = _named(entries, names[0], 1, "Components")
     alike = sorted(entries, key=lambda entry: entry.on_cells != first.on_cells)
-    chosen = [_named(alike, name, 1, "Components") for name in names]
+    chosen = [_named(alike, name, 1, "Components") for name in names if name]
     if any(entry.on_cells != first.on_cells for entry in chosen):
         raise AfiError("Components mixes point and cell arrays. Apply Cell Data To Point Data first.")
     return chosen
@@ -186,13 +252,7 @@ def _obvious(entries: Sequence[_Entry]) -> list[_Entry]:
     active = next((entry for entry in entries if entry.active and entry.components == 3), None)
     if active:
         return [_named(entries, active.name, 3, "Vectors")]
-    candidates: dict[str, list[_Entry]] = {}
-    for entry in entries:
-        if entry.components == 3:
-            candidates.setdefault(bare_name(entry.name), [entry])
-    for stem, triple in _triples(entries):
-        candidates.setdefault(stem, triple)
-    candidates = {stem: found for stem, found in candidates.items() if not re.fullmatch(_NOT_FLOWS, stem)}
+    candidates = _candidates(entries) or dict(_horizontal(entries))
     for name in _USUAL:
         if name in candidates:
             return candidates[name]
@@ -210,6 +270,31 @@ def _obvious(entries: Sequence[_Entry]) -> list[_Entry]:
     )
 
 
+def _candidates(entries: Sequence[_Entry]) -> dict[str, list[_Entry]]:
+    """The vectors and the triples of scalars that may be a flow, by their bare names."""
+    candidates: dict[str, list[_Entry]] = {}
+    for entry in entries:
+        if entry.components == 3:
+            candidates.setdefault(bare_name(entry.name), [entry])
+    for stem, triple in _triples(entries):
+        candidates.setdefault(stem, triple)
+    return {stem: found for stem, found in candidates.items() if not re.fullmatch(_NOT_FLOWS, stem)}
+
+
+def _horizontal(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]:
+    """Scalars such as uo and vo or eastward_wind and northward_wind, with a vertical one if there is any."""
+    scalars = {(bare_name(e.name), e.on_cells): e for e in entries if e.components == 1}
+    for (name, on_cells), entry in scalars.items():
+        for second, third in partners(name):
+            if (second, on_cells) in scalars and (is_of_the_earth(name) or name[0] == "u" or "vel" in name):
+                upward = [
+                    other
+                    for (text, place), other in scalars.items()
+                    if place == on_cells and re.fullmatch(f"{re.escape(third)}|{_UPWARD}", text)
+                ]
+                yield name, [entry, scalars[second, on_cells], *upward[:1]]
+
+
 def _triples(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]:
     """Scalars whose names differ in one letter, as in u, v, w or U:0, U:1, U:2, with what they share."""
     scalars = {(bare_name(e.name), e.on_cells): e for e in entries if e.components == 1}
@@ -224,10 +309,11 @@ def _triples(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]:
                     yield stem or "u", [scalars[key] for key in keys]
 
 
-def _is_fraction(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks, mask: str) -> bool:
-    """Whether a mask runs from 0 to 1, as a volume fraction or an interpolated mask does."""
-    found = [_find(block, mask, on_cells) for block in blocks for on_cells in (False, True)]
-    own = [extreme.reduce(v) for v in found if v is not None and len(v) for extreme in (np.fmin, np.fmax)]
-    ends = np.concatenate([message["ends"] for message in ranks.gather_all({"ends": np.array(own, float)})])
-    ends = ends[~np.isnan(ends)]
-    return bool(len(ends) and ends.min() > -0.25 and 0.5 < ends.max() < 1.25)
+def _range(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks, name: str) -> tuple[float, float, bool]:
+    """The least and the greatest value of a scalar array, and whether all are whole numbers."""
+    found = [_find(block, name, on_cells) for block in blocks for on_cells in (False, True)]
+    known = [values[np.isfinite(values)] for values in found if values is not None]
+    own = [(v.min(), v.max(), (v == np.rint(v)).all()) for v in known if len(v)]
+    messages = ranks.gather_all({"ends": np.array(own, float).reshape(-1, 3)})
+    low, high, whole = np.concatenate([message["ends"] for message in messages]).T
+    return float(low.min(initial=np.inf)), float(high.max(initial=-np.inf)), bool(whole.all())

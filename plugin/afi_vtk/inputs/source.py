@@ -6,23 +6,30 @@ import weakref
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from afi_core.errors import AfiError
 from afi_core.fields import Field, Flow, Grid
 from afi_core.runtime import Floats, Numbers, Progress, require_memory, silent
 
 from .. import vtk_api as vtk
-from ..datasets import leaves
+from ..outputs import add_arrays
 from ..pipeline import ALONE, Filter, Ranks, Settings, current_ranks, gather_blocks
 from ..pipeline import shared_parameters as p
-from .blocks import as_data_set, has_volume
+from .blocks import has_volume
+from .closing import seam_blocks
 from .domains import Domain, LatticeDomain, MeshDomain, TurnedDomain
-from .lattice import scattered_lattice, tiled_lattice
+from .lattice import flat_input, scattered_lattice, tiled_lattice
 from .on_lattice import LatticeField
 from .on_mesh import MeshField
+from .preparation import Prepared, prepare
 from .recipe import FieldRecipe, no_flow
+from .record import TIME, choices_made
 from .region import bounding_box, corners, is_turned
-from .selection import Selection, select_arrays
+from .scattered import fitted, is_cloud
+from .selection import Selection
+from .sphere import REMEDY, Sphere
+from .values import Given
 
 __all__ = ["Source", "open_source", "source_of"]
 
@@ -35,7 +42,16 @@ class Source:
     On distributed input every rank must call `field`, `flow`, `scalars` and `nearest` together.
     """
 
-    def __init__(self, domain: Domain, selection: Selection, ranks: Ranks) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        selection: Selection,
+        ranks: Ranks,
+        choices: Mapping[str, ArrayLike],
+        sphere: Sphere | None,
+        is_fit: bool,
+    ) -> None:
+        self._choices, self._sphere, self._is_fit = choices, sphere, is_fit
         self._domain, self._selection, self._ranks = domain, selection, ranks
         self.frame, self.spacing = domain.frame, domain.spacing
         self.bounds, self.periods = domain.region.box.ravel(), domain.region.periods
@@ -49,6 +65,29 @@ class Source:
         return list(
             dict.fromkeys([*self._selection.notes, *self._domain.region.notes, *self._domain.notes()])
         )
+
+    def finish(self, *outputs: vtk.vtkDataObject) -> None:
+        """Give a filter's filled `outputs` the choices that were made, and lay them over the input.
+
+        The second matters only for layers on a sphere, which are analysed unrolled. Polydata are wrapped
+        round it again. An image cannot be, so it carries the sphere on to the next filter.
+        """
+        for output in outputs:
+            output.GetFieldData().RemoveArray(TIME)
+            add_arrays(output.GetFieldData(), self._choices)
+            if self._sphere and isinstance(output, vtk.vtkPolyData):
+                self._sphere.wrap(output)
+            elif self._sphere and isinstance(output, vtk.vtkImageData):
+                self._sphere.store(output)
+
+    def to_input(self, points: Floats) -> Floats:
+        """Where `points` (n, 3), given outside `frame`, lie in the input: what `finish` does to polydata."""
+        return self._sphere.wrapped(points) if self._sphere else points
+
+    def require_unmoved(self, what: str) -> None:
+        """Refuse work that needs the input's own coordinates, if the data have been unrolled."""
+        if self._sphere:
+            raise AfiError(f"{what} is not available for layers on a sphere. {REMEDY}")
 
     def image_grid(self, resolution: Numbers = (0, 0, 0)) -> Grid:
         """An even grid with the region's end points; zeros choose. An image used whole keeps its own."""
@@ -106,6 +145,9 @@ class Source:
 
     def nearest(self, points: Floats) -> Floats:
         """The chosen field at the input's own points or cell centres nearest to `points` (n, 3)."""
+        self.require_unmoved("The field at the input's points")
+        if self._is_fit:
+            return self.field().at(points.clip(*np.reshape(self.bounds, (3, 2)).T))
         with self._ranks.together():
             self._make([])
             return self._domain.nearest(points)
@@ -126,40 +168,49 @@ def open_source(
 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
     """
-    detect = bool(settings.get(p.DETECT_PERIODIC.name, False))
-    settings = Settings({item.name: settings.get(item.name, item.default) for item in p.SOURCE})
-    recipe, periodic = FieldRecipe(settings[p.FIELD], settings[p.SMOOTHING]), settings[p.PERIODIC]
-    bounds = None if settings[p.USE_INPUT_BOUNDS] else settings[p.BOUNDS]
+    wanted = {item.name: settings.get(item.name, item.default) for item in p.SOURCE}
+    settings = Settings({**wanted, p.DETECT_PERIODIC.name: settings.get(p.DETECT_PERIODIC.name, 0)})
     ranks = current_ranks()
     with ranks.together():
-        blocks, is_mesh = _blocks(data, ranks)
-        # Readers of finite-volume meshes add point arrays, interpolated too roughly to be differentiated.
-        prefer_cells = is_mesh and recipe.order > 0
-        selection = select_arrays(
-            blocks, ranks, settings[p.VECTORS], settings[p.COMPONENTS], settings[p.MASK], prefer_cells
-        )
-        lattice, holders = tiled_lattice(blocks, ranks, selection.on_cells), ranks
-        if lattice is None:
-            blocks, holders = gather_blocks(blocks, ranks), ALONE
-            lattice = scattered_lattice(blocks, selection.on_cells)
-        domain: Domain
-        if lattice is not None:
-            on_lattice = LatticeField(lattice, selection, recipe, periodic, holders, detect)
-            if bounds is not None and is_turned(lattice.frame):
-                domain = TurnedDomain(on_lattice, bounds)
-            else:
-                domain = LatticeDomain(on_lattice, bounds)
-        elif has_volume(blocks[0]):
-            domain = MeshDomain(
-                MeshField(blocks, selection, recipe, periodic, ranks, progress, detect), bounds
-            )
-        else:
+        ready = prepare(data, settings, ranks)
+        domain, selection, periods, is_fit = _domain(ready, settings, ranks, progress)
+    choices = choices_made(data, ready.chosen, periods > 0)
+    return Source(domain, selection, ranks, choices, ready.sphere, is_fit)
+
+
+def _domain(
+    ready: Prepared, settings: Settings, ranks: Ranks, progress: Progress
+) -> tuple[Domain, Selection, Floats, bool]:
+    """Also the arrays in use, the data's periods, and whether the data are a fit to scattered points."""
+    recipe, detect = FieldRecipe(settings[p.FIELD], settings[p.SMOOTHING]), bool(settings[p.DETECT_PERIODIC])
+    given, holders, periodic, bounds = ready.given, ready.holders, ready.periodic, ready.bounds
+    on_cells = given.selection.on_cells
+    lattice = tiled_lattice(given.blocks, holders, on_cells)
+    if lattice is None:
+        given, holders = Given(gather_blocks(given.blocks, holders), given.selection), ALONE
+        lattice = scattered_lattice(given.blocks, on_cells)
+    if lattice is None and has_volume(given.blocks[0]):
+        blocks = [*given.blocks, *seam_blocks(given.blocks)]
+        mesh = MeshField(blocks, given.selection, recipe, periodic, ranks, progress, detect)
+        return MeshDomain(mesh, bounds), given.selection, mesh.periods, False
+    is_fit = lattice is None
+    if lattice is None:
+        if on_cells or not all(map(is_cloud, given.blocks)):
             raise AfiError(
                 "The input has no 3D cells, and its points do not form a grid along x, y and z. "
-                "In place of a 2D slice or a surface, give the volume. "
-                "For scattered points, apply Delaunay 3D."
+                "In place of a 2D slice or a surface, give the volume."
             )
-    return Source(domain, selection, ranks)
+        given = fitted(given, progress)
+        lattice = tiled_lattice(given.blocks, ALONE, on_cells)
+        assert lattice is not None
+    # Two planes are how 2D results are stored. Only the user can say that they stand for an endless column.
+    thin = any(len(nodes) == 2 and not flag for nodes, flag in zip(lattice.axes, periodic))
+    if thin and not (on_cells or ready.chosen.is_analysed):
+        raise flat_input()
+    data = LatticeField(lattice, given.selection, recipe, periodic, holders, detect)
+    turned = bounds is not None and is_turned(lattice.frame)
+    domain = TurnedDomain(data, bounds) if turned and bounds is not None else LatticeDomain(data, bounds)
+    return domain, given.selection, np.array(data.grid.periods), is_fit
 
 
 def source_of(owner: Filter, data: vtk.vtkDataObject, settings: Settings) -> Source:
@@ -171,14 +222,3 @@ def source_of(owner: Filter, data: vtk.vtkDataObject, settings: Settings) -> Sou
     )
     owner.warn_later(lambda: source.notes)
     return source
-
-
-def _blocks(data: vtk.vtkDataObject, ranks: Ranks) -> tuple[list[vtk.vtkDataSet], bool]:
-    """This rank's volumes, or if nobody has any, its points; and whether any is an unstructured mesh."""
-    blocks = leaves(data)
-    volumes = [block for block in blocks if isinstance(block, vtk.vtkDataSet) and has_volume(block)]
-    own = [len(blocks), len(volumes), sum(isinstance(block, vtk.vtkUnstructuredGrid) for block in volumes)]
-    any_block, any_volume, any_mesh = np.any([m["counts"] for m in ranks.gather_all({"counts": own})], axis=0)
-    if not any_block:
-        raise AfiError("The input is empty. Check the filter or reader above, and its time step.")
-    return (volumes if any_volume else [as_data_set(block) for block in blocks]), bool(any_mesh)

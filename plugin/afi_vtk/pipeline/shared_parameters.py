@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from afi_core.fields import BASES
 from afi_core.solve import AUTOMATIC as AUTOMATIC
 from afi_core.solve import METHODS
 from afi_core.solve import PUBLISHED as PUBLISHED
@@ -24,7 +25,8 @@ VECTORS = Parameter(
 )  # fmt: skip
 COMPONENTS = Parameter(
     "Components", "text", ("", "", ""),
-    "Three scalar arrays or table columns to use as the vector's x, y and z, in place of Vectors.",
+    "Three scalar arrays or table columns to use as the vector's x, y and z, in place of Vectors. "
+    "With two, the third is zero.",
     group="Input", advanced=True,
 )  # fmt: skip
 MASK = Parameter(
@@ -33,6 +35,31 @@ MASK = Parameter(
     "exactly zero velocity are always left out.",
     group="Input", advanced=True,
 )  # fmt: skip
+BY_DATA, EAST_NORTH, ALONG_GRID = ("Automatic", "East North", "Along Grid")
+VECTOR_BASIS = Parameter(
+    "VectorBasis", "choice", BY_DATA,
+    "What the components are. Cylindrical: radial, azimuthal and axial, about that axis. Spherical: radial, "
+    "polar and azimuthal. East North: x and y are longitude and latitude. Along Grid: along the lines of a "
+    "curved ocean or atmosphere grid. Automatic recognises the last two, and warns of the others.",
+    choices=(BY_DATA, *BASES, EAST_NORTH, ALONG_GRID), group="Input", advanced=True,
+)  # fmt: skip
+BASIS_ORIGIN = Parameter(
+    "BasisOrigin", "float", (0.0, 0.0, 0.0),
+    "A point on the axis of a cylindrical VectorBasis, or the centre of a spherical one.",
+    group="Input", advanced=True,
+)  # fmt: skip
+COMPONENT_ORDER = Parameter(
+    "ComponentOrder", "int", (1, 2, 3),
+    "Which of the array's components is the vector's first, second and third. A minus sign reverses one.",
+    limits=(-3, 3), group="Input", advanced=True,
+)  # fmt: skip
+AXIS_ORDER = Parameter(
+    "AxisOrder", "choice", "XYZ",
+    "The axes along which the arrays' first, second and third index really run. YXZ puts right the arrays "
+    "of NumPy's or MATLAB's meshgrid.",
+    choices=("XYZ", "YXZ", "ZYX", "XZY", "YZX", "ZXY"), group="Input", advanced=True,
+)  # fmt: skip
+ARRANGEMENT: tuple[Parameter, ...] = (VECTOR_BASIS, BASIS_ORIGIN, COMPONENT_ORDER, AXIS_ORDER)
 FIELD = Parameter(
     "Field", "choice", INPUT_VECTORS,
     "The field to analyse: the input vectors as given, their curl (Vorticity), their Laplacian "
@@ -78,6 +105,7 @@ SOURCE: tuple[Parameter, ...] = (
     VECTORS,
     COMPONENTS,
     MASK,
+    *ARRANGEMENT,
     FIELD,
     SMOOTHING,
     PERIODIC,

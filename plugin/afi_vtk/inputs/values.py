@@ -1,0 +1,113 @@
+"""From the chosen arrays to plain vectors: three components, and NaN in place of fill values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Callable
+
+import numpy as np
+
+from afi_core.fields import Fill, suspected_fills
+from afi_core.runtime import Array, Flags, Floats
+
+from .. import vtk_api as vtk
+from ..outputs import add_arrays
+from ..pipeline import Ranks
+from .blocks import shallow_copy
+from .selection import Selection
+
+_VECTORS = "afi_vectors"
+_SAMPLE = 30_000  # vectors of a rank, in which fill values are looked for
+_MAX_FILLS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """This rank's `blocks`, with the arrays in them that are to be analysed."""
+
+    blocks: list[vtk.vtkDataSet]
+    selection: Selection
+
+    def noting(self, *notes: str) -> Given:
+        return Given(self.blocks, replace(self.selection, notes=(*self.selection.notes, *notes)))
+
+    def converted(self, convert: Callable[[vtk.vtkDataSet, Floats], Floats]) -> Given:
+        """Copies of the blocks, whose vectors are what `convert` makes of each block and its vectors."""
+        blocks = []
+        for block in self.blocks:
+            if (columns := self.selection.columns(block)) is not None:
+                vectors = np.zeros((len(columns[0]), 3), np.result_type(np.float32, *columns))
+                vectors[:, : len(columns)] = np.column_stack(columns)
+                with np.errstate(all="ignore"):  # whatever is not finite afterwards counts as missing
+                    vectors = convert(block, vectors)
+                block = shallow_copy(block)
+                attributes = block.GetCellData() if self.selection.on_cells else block.GetPointData()
+                add_arrays(attributes, {_VECTORS: vectors})
+            blocks.append(block)
+        return Given(blocks, replace(self.selection, names=(_VECTORS,)))
+
+
+def plain_vectors(given: Given, ranks: Ranks) -> Given:
+    """Leave out fill values, divide momentum by density, and give two components a third of zero."""
+    selection = given.selection
+    fills, count = _fills(given, ranks)
+    if fills:
+        listed = "; ".join(dict.fromkeys(map(str, fills)))
+        given = given.noting(f"{count:,} vectors hold a fill value ({listed}). They are taken as missing.")
+    if not (fills or selection.density or len(selection.names) == 2):
+        return given
+
+    def convert(block: vtk.vtkDataSet, vectors: Floats) -> Floats:
+        for fill in fills:
+            vectors[fill.marks(vectors[:, : 2 if len(selection.names) == 2 else 3])] = np.nan
+        density = selection.scalars(block, selection.density) if selection.density else None
+        return vectors if density is None else vectors / np.where(density > 0, density, np.nan)[:, None]
+
+    return given.converted(convert)
+
+
+def _fills(given: Given, ranks: Ranks) -> tuple[list[Fill], int]:
+    """The fill values, on which all ranks agree, and how many vectors hold one."""
+    parts = []
+    for block in given.blocks:
+        if (columns := given.selection.columns(block)) is not None:
+            usable = np.logical_and.reduce([~given.selection.missing(block), *map(np.isfinite, columns)])
+            parts.append((columns, usable))
+    width = 2 if len(given.selection.names) == 2 else 3
+    fills: list[Fill] = []
+    count = 0
+    while len(fills) < _MAX_FILLS:
+        own = [_sample(columns, usable, _SAMPLE // len(parts) + 50) for columns, usable in parts]
+        messages = ranks.gather_all({"sample": np.concatenate([np.zeros((0, width)), *own])})
+        for fill in suspected_fills(np.concatenate([message["sample"] for message in messages])):
+            marks = [fill.marks(np.column_stack(columns).astype(float)) & usable for columns, usable in parts]
+            # The sample may have missed values that close the gap between this one and the rest.
+            between = any(
+                (
+                    usable & (abs(column * 1.0) > fill.ceiling) & (abs(column * 1.0) < abs(fill.values[0]))
+                ).any()
+                for columns, usable in parts
+                for column in columns
+            )
+            votes = ranks.gather_all({"between": between, "count": sum(int(mark.sum()) for mark in marks)})
+            if not any(vote["between"] for vote in votes):
+                fills.append(fill)
+                count += sum(int(vote["count"]) for vote in votes)
+                parts = [(columns, usable & ~mark) for (columns, usable), mark in zip(parts, marks)]
+                break
+        else:
+            break
+    return fills, count
+
+
+def _sample(columns: Sequence[Array], usable: Flags, count: int) -> Floats:
+    """About `count` of the `usable` vectors, and those at which a component is least or greatest."""
+    if not usable.all():
+        columns = [column[usable] for column in columns]
+    size = len(columns[0])
+    if size > count:
+        extremes = [find(column) for column in columns for find in (np.argmin, np.argmax)]
+        rows = np.unique(np.append(np.random.default_rng(0).integers(size, size=count), extremes))
+        columns = [column[rows] for column in columns]
+    return np.column_stack(columns).astype(float)
