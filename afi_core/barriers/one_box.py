@@ -13,7 +13,7 @@ from ..published import solve_published
 from ..runtime import Array, Progress, subtask
 from ..solution import Solution
 from ..solve import AUTOMATIC
-from ..spectral import DEFAULT_ORDER
+from ..spectral import DEFAULT_ORDER, workspace
 from ..streamlines import streamline_evidence
 from ..surfaces import (
     ORDER_STEP,
@@ -42,6 +42,12 @@ class BoxSolver:
     order: int
     normalize: bool
     resolution: tuple[int, ...]  # zeros choose
+
+    @property
+    def memory(self) -> float:
+        """The bytes to allow a box: its arrays on its finest grid, and as much again for a factor."""
+        order = self.order or DEFAULT_ORDER
+        return 2 * workspace(order, int(np.where(self.resolution, self.resolution, 10 * order + 10).prod()))
 
     def grid(self, box: Box, field: Field) -> Grid:
         """The data's own density, but no less than the paper's five points a wave, nor over twice that."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field, Flow, Grid
-from ..runtime import Array, Progress, subtask, workers
+from ..runtime import Array, Progress, available_memory, subtask, workers
 from ..solution import Solution
 from ..solve import PUBLISHED
 from ..surfaces import Contour, Surface
@@ -87,7 +87,8 @@ class Survey:
             finally:
                 done[index] = 1.0
 
-        with workers(len(boxes) or 1) as run:
+        fitting = int(available_memory() / self._solver.memory)
+        with workers(min(len(boxes), fitting) or 1) as run:
             try:
                 return run(one, range(len(boxes)), lambda: progress(done.mean()))
             finally:

@@ -1,7 +1,10 @@
-"""What every step needs: array types, threads, memory, progress and storage."""
+"""What every step needs: array types, fast products, threads, memory, progress and storage."""
 
+from . import openblas
 from .arrays import Array, Flags, Floats, Ints, Numbers
-from .memory import available_memory, require_memory
+from .blas import blas_threads
+from .linear import matmul, news_of_slowness, solve_banded
+from .memory import available_memory, other_ranks_idle, require_memory
 from .old_paths import forward_old_paths
 from .progress import Progress, silent, subtask
 from .storage import load_arrays, save_arrays
@@ -15,13 +18,19 @@ __all__ = [
     "Numbers",
     "Progress",
     "available_memory",
+    "blas_threads",
     "cores",
     "forward_old_paths",
     "in_parallel",
     "load_arrays",
+    "matmul",
+    "news_of_slowness",
+    "openblas",
+    "other_ranks_idle",
     "require_memory",
     "save_arrays",
     "silent",
+    "solve_banded",
     "subtask",
     "workers",
 ]

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import ctypes
+import math
+import mmap
 import os
-import re
 import sys
+import threading
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import contextmanager
+from functools import cache
+from typing import Callable
 
 from ..errors import AfiError
+from . import allocation
+from .allocation import control_groups, local_ranks, number, variable
 
-_PROC = Path("/proc")
-_CGROUP = Path("/sys/fs/cgroup")
+_local = threading.local()
 
 
 def available_memory() -> float:
-    """Bytes that this process may still allocate: the least of the machine's and any container's."""
-    return min([_machine(), *_containers(), *_address_space()])
+    """Bytes that this thread may still allocate: its share of the least of the machine's and the job's."""
+    return min(_for_process(getattr(_local, "ranks", None)), getattr(_local, "share", lambda: math.inf)())
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
@@ -30,16 +35,33 @@ def require_memory(size: float, what: str, remedy: str) -> None:
         )
 
 
-def _text(path: Path) -> str:
+@contextmanager
+def other_ranks_idle() -> Iterator[None]:
+    """Inside this block, this rank alone works, and so may have all the memory of its node."""
+    before, _local.ranks = getattr(_local, "ranks", None), 1
     try:
-        return path.read_text()
-    except OSError:
-        return ""
+        yield
+    finally:
+        _local.ranks = before
 
 
-def _number(path: Path, label: str = "") -> float | None:
-    found = re.search(rf"^{label}\s*(\d+)", _text(path), re.MULTILINE)
-    return float(found[1]) if found else None
+def sharing_memory(threads: int) -> Callable[[], None]:
+    """What each of so many threads calls, to be held to an even share of what is available to this one."""
+    ranks, outer = getattr(_local, "ranks", None), getattr(_local, "share", lambda: math.inf)
+
+    @cache  # so that it is taken once, before any of them has allocated much
+    def share() -> float:
+        return min(_for_process(ranks), outer()) / threads
+
+    def join() -> None:
+        _local.ranks, _local.share = ranks, share
+
+    return join
+
+
+def _for_process(ranks: int | None) -> float:
+    ranks = ranks or local_ranks()
+    return min([min([_machine(), *_containers()]) / ranks, *_slurm(ranks), *_address_space()])
 
 
 def _machine() -> float:
@@ -47,33 +69,47 @@ def _machine() -> float:
         status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX, whose first field is its own size
         ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
         return float(status[2])
-    kilobytes = _number(_PROC / "meminfo", "MemAvailable:")
+    if sys.platform == "darwin" and (free := _mach_memory()):
+        return free
+    kilobytes = number(allocation.PROC / "meminfo", "MemAvailable:")
     if kilobytes is not None:
         return 1024 * kilobytes
     return float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
 
 
+def _mach_memory() -> float:
+    """The free and the inactive pages of macOS; 0 if it does not tell."""
+    system, host_vm_info = ctypes.CDLL(None), 2
+    pages = (ctypes.c_uint32 * 15)()  # vm_statistics, which begins: free, active, inactive
+    count = ctypes.c_uint32(len(pages))
+    failed = system.host_statistics(system.mach_host_self(), host_vm_info, pages, ctypes.byref(count))
+    return 0.0 if failed else float(pages[0] + pages[2]) * mmap.PAGESIZE
+
+
 def _containers() -> Iterator[float]:
-    """What is left under each control group (version 1 or 2) above this process."""
-    for line in _text(_PROC / "self/cgroup").splitlines():
-        _, controllers, group = line.split(":", 2)
-        if not controllers:
-            root, names = _CGROUP, ("memory.max", "memory.current", "inactive_file ")
-        elif "memory" in controllers.split(","):
-            root = _CGROUP / "memory"
-            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file ")
-        else:
-            continue
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
-            limit = _number(root / folder / names[0])
-            if limit is not None:
-                used = _number(root / folder / names[1]) or 0.0
-                reclaimable = _number(root / folder / "memory.stat", names[2]) or 0.0
-                yield max(limit - used + reclaimable, 0.0)
+    """What is left under each control group above this process."""
+    for folder in control_groups("memory"):
+        for limit, used, reclaimable in (
+            ("memory.max", "memory.current", "inactive_file "),
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file "),
+        ):
+            if (most := number(folder / limit)) is not None:
+                held = (number(folder / used) or 0.0) - (number(folder / "memory.stat", reclaimable) or 0.0)
+                yield max(most - held, 0.0)
+
+
+def _slurm(ranks: int) -> Iterator[float]:
+    """Slurm may enforce its limit by polling, with no control group."""
+    each, cores = variable("SLURM_MEM_PER_CPU") or 0, variable("SLURM_CPUS_ON_NODE") or 0
+    if megabytes := variable("SLURM_MEM_PER_NODE") or each * cores:
+        yield max(megabytes * 2**20 / ranks - _own("VmRSS:"), 0.0)
 
 
 def _address_space() -> Iterator[float]:
-    limit = _number(_PROC / "self/limits", "Max address space")
+    limit = number(allocation.PROC / "self/limits", "Max address space")
     if limit is not None:
-        yield max(limit - 1024 * (_number(_PROC / "self/status", "VmSize:") or 0.0), 0.0)
+        yield max(limit - _own("VmSize:"), 0.0)
+
+
+def _own(label: str) -> float:
+    return 1024 * (number(allocation.PROC / "self/status", label) or 0.0)

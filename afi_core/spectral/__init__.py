@@ -5,7 +5,7 @@ from .basis import Basis, along_axes
 from .cholesky import Cholesky
 from .eigensolver import ZERO_EIGENVALUE, Eigenpairs, factorize, smallest_eigenpairs
 from .operator import Operator
-from .requirements import DEFAULT_ORDER, checked_order, require_motion, require_workspace
+from .requirements import DEFAULT_ORDER, checked_order, require_motion, require_workspace, workspace
 
 __all__ = [
     "DEFAULT_ORDER",
@@ -21,4 +21,5 @@ __all__ = [
     "require_motion",
     "require_workspace",
     "smallest_eigenpairs",
+    "workspace",
 ]

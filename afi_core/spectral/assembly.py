@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..fields import Field, Grid
-from ..runtime import Floats, workers
+from ..runtime import Floats, matmul, workers
 from .basis import waves
 from .operator import Operator
 
@@ -40,7 +40,7 @@ class Assembly:
             return cls(operator)
         limit = min(basis.degrees[0] // 4, (count - 1) // 2 - basis.degrees[0])
         lines = field.vectors[:count].reshape(count, -1)
-        shares = waves(2 * np.pi * np.arange(count) / count, max(limit, 0))[0].T @ lines
+        shares = matmul(waves(2 * np.pi * np.arange(count) / count, max(limit, 0))[0].T, lines)
         left = 1 - np.cumsum((shares**2).sum(axis=1))[::2] / (count * np.vdot(lines, lines))
         if limit < 0 or left[-1] > 1e-11:
             return cls(operator)
@@ -105,9 +105,9 @@ class _Filler:
         start = 0
         for b in np.flatnonzero(lines[-1]):
             for kind, (row_y, column_y, part) in enumerate(groups):
-                np.matmul(row_y[b] * column_y, part, out=weights[:, :, kind])
+                matmul(row_y[b] * column_y, part, out=weights[:, :, kind])
             c = np.flatnonzero(self.kept[a, b])
-            block = weights[lines].reshape(-1, self.z_pairs.shape[1]) @ self.z_pairs[c[0] : c[-1] + 1]
+            block = matmul(weights[lines].reshape(-1, self.z_pairs.shape[1]), self.z_pairs[c[0] : c[-1] + 1])
             block.reshape(len(c), -1).take(columns, axis=1, out=panel[start : start + len(c)], mode="clip")
             start += len(c)
         own = np.arange(-len(panel), 0)
@@ -119,7 +119,7 @@ class _Filler:
         summed: dict[tuple[int, ...], Floats] = {}
         for row, column, values in self.terms:
             pairs = self.x[row[0]][:, a] * self.x[column[0]][:, first : a + 1].T
-            part = (pairs @ values.reshape(len(values), -1)).reshape(len(pairs), *values.shape[1:])
+            part = matmul(pairs, values.reshape(len(values), -1)).reshape(len(pairs), *values.shape[1:])
             key = (row[2], column[2], row[1], column[1])
             summed[key] = summed.get(key, 0) + part
         return [

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..fields import Grid
-from ..runtime import Flags, Floats, Numbers
+from ..runtime import Flags, Floats, Numbers, matmul
 
 
 def waves(phase: Floats, order: int) -> tuple[Floats, Floats]:
@@ -27,9 +27,9 @@ def along_axes(matrices: list[Floats], cube: Floats) -> Floats:
     """Apply one matrix along each axis of `cube`."""
     x, y, z = matrices
     if len(x) < x.shape[1]:  # shrinking: the large product is best done on the first axis
-        return np.matmul(y, (x @ cube.reshape(len(cube), -1)).reshape(len(x), *cube.shape[1:])) @ z.T
-    inner = np.matmul(y, cube @ z.T)
-    return (x @ inner.reshape(len(inner), -1)).reshape(len(x), *inner.shape[1:])
+        return matmul(matmul(y, matmul(x, cube.reshape(len(cube), -1)).reshape(len(x), *cube.shape[1:])), z.T)
+    inner = matmul(y, matmul(cube, z.T))
+    return matmul(x, inner.reshape(len(inner), -1)).reshape(len(x), *inner.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Basis:
         for start in range(0, len(points), 1024):
             piece = slice(start, start + 1024)
             x, y, z = (np.stack(self.axis(a, points[piece, a]), axis=1) for a in range(3))
-            planes = (x.reshape(-1, len(cube)) @ cube).reshape(len(x), 2, *self.shape[1:])
+            planes = matmul(x.reshape(-1, len(cube)), cube).reshape(len(x), 2, *self.shape[1:])
             mixed = y[:, None] @ planes @ z.swapaxes(1, 2)[:, None]  # [point, d/dx?, d/dy?, d/dz?]
             result[piece] = mixed.reshape(-1, 8)[:, [0, 4, 2, 1]]
         return result[:, 0], result[:, 1:]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime import Floats, Progress, silent
+from ..runtime import Floats, Progress, matmul, silent
 
 
 class Cholesky:
@@ -26,10 +26,11 @@ class Cholesky:
                 if span.start >= first:
                     width = span.start - first
                     block = panel[:, width : span.stop - first]
-                    block[:] = (block - panel[:, :width] @ left[:, left.shape[1] - width :].T) @ inverse.T
+                    known = matmul(panel[:, :width], left[:, left.shape[1] - width :].T)
+                    block[:] = matmul(block - known, inverse.T)
             span = slice(end - len(panel), end)
             left, corner = panel[:, : -len(panel)], panel[:, -len(panel) :]
-            block = (corner - left @ left.T).astype(float)
+            block = (corner - matmul(left, left.T)).astype(float)
             block[np.diag_indices(len(panel))] += shift[span]
             corner[:] = _inverse_factor(block)
             self._rows.append((span, left, corner))
@@ -39,11 +40,11 @@ class Cholesky:
         """The solution for each row of `vectors` (k, n)."""
         x = np.array(vectors.T, self._rows[0][1].dtype, order="C")
         for span, left, inverse in self._rows:
-            x[span] = inverse @ (x[span] - left @ x[span.start - left.shape[1] : span.start])
+            x[span] = matmul(inverse, x[span] - matmul(left, x[span.start - left.shape[1] : span.start]))
         x = np.ascontiguousarray(x.T)
         for span, left, inverse in reversed(self._rows):
-            x[:, span] = x[:, span] @ inverse
-            x[:, span.start - left.shape[1] : span.start] -= x[:, span] @ left
+            x[:, span] = matmul(x[:, span], inverse)
+            x[:, span.start - left.shape[1] : span.start] -= matmul(x[:, span], left)
         return x.astype(vectors.dtype)
 
 
@@ -54,7 +55,7 @@ def _inverse_factor(block: Floats) -> Floats:
     half = len(block) // 2
     result = np.zeros_like(block)
     result[:half, :half] = first = _inverse_factor(block[:half, :half])
-    below = block[half:, :half] @ first.T
-    result[half:, half:] = second = _inverse_factor(block[half:, half:] - below @ below.T)
-    result[half:, :half] = -second @ (below @ first)
+    below = matmul(block[half:, :half], first.T)
+    result[half:, half:] = second = _inverse_factor(block[half:, half:] - matmul(below, below.T))
+    result[half:, :half] = -matmul(second, matmul(below, first))
     return result

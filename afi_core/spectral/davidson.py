@@ -11,7 +11,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..runtime import Floats
+from ..runtime import Floats, matmul
 
 
 def davidson_steps(
@@ -34,21 +34,20 @@ def davidson_steps(
         added = slice(size, size + len(new))
         basis[added], products[added] = new, apply(new)
         size = added.stop
-        projected[added, :size] = products[added] @ basis[:size].T
+        projected[added, :size] = matmul(products[added], basis[:size].T)
         values, mix = np.linalg.eigh(projected[:size, :size])  # reads the lower triangle
         lowest = mix[:, :block].T.astype(start.dtype)
-        residuals = (
-            lowest @ products[:size] - (lowest * values[:block, None].astype(start.dtype)) @ basis[:size]
-        )
+        scaled = lowest * values[:block, None].astype(start.dtype)
+        residuals = matmul(lowest, products[:size]) - matmul(scaled, basis[:size])
         yield (
             values,
             np.sqrt(np.einsum("kn,kn->k", residuals, residuals)),
-            lambda mix=mix, size=size: mix[:, :keep].T.astype(start.dtype) @ basis[:size],  # type: ignore[misc]
+            lambda mix=mix, size=size: matmul(mix[:, :keep].T.astype(start.dtype), basis[:size]),  # type: ignore[misc]
         )
         if size + block > room:
             turn = np.linalg.qr(np.hstack([mix[:, :keep], previous[:size]]))[0]
             for array in (basis, products):
-                array[: turn.shape[1]] = turn.T.astype(start.dtype) @ array[:size]
+                array[: turn.shape[1]] = matmul(turn.T.astype(start.dtype), array[:size])
             size, mix = turn.shape[1], turn.T @ mix
             projected[:size, :size] = (mix * values) @ mix.T
         previous = np.zeros((room, block))
@@ -64,10 +63,10 @@ def _orthonormal(vectors: Floats, basis: Floats) -> Floats:
     for _ in range(3):
         if not len(vectors):
             break
-        vectors = vectors - (vectors @ basis.T) @ basis
-        sizes, turn = np.linalg.eigh((vectors @ vectors.T).astype(float))
+        vectors = vectors - matmul(matmul(vectors, basis.T), basis)
+        sizes, turn = np.linalg.eigh(matmul(vectors, vectors.T).astype(float))
         real = sizes > max(noise * sizes[-1], noise**2)
-        vectors = (turn[:, real] / np.sqrt(sizes[real])).T.astype(vectors.dtype) @ vectors
+        vectors = matmul((turn[:, real] / np.sqrt(sizes[real])).T.astype(vectors.dtype), vectors)
         if sizes[0] > 0.25:  # little cancelled, so little was lost to rounding
             break
     return vectors

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..fields import Field
-from ..runtime import Floats, Ints
+from ..runtime import Floats, Ints, matmul
 from .basis import Basis, along_axes, waves
 
 _CHUNK = 24_000  # nodes at a time in a product, so that its arrays stay in a core's cache
@@ -133,14 +133,14 @@ class _Product:
     def __call__(self, cube: Floats) -> Floats:
         x_back, y_back, z_back = self.back
         a, b, c = cube.shape
-        lines = (cube.reshape(-1, c) @ z_back).reshape(len(self.x), a, b, -1)
-        planes = self.y @ lines
+        lines = matmul(cube.reshape(-1, c), z_back).reshape(len(self.x), a, b, -1)
+        planes = matmul(self.y, lines)
         flat = planes.reshape(len(planes), a, -1)
         for columns, tensor, weight in self.chunks:
-            gradient = self.x @ flat[..., columns]
+            gradient = matmul(self.x, flat[..., columns])
             flux = np.empty_like(gradient)
             np.einsum("ijgp,jgp->igp", tensor, gradient[:3], out=flux[:3])
             if weight is not None:
                 np.multiply(weight, gradient[3], out=flux[3])
-            np.matmul(x_back, flux, out=flat[..., columns])
-        return ((y_back @ planes).reshape(len(planes), a * b, -1) @ self.z).sum(axis=0)
+            matmul(x_back, flux, out=flat[..., columns])
+        return matmul(matmul(y_back, planes).reshape(len(planes), a * b, -1), self.z).sum(axis=0)

@@ -38,7 +38,12 @@ def checked_order(order: int, distinct: Ints) -> int:
     return int(chosen)
 
 
+def workspace(order: int, points: int) -> float:
+    """The bytes of a solve's arrays, apart from a factor."""
+    return 260.0 * (4 * order + 1) ** 3 + 100.0 * points
+
+
 def require_workspace(order: int, points: int) -> None:
     """Refuse a solve whose arrays, apart from a factor, would not fit."""
-    size = 260.0 * (4 * order + 1) ** 3 + 100.0 * points
+    size = workspace(order, points)
     require_memory(size, f"Order {order} on {points:,} points", "Lower Order or Resolution.")

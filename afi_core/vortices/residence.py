@@ -17,10 +17,9 @@ from typing import Callable
 
 import numpy as np
 from scipy import ndimage
-from scipy.linalg import solveh_banded
 
 from ..fields import Knots, dot, norm, quadratics, unit
-from ..runtime import Flags, Floats, Ints, require_memory
+from ..runtime import Flags, Floats, Ints, matmul, require_memory, solve_banded
 from ..streamlines import Velocity
 from . import constants as c
 from .window import AROUND, FACES, Window, neighbours
@@ -96,7 +95,7 @@ def fit_in(
     coefficients = np.zeros(knots.shape)
     coefficients[tuple(free)] = solved = solved / abs(solved).max()
     block = np.append(solved, 0.0).take(neighbours(knots, cells, free, AROUND)).T
-    values, *slopes = block @ _basis().swapaxes(1, 2)
+    values, *slopes = matmul(block, _basis().swapaxes(1, 2))
     return Fit(knots, coefficients, cells, near, scale, vectors, gradient, values, np.stack(slopes, axis=-1))
 
 
@@ -140,7 +139,7 @@ def _solve(window: Window, cells: Ints, tensor: Floats, source: Floats) -> Float
     stencil, right = np.zeros((len(_OFFSETS), count)), np.zeros(count)
     loads = (source @ _basis()[0]).T
     for own, (rows, table), load in zip(neighbours(knots, free, cells, -AROUND), _tables(), loads):
-        stencil[rows] += table @ tensor.take(own, axis=0).T
+        stencil[rows] += matmul(table, tensor.take(own, axis=0).T)
         right += load.take(own)
     others = neighbours(knots, free, free, _OFFSETS)
     linked = others >= 0
@@ -150,7 +149,7 @@ def _solve(window: Window, cells: Ints, tensor: Floats, source: Floats) -> Float
     banded = np.zeros((count, gaps.max() + 1))
     banded[np.minimum(one, other), gaps] = stencil[linked]
     banded[:, 0] += 1e-4 * c.DIFFUSION  # a window that fills a periodic domain has no edge
-    return solveh_banded(banded.T, right, overwrite_ab=True, lower=True, check_finite=False)
+    return solve_banded(banded, right)
 
 
 def _smoothed(rows: Floats, near: Ints) -> Floats:

@@ -1,21 +1,23 @@
 """Work is shared among threads, in order, and the BLAS is left as it was."""
 
 import os
+import sys
 import threading
 
 import pytest
 
-from afi_core.runtime import cores, in_parallel, threads, workers
+from afi_core.runtime import allocation, blas, blas_threads, cores, in_parallel, workers
 
 LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
 STUCK = 60  # seconds after which a wait that should end at once is given up
 
 
 @pytest.fixture(autouse=True)
-def six_of_eight_processors(monkeypatch):
+def six_of_eight_processors(monkeypatch, tmp_path):
+    monkeypatch.setattr(allocation, "PROC", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)), raising=False)
     monkeypatch.setattr(os, "cpu_count", lambda: 8)
-    for name in LIMITS:
+    for name in (*LIMITS, "SLURM_CPUS_ON_NODE", "SLURM_STEP_TASKS_PER_NODE"):
         monkeypatch.delenv(name, raising=False)
 
 
@@ -103,10 +105,16 @@ def test_stopping_drops_the_items_not_yet_begun():
     assert sorted(begun) == [0, 1]
 
 
-@pytest.fixture
-def blas_threads():
+@pytest.fixture(params=["threadpoolctl", "our own search"])
+def counts(request, monkeypatch):
     """Reads the thread count of each BLAS, which is 2 to begin with."""
-    controls = threads._blas_controls()
+    if request.param == "threadpoolctl":
+        pytest.importorskip("threadpoolctl")
+        monkeypatch.setattr(blas, "_from_loaded_libraries", list)
+    else:
+        monkeypatch.setitem(sys.modules, "threadpoolctl", None)
+    controls = blas.controls.__wrapped__()
+    monkeypatch.setattr(blas, "controls", lambda: controls)
     if not controls:
         maps = "/proc/self/maps"
         if os.path.exists(maps):
@@ -121,11 +129,16 @@ def blas_threads():
         put(count)
 
 
-def test_the_blas_has_one_thread_until_the_outermost_pool_ends_even_by_an_error(blas_threads):
+def test_the_blas_has_one_thread_until_the_outermost_pool_ends_even_by_an_error(counts):
     with pytest.raises(ZeroDivisionError), workers() as run:
-        assert run(lambda _: blas_threads(), range(2)) == [{1}, {1}]
+        assert run(lambda _: counts(), range(2)) == [{1}, {1}]
         with workers():
             pass
-        assert blas_threads() == {1}
+        assert counts() == {1}
         run(lambda item: 1 / item, [0])
-    assert blas_threads() == {2}
+    assert counts() == {2}
+
+
+def test_a_limit_on_the_blas_never_raises_its_count(counts):
+    with blas_threads(5):
+        assert counts() == {2}

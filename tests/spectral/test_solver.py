@@ -9,7 +9,7 @@ import afi_core
 from afi_core import AfiError, Field, Grid, Solution, flows, solve
 from afi_core.fields import unit
 from afi_core.published import published_operator, solve_published
-from afi_core.runtime import memory, save_arrays
+from afi_core.runtime import allocation, memory, save_arrays
 from afi_core.spectral import Assembly, Basis, Cholesky, Operator, eigensolver
 from checks import PERIOD, literal_c
 
@@ -175,8 +175,8 @@ def test_a_containers_limit_counts(group, files, tmp_path, monkeypatch):
     for name, text in {**files, "self/cgroup": group, "meminfo": "MemAvailable: 1000 kB"}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(memory, "_PROC", tmp_path)
-    monkeypatch.setattr(memory, "_CGROUP", tmp_path)
+    monkeypatch.setattr(allocation, "PROC", tmp_path)
+    monkeypatch.setattr(allocation, "CGROUP", tmp_path)
     assert memory.available_memory() == 2000
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Callable, ClassVar, TypeVar
 
 import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, Grid
-from afi_core.runtime import Array
+from afi_core.runtime import Array, blas_threads, cores, news_of_slowness, other_ranks_idle
 
 from .. import vtk_api as vtk
 from ..reading import is_xarray, read
@@ -168,7 +169,7 @@ class Filter(Properties):
         except AfiError as error:
             self.error = str(error)
             _empty(results)
-        self.warn(*(text for texts in self._later for text in texts()))
+        self.warn(*(text for texts in self._later for text in texts()), *news_of_slowness())
         self._later = []
         extents = [
             result.GetExtent() if isinstance(result, vtk.vtkImageData) else NOWHERE for result in results
@@ -194,7 +195,9 @@ class Filter(Properties):
             if ranks.size > 1:
                 data = self._input.of(data, ranks)
             if self.DISTRIBUTED or not ranks.rank:
-                with running_on(ranks if self.DISTRIBUTED else ALONE):
+                idle = ranks.size > 1 and not self.DISTRIBUTED
+                memory = other_ranks_idle() if idle else nullcontext()
+                with running_on(ranks if self.DISTRIBUTED else ALONE), blas_threads(cores()), memory:
                     return work(data)
         return None
 
