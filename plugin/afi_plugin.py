@@ -28,8 +28,10 @@ def _import_package(name: str) -> None:
 
 
 _REMEDIES = {
-    "numpy": "NumPy is missing from ParaView's Python. On Debian or Ubuntu: apt install python3-numpy",
-    "scipy": "SciPy is missing from ParaView's Python. On Debian or Ubuntu: apt install python3-scipy",
+    "numpy": "NumPy is missing from ParaView's Python. Run `afi doctor`, or on Debian: "
+    "apt install python3-numpy",
+    "scipy": "SciPy is missing from ParaView's Python. Run `afi doctor`, or on Debian: "
+    "apt install python3-scipy",
     "afi_core": "the folder afi_core is not beside afi_plugin.py. Copy the plugin with: afi install-plugin",
     "afi_vtk": "the folder afi_vtk is not beside afi_plugin.py. Copy the plugin with: afi install-plugin",
 }

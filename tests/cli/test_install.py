@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from afi_vtk import FILTERS
-from afi_vtk.cli import main
+from afi_core.runtime import openblas
+from afi_vtk import FILTERS, AnalyticFlow, ApproximateFirstIntegral
+from afi_vtk.cli import main, remedies
 from afi_vtk.reading import read
 from paraview_runner import ROOT, require, run, run_script
 
@@ -57,7 +58,7 @@ def test_a_copy_of_the_plugin_is_self_contained(installed, tmp_path):
     for _ in range(2):
         installed("install-plugin", folder, cwd=tmp_path)
     names = {path.name for path in folder.iterdir()}
-    assert names == {".afi-plugin", "afi_plugin.py", "afi_core", "afi_vtk", "startup"}
+    assert names - {openblas.PACKAGE} == {".afi-plugin", "afi_plugin.py", "afi_core", "afi_vtk", "startup"}
     script = (
         f"{COUNT}\nimport afi_core, afi_vtk\nreport(files=[afi_core.__file__, afi_vtk.__file__], names=dir())"
     )
@@ -98,15 +99,91 @@ def test_doctor_tries_the_plugin(capsys, monkeypatch):
     assert (status, report["works"]) == (0, True)
     broken = report["paraview"].startswith("5.11") and report["python"].startswith("3.11")
     assert ("afi launch" in advice) == broken
+    assert "has a fast BLAS" in advice and report["numpy_gflops"] > 0
 
 
-def test_doctor_notices_the_reference_blas(capsys, monkeypatch):
+@pytest.fixture
+def reference_blas(monkeypatch):
+    """Makes Debian's ParaView as slow as one whose NumPy was built without a fast BLAS."""
     require("pvpython")
     folders = [*Path("/usr/lib").glob("*/blas"), *Path("/usr/lib").glob("*/lapack")]
-    if not folders:
-        pytest.skip("the reference BLAS is not installed")
+    if not (folders and openblas.package_folder()):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "needs libblas3, liblapack3 and scipy-openblas32"
+        )
     monkeypatch.setenv("LD_LIBRARY_PATH", os.pathsep.join(map(str, folders)))
-    assert "libopenblas" in doctor(capsys, "pvpython")[2]
+
+
+def test_doctor_notices_the_reference_blas(reference_blas, capsys):
+    _, report, advice = doctor(capsys, "pvpython")
+    assert report["reference_blas"] and not report["why_slow"]
+    assert "no fast BLAS" in advice and "with ours" in advice
+
+
+SOLVE_TWICE = """
+from afi_core.runtime import openblas
+flow = AnalyticFlow(Flow="Hill", Resolution=[16, 16, 16])
+for method, order in {}:
+    integral = ApproximateFirstIntegral(Input=flow, Method=method, Order=order)
+    integral.UpdatePipeline()
+    report(**{{method: integral.FieldData["Eigenvalues"].GetRange()}})
+report(library=getattr(openblas.library(), "_name", ""))
+"""
+
+
+def test_a_copy_brings_a_fast_blas_and_a_checkout_says_once_that_it_has_none(reference_blas, tmp_path):
+    folder = tmp_path / "copy"
+    assert main(["install-plugin", str(folder)]) == 0
+    solves = [("Published", 6), ("Automatic", 4)]
+    fast = run_script(SOLVE_TWICE.format(solves), tmp_path, plugin=folder / "afi_plugin.py", AFI_OPENBLAS="")
+    slow = run_script(SOLVE_TWICE.format([("Published", 7), solves[0]]), tmp_path, AFI_OPENBLAS="")
+    assert folder in Path(fast.values["library"]).parents and fast.output == ""
+    assert "OpenBLAS" in (folder / openblas.PACKAGE / "LICENSE.txt").read_text("utf-8")
+    assert slow.output.count("no fast BLAS") == 1 and "afi launch" in slow.output
+    flow = AnalyticFlow(Flow="Hill", Resolution=(16, 16, 16)).apply()
+    for method, order in solves:
+        integral = ApproximateFirstIntegral(Method=method, Order=order).apply(flow)
+        expected = pytest.approx(integral.GetFieldData().GetArray("Eigenvalues").GetRange(), rel=1e-2)
+        assert fast.values[method] == expected
+    assert slow.values["Published"] == pytest.approx(fast.values["Published"], rel=1e-4)
+
+
+def test_launch_brings_a_fast_blas(reference_blas, installed, tmp_path):
+    script = "import paraview.simple, afi_core.runtime as r; print(bool(r.openblas.library()))"
+    (tmp_path / "mine.py").write_text(script)
+    assert installed("launch", "pvpython", "mine.py", cwd=tmp_path).split() == ["True"]
+
+
+def test_doctor_names_a_polluted_path(capsys, monkeypatch, tmp_path):
+    require("pvpython")
+    (tmp_path / "vtkmodules").mkdir()
+    (tmp_path / "vtkmodules" / "__init__.py").write_text("raise ImportError('of another VTK')")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path / "harmless"), str(tmp_path)]))
+    status, _, advice = doctor(capsys, "pvpython")
+    assert status == 1
+    assert f"PYTHONPATH brings in another Python's packages: {tmp_path} " in advice
+    assert "runs in it without that" in advice
+    assert "Traceback" not in advice and "harmless" not in advice
+
+
+@pytest.mark.parametrize(
+    ("release", "program", "words"),
+    [
+        ("ID=ubuntu\nID_LIKE=debian", "/usr/bin/pvpython", "apt install python3-scipy"),
+        ('ID="rocky"\nID_LIKE="rhel centos fedora"', "/usr/bin/pvpython", "dnf install python3-scipy"),
+        ("ID=arch", "/usr/bin/pvpython", "pacman -S python-scipy"),
+        ("ID=debian", "/opt/ParaView/bin/pvpython", "built with"),
+        ("ID=debian", "env/bin/pvpython", "conda install"),
+        (None, "/Applications/ParaView.app/Contents/bin/pvpython", "paraview.org"),
+    ],
+)
+def test_a_remedy_suits_the_system_and_the_paraview(release, program, words, tmp_path, monkeypatch):
+    (tmp_path / "env" / "conda-meta").mkdir(parents=True)
+    if release:
+        (tmp_path / "os-release").write_text(release)
+    monkeypatch.setattr(remedies, "_OS_RELEASE", tmp_path / "os-release")
+    assert words in remedies.to_get_package("scipy", str(tmp_path / program))
+    assert ("apt" in remedies.to_get_paraview()) == ("debian" in (release or ""))
 
 
 def test_doctor_notices_a_missing_scipy(capsys, monkeypatch, tmp_path):

@@ -14,7 +14,8 @@ from typing import Any
 
 from afi_core.errors import AfiError
 
-from .install import bundled
+from .install import bundled, fast_blas_variable
+from .remedies import to_get_package, to_get_paraview
 
 _PLACES = (
     "/opt/[Pp]ara[Vv]iew*/bin",
@@ -25,6 +26,7 @@ _PLACES = (
     "C:/Program Files/ParaView*/bin",
 )
 _OLDEST = {"python": ("Python", (3, 9)), "numpy": ("NumPy", (1, 21)), "scipy": ("SciPy", (1, 7))}
+_ITS_OWN = ("vtkmodules", "paraview", "numpy", "scipy")
 _PATIENCE = 120  # seconds
 
 
@@ -44,14 +46,9 @@ def add_commands(commands: Any) -> None:
 def _run(options: argparse.Namespace) -> int:
     programs = options.programs or _find("pvpython")
     if not programs and _find("paraview"):
-        raise AfiError(
-            "ParaView is here, but not its Python. On Debian or Ubuntu: apt install python3-paraview"
-        )
+        raise AfiError(f"ParaView is here, but not its Python. To get that, {to_get_paraview()}.")
     if not programs:
-        raise AfiError(
-            "No ParaView was found. Name its pvpython, or install it. On Debian or Ubuntu: "
-            "apt install paraview python3-paraview python3-scipy libopenblas0"
-        )
+        raise AfiError(f"No ParaView was found. Name its pvpython. To get one, {to_get_paraview()}.")
     reports = [_examine(program) for program in programs]
     print(json.dumps(reports, indent=1) if options.json else "\n\n".join(map(_as_text, reports)))
     return 0 if any(report["works"] for report in reports) else 1
@@ -69,6 +66,31 @@ def _find(name: str) -> list[str]:
 
 
 def _examine(program: str) -> dict[str, Any]:
+    environment = {**os.environ, **fast_blas_variable()}
+    report = _trial(program, environment)
+    clean, removed = _without_other_pythons(environment)
+    if report["works"] or not removed:
+        return report
+    # The first trial's stack trace says nothing that the second does not say better.
+    second = _trial(program, clean)
+    blame = "The plugin runs in it without that" if second["works"] else "That is not the only fault"
+    advice = [f"{name} brings in another Python's packages: {value}" for name, value in removed]
+    advice.append(f"{blame}. Take it out before you start ParaView.")
+    return {**second, "works": False, "advice": advice + second["advice"]}
+
+
+def _without_other_pythons(environment: dict[str, str]) -> tuple[dict[str, str], list[tuple[str, str]]]:
+    """The environment without what would replace ParaView's own packages, and what was taken out."""
+    folders = environment.get("PYTHONPATH", "").split(os.pathsep)
+    foreign = [f for f in folders if f and any(os.path.isdir(os.path.join(f, name)) for name in _ITS_OWN)]
+    clean = {**environment, "PYTHONPATH": os.pathsep.join(f for f in folders if f not in foreign)}
+    removed = [("PYTHONPATH", folder) for folder in foreign]
+    if home := clean.pop("PYTHONHOME", ""):
+        removed.append(("PYTHONHOME", home))
+    return clean, removed
+
+
+def _trial(program: str, environment: dict[str, str]) -> dict[str, Any]:
     report: dict[str, Any] = {"program": program, "works": False}
     with tempfile.TemporaryDirectory() as folder:
         # A copy, because Python puts a script's folder on the path.
@@ -83,6 +105,7 @@ def _examine(program: str) -> dict[str, Any]:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 errors="replace",
+                env=environment,
                 timeout=_PATIENCE,
             ).stdout
         except (OSError, subprocess.TimeoutExpired) as error:
@@ -98,9 +121,8 @@ def _advice(report: dict[str, Any], output: str) -> list[str]:
         if key not in report:
             continue
         if not report[key]:
-            advice.append(
-                f"{name} is missing from its Python. On Debian or Ubuntu: apt install python3-{key}"
-            )
+            remedy = to_get_package(key, shutil.which(report["program"]) or report["program"])
+            advice.append(f"{name} is missing from its Python. To get it, {remedy}.")
         elif tuple(int(part) for part in report[key].split(".")[:2]) < oldest:
             advice.append(f"Its {name} is older than {oldest[0]}.{oldest[1]}. Use a newer ParaView.")
     if not report["works"] and not advice:
@@ -109,12 +131,21 @@ def _advice(report: dict[str, Any], output: str) -> list[str]:
         advice.append("Started the usual way, it loads no Python plugin at all. Start it with: afi launch")
     elif report["works"]:
         advice.append(f"Load {bundled('plugin') / 'afi_plugin.py'} in Tools > Manage Plugins.")
-    if report.get("reference_blas"):
-        advice.append(
-            "Its NumPy has only the reference BLAS, which is many times slower. On Debian or Ubuntu: "
-            "apt install libopenblas0"
-        )
-    return advice
+    return advice + _on_speed(report)
+
+
+def _on_speed(report: dict[str, Any]) -> list[str]:
+    if "plugin_gflops" not in report:
+        return []
+    own, ours = (f"{report[key]:.3g} Gflop/s" for key in ("numpy_gflops", "plugin_gflops"))
+    if not report["reference_blas"]:
+        return [f"Its NumPy has a fast BLAS: a matrix product reaches {own} on one core."]
+    if report["why_slow"]:
+        return [f"A matrix product reaches only {own} on one core.", report["why_slow"]]
+    return [
+        f"Its NumPy has no fast BLAS: a matrix product reaches {own} on one core, and {ours} with ours.",
+        "To get that speed, start it with `afi launch`, or load the copy that `afi install-plugin` writes.",
+    ]
 
 
 def _as_text(report: dict[str, Any]) -> str:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import importlib.metadata
 import os
 import shutil
 import subprocess
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import afi_core
 from afi_core.errors import AfiError
+from afi_core.runtime import openblas
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _MARK = ".afi-plugin"  # says that the files beside it are a copy, which the next copy may replace
@@ -43,9 +46,15 @@ def bundled(name: str) -> Path:
     return _PACKAGE / name if (_PACKAGE / name).is_dir() else _PACKAGE.parents[1] / name
 
 
+def fast_blas_variable() -> dict[str, str]:
+    """What tells a ParaView where this Python's OpenBLAS is, in case its own NumPy has none."""
+    folder = openblas.package_folder()
+    return {openblas.VARIABLE: str(folder)} if folder else {}
+
+
 def launch_environment() -> dict[str, str]:
     """The variables with which ParaView repairs its loader if need be, and loads the plugin as it starts."""
-    environment = dict(os.environ)
+    environment = {**os.environ, **fast_blas_variable()}
     for name, folder in (
         ("PV_PLUGIN_PATH", bundled("plugin")),
         ("PYTHONPATH", bundled("plugin") / "startup"),
@@ -75,6 +84,8 @@ def _install(options: argparse.Namespace) -> None:
         "afi_core": Path(afi_core.__file__).resolve().parent,
         "afi_vtk": _PACKAGE,
     }
+    if library := openblas.package_folder():
+        parts[openblas.PACKAGE] = library.resolve()
     if any(source == folder or source in folder.parents for source in parts.values()):
         raise AfiError(f"{folder} lies inside the plugin itself. Choose a folder elsewhere.")
     taken = [name for name in parts if os.path.lexists(folder / name)]
@@ -84,12 +95,14 @@ def _install(options: argparse.Namespace) -> None:
         )
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".afi-", dir=folder) as draft:
-        unwanted = shutil.ignore_patterns("__pycache__", "cli", "plugin", "sample_data")
+        unwanted = shutil.ignore_patterns("__pycache__", "cli", "plugin", "sample_data", "include")
         for name, source in parts.items():
             if source.is_dir():
                 shutil.copytree(source, Path(draft, name), ignore=unwanted)
             else:
                 shutil.copy(source, draft)
+        if library:
+            _add_licence(Path(draft, openblas.PACKAGE))
         (folder / _MARK).write_text(
             "Written by afi install-plugin, which replaces these files when run again.\n"
         )
@@ -102,3 +115,11 @@ def _install(options: argparse.Namespace) -> None:
         f"or set PV_PLUGIN_PATH={folder}\n"
         f"Debian 12's ParaView also needs PYTHONPATH={folder / 'startup'}"
     )
+
+
+def _add_licence(copy: Path) -> None:
+    """OpenBLAS's licence must go wherever the library goes, and pip keeps it outside the package."""
+    with suppress(importlib.metadata.PackageNotFoundError):
+        for file in importlib.metadata.files(openblas.PACKAGE) or ():
+            if file.name.startswith("LICENSE"):
+                (copy / file.name).write_bytes(file.read_binary())

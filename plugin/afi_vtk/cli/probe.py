@@ -5,11 +5,11 @@ from __future__ import annotations
 import importlib
 import json
 import platform
-import re
 import runpy
 import sys
+import timeit
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 
 def examine(plugin: Path, found: dict[str, Any]) -> None:
@@ -23,7 +23,6 @@ def examine(plugin: Path, found: dict[str, Any]) -> None:
             found[name] = None
     if not (found["numpy"] and found["scipy"]):
         return
-    found["reference_blas"] = _has_reference_blas()
     try:
         importlib.import_module("paraview.detail.pythonalgorithm")
     except ImportError:
@@ -34,12 +33,22 @@ def examine(plugin: Path, found: dict[str, Any]) -> None:
     integral = simple.ApproximateFirstIntegral(Input=flow, Method="Published", Order=3)
     integral.UpdatePipeline()
     found["works"] = "H" in list(integral.PointData.keys())
+    found.update(_speed())
 
 
-def _has_reference_blas() -> bool:
-    """Debian and its relatives keep each libblas in a folder named after it, and the slow one in blas/."""
-    maps = Path("/proc/self/maps")
-    return maps.exists() and bool(re.search(r"/blas/libblas\.so", maps.read_text(errors="replace")))
+def _speed() -> dict[str, Any]:
+    """Call this once the plugin is loaded, which is what makes afi_core importable."""
+    import numpy as np
+
+    from afi_core.runtime import blas_threads, matmul, openblas
+
+    def gflops(product: Callable[..., Any]) -> float:
+        matrix = np.ones((400, 400))
+        return 2e-9 * len(matrix) ** 3 / min(timeit.repeat(lambda: product(matrix, matrix), number=1))
+
+    with blas_threads(1):
+        speeds = {"numpy_gflops": gflops(np.matmul), "plugin_gflops": gflops(matmul)}
+    return {**speeds, "reference_blas": openblas.numpy_is_slow(), "why_slow": openblas.why_slow()}
 
 
 if __name__ == "__main__":
