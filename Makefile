@@ -8,7 +8,7 @@ PYTHON_OLDEST ?= $(shell .ci/find-python 3.9)
 CORE_TESTS = $(wildcard $(patsubst afi_core/%/__init__.py,tests/%,$(wildcard afi_core/*/__init__.py)))
 OLDEST = "numpy==1.21.*" "scipy==1.7.*" "vtk==9.1.*" "pyvista==0.45.*" "xarray==2022.12.*"
 
-.PHONY: demo paraview test test-slow test-oldest test-oldest-core lint bench docs
+.PHONY: demo paraview test test-slow test-oldest test-oldest-core test-paraview-5.13 lint bench docs
 
 demo: $(VENV)/.installed
 	$(BIN)/afi demo
@@ -27,6 +27,9 @@ test-oldest: .venv-oldest/.installed
 
 test-oldest-core: .venv-oldest/.installed
 	.venv-oldest/bin/python -m pytest -k "not paraview" $(CORE_TESTS) tests/compatibility
+
+test-paraview-5.13: $(VENV)/.installed-dev
+	VENV=$(VENV) .ci/debian-13 test
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
