@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..fields import Bricks, Sampled, nearest_image, norm
+from ..fields import Bricks, Sampled, nearest_image, norm, unit
 from ..runtime import Floats, Numbers, Progress, cores, in_parallel, silent
 from ..surfaces import Surface, subsample
 from .integrator import Tracer, Velocity
 
 DRIFT_LENGTH, RETENTION_LENGTH = 1, 10  # arclengths, in diagonals of the surface's bounding box
 GROWTH = 0.1
+_TALL = 5  # times as high as wide
 _FEWEST_CELLS, _MOST_CELLS = 8, 200  # along a surface's diagonal, for the steps of its streamlines
 _ON, _INSIDE, _STOPS = 24, 64, 4  # streamlines started on a surface and inside it; samples along the former
 
@@ -45,6 +47,42 @@ def streamline_evidence(
 
 
 def _evidence(surfaces: Sequence[Surface], tracer: Tracer) -> Floats:
+    """Tall surfaces are judged one by one, in coordinates in which they are as high as wide."""
+    scales = np.array([_squashing(surface, tracer) for surface in surfaces])
+    tall, result = (scales != 1).any(axis=1), np.empty((len(surfaces), 2))
+    if not tall.all():
+        result[~tall] = _traced([surface for surface, flag in zip(surfaces, tall) if not flag], tracer)
+    for index in np.flatnonzero(tall).tolist():
+        result[index] = _squashed(surfaces[index], tracer, scales[index])
+    return result
+
+
+def _squashing(surface: Surface, tracer: Tracer) -> Floats:
+    """Factors (3,) for the axes: ones, unless the surface is far longer along one that the flow lies across.
+
+    An eddy in degrees and metres is such. Lengths taken from its diagonal would be thousands of laps.
+    """
+    sides, scales = surface.box[1] - surface.box[0], np.ones(3)
+    axis = int(sides.argmax())
+    width = float(norm(np.delete(sides, axis)))
+    if 0 < _TALL * width < sides[axis] and not len(surface.wraps):
+        along = abs(tracer.directions(subsample(surface.points, _INSIDE))[:, axis])
+        if (along < 0.5).sum() > (along >= 0.5).sum():
+            scales[axis] = width / sides[axis]
+    return scales
+
+
+def _squashed(surface: Surface, tracer: Tracer, scales: Floats) -> Floats:
+    points, normals = surface.points * scales, unit(surface.normals / scales)
+    first, second, third = points[surface.triangles.T]
+    area = float(norm(np.cross(second - first, third - first)).sum() / 2)
+    short = replace(surface, points=points, normals=normals, area=area, volume=surface.volume * scales.prod())
+    cell = tracer.cell * scales.prod() ** (1 / 3)
+    squashed = Tracer(lambda x: tracer.directions(x / scales) * scales, cell, tracer.periods * scales)
+    return _traced([short], squashed)[0]
+
+
+def _traced(surfaces: Sequence[Surface], tracer: Tracer) -> Floats:
     periods = tracer.periods
     sizes = np.array([surface.diagonal for surface in surfaces])
     on = np.concatenate([np.resize(subsample(s.points, _ON), (_ON, 3)) for s in surfaces])

@@ -59,6 +59,10 @@ class Tracer:
             raise AfiError("A function has no grid that could set the steps. Give the size of a cell.")
         self.cell, self.periods = cell, np.array(periods, float)
 
+    def directions(self, points: Floats) -> Floats:
+        """The flow's unit vectors at `points` (n, 3)."""
+        return self._direction(np.asfortranarray((points - self._origin) / self.cell, self._precision))
+
     def ends(self, points: Floats, lengths: Floats, cells: Floats | None = None) -> Floats:
         """Where streamlines from `points` (n, 3) are after the arclengths (n,); NaN if they left the data.
 
