@@ -5,7 +5,7 @@ import pytest
 import pyvista as pv
 
 from afi_core.flows import abc, antuono
-from input_builders import TURN, curvilinear, halves, image, periodic_image, stretched, tetrahedra
+from input_builders import TURN, curvilinear, filled, halves, image, periodic_image, stretched, tetrahedra
 from paraview_runner import run_script
 
 FIELDS = """
@@ -194,3 +194,28 @@ def test_filters_give_the_serial_answer_and_each_message_once(folder):
         assert parallel.values[name] == pytest.approx(expected, rel=1e-4, abs=1e-6), name
     for text in ("The data repeat along z", "Order 40"):
         assert parallel.output.count(text) == serial.output.count(text) > 0, parallel.output
+
+
+MENDED = (
+    FIELDS[: FIELDS.index("box = dict")]
+    + """
+report(**{f"rank{ranks.rank}": [
+    compare("filled.vti", ComponentOrder=(2, 1, 3)), compare("open.vts"), compare("sea.vti"),
+]})
+"""
+)
+
+
+@pytest.mark.slow
+def test_fill_values_open_seams_and_longitudes_give_the_serial_values(tmp_path):
+    holed = image(lambda x: np.where(x[:, :1] > 1.8, -9999, abc(x)))
+    r, turn, z = np.meshgrid([1, 1.5, 2.0], np.arange(24) * np.pi / 12, [0, 0.5, 1.0], indexing="ij")
+    round_ = filled(pv.StructuredGrid(r * np.cos(turn), r * np.sin(turn), z), abc)
+    sea = image(abc, origin=(0, 60, 0))
+    sea["uo"], sea["vo"], _ = np.array(sea.point_data.pop("velocity")).T.copy()
+    for name, data in {"filled.vti": holed, "open.vts": round_, "sea.vti": sea}.items():
+        data.save(tmp_path / name)
+    result = run_script(
+        MENDED, tmp_path, "pvbatch", ranks=2, arguments=["--sym"], timeout=120, executes=False
+    )
+    assert all(same and error < 1e-6 for rank in range(2) for same, error in result.values[f"rank{rank}"])

@@ -124,6 +124,7 @@ def test_the_eddys_surface_lies_over_the_input(tmp_path, spherical):
     distances, heights = apart(places, 20.0), norm(tube.points) if spherical else tube.points[:, 2]
     profile = np.polynomial.Polynomial.fit(heights, distances, 8)
     assert 0.3 < distances.mean() < 3 and np.std(distances - profile(heights)) < 0.1
+    assert tube["Retention"] > 0.8 and tube["Drift"] < 0.02
     mesh = pv.wrap(output)
     given = np.array(mesh["Normals"])
     assert np.median(angles(given, mesh.compute_normals(consistent_normals=False).point_data["Normals"])) < 10

@@ -23,7 +23,7 @@ _PAIRS = 9  # at a site; a multiple of 3
 def differences_of(given: Given, ranks: Ranks, wide: bool = False) -> Differences:
     """The same sample on every rank. If `wide`, a grid's pairs are further apart, which rides over noise."""
     sizes = np.array([block.GetNumberOfPoints() for block in given.blocks], float)
-    total = sum(float(message["size"]) for message in ranks.gather_all({"size": sizes.sum()}))
+    total = sizes.sum() * ranks.size
     found: list[Floats] = [np.zeros((0, _PAIRS, 2, 6))]
     for block, size in zip(given.blocks, sizes):
         found.append(_of_block(block, given, int(np.ceil(_SITES * size / total)), wide))

@@ -155,6 +155,7 @@ def select_arrays(
             notes.append(f"The Mask {mask!r} has negative values. They are taken to flag bad vectors.")
     else:
         unused = [name for name in scalars if bare_name(name) == "mask"]
+        unused = [name for name in unused if _would_mask(blocks, ranks, name, chosen[0])]
         notes += [
             f"The array {name!r} is not used. If it marks the fluid, choose it as Mask."
             for name in unused[:1]
@@ -307,6 +308,15 @@ def _triples(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]:
                 plausible = letters == "uvw" or (stem in _USUAL if letters == "123" else bool(stem))
                 if plausible and all(key in scalars for key in keys):
                     yield stem or "u", [scalars[key] for key in keys]
+
+
+def _would_mask(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks, name: str, vectors: _Entry) -> bool:
+    """False if the vectors are NaN anyway wherever the array is 0, as on a model's land."""
+    matters = False
+    for block in blocks:
+        mask, values = (_find(block, text, vectors.on_cells) for text in (name, vectors.name))
+        matters |= mask is None or values is None or bool(np.isfinite(values[mask < 0.5]).any())
+    return any(message["matters"] for message in ranks.gather_all({"matters": matters}))
 
 
 def _range(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks, name: str) -> tuple[float, float, bool]:
