@@ -72,7 +72,7 @@ class _Fitter:
         candidate, passed, knots = self.candidate, self.passed, c.DETAIL / _ROUGH
         cell, capped = _first_cell(candidate, self.flow.periods), False
         for _ in range(1 if self.brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
-            verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**4, rough=True)
+            verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**2, rough=True)
             if isinstance(verdict, Rejection):
                 if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
                     return verdict
@@ -97,17 +97,26 @@ class _Fitter:
     def finish(self) -> Verdict | Rejection:
         """The last fit, and its summits."""
         radii, scale = self.passed[-1].radii, self.effort.order / ORDER
-        if 2 * np.linalg.svd(np.linalg.solve(self.candidate.grain, radii), compute_uv=False)[1] < c.NARROWEST:
+        if 2 * self._in_cells(radii)[1] < c.NARROWEST:
             return Rejection.THIN
         detail, work = c.DETAIL * scale, c.WORK * max(scale, 1) ** 5
         verdict = self._attempt(radii / detail, c.MARGIN * detail / _ROUGH, work, rough=False)
         if isinstance(verdict, Rejection):
             return verdict
-        hill = verdict.hill
+        hill, (_, wide, narrow) = verdict.hill, self._in_cells(verdict.radii)
+        if 2 * wide < c.NARROWEST:
+            return Rejection.THIN
+        # In a shear layer, noise need supply only the weaker half of a rotation, which makes a flat eddy.
+        if hill.clarity(verdict.edge) * narrow / wide < c.SLACK * c.SIGNAL:
+            return Rejection.NOISE
         self.summits = summits_of(hill, hill.levels[verdict.edge], self.flow.at)
         if len(self.summits) == 1 and verdict.trap and not (self.brief or self.candidate.inner):
             self.summits = self._islands(verdict, radii / (c.SLACK * detail), work) or self.summits
         return verdict
+
+    def _in_cells(self, radii: Floats) -> Floats:
+        """The three radii in the data's cells, the longest first."""
+        return np.linalg.svd(np.linalg.solve(self.candidate.grain, radii), compute_uv=False)
 
     def _islands(self, verdict: Verdict, cell: Floats, work: float) -> Sequence[Hill]:
         """An island may be no more than a shoulder of H. Fed more than the core is, it becomes a summit."""
