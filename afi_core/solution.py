@@ -91,6 +91,22 @@ class Solution:
             return patch.basis.values(patch.coefficients, patch.local(grid))
         return self(grid.points())
 
+    def velocities(self, grid: Grid) -> Floats:
+        """At each node (nx, ny, nz, 3), that of the vortex which holds it; zero outside the vortices."""
+        points = grid.points().reshape(-1, 3)
+        velocities = np.zeros_like(points)
+        for patch in self.patches:
+            if isinstance(patch, SplinePatch) and patch.velocity.any():
+                near = _within(points.T, patch.box, self.periods)
+                for inside, _, _ in patch.pieces(points[near]):
+                    velocities[near[inside]] = patch.velocity
+        return velocities.reshape(*grid.shape, 3)
+
+    @property
+    def travels(self) -> bool:
+        """Whether any vortex was fitted in a frame that moves."""
+        return any(isinstance(patch, SplinePatch) and patch.velocity.any() for patch in self.patches)
+
     def placed(self, frame: Frame) -> Solution:
         """The solution, given within `frame`, as seen from outside it."""
         patches = tuple(patch.placed(frame) for patch in self.patches)

@@ -65,6 +65,13 @@ def per_surface(data: Any, name: str) -> np.ndarray:
     return array(data, name)[np.unique(array(data, "SurfaceId"), return_index=True)[1]]
 
 
+def copy(data: Any) -> Any:
+    """One that stays as it is when the filter runs again."""
+    result = data.NewInstance()
+    result.DeepCopy(data)
+    return result
+
+
 def produce(data: Any) -> Proxy:
     """A VTK data set, or a mapping of columns, as a ParaView source."""
     if isinstance(data, Mapping):

@@ -116,15 +116,18 @@ def write_series(folder: Path, steps: int, interval: float, snapshot: Path = SNA
     """Write `steps` files, of which the first is the snapshot, and return their collection file."""
     vectors = read(snapshot)
     box = Box(vectors.shape[1])
-    state = box.state(vectors)
-    folder.mkdir(parents=True, exist_ok=True)
+    return write_steps(folder / "turbulence.pvd", box, box.state(vectors), steps, interval)
+
+
+def write_steps(collection: Path, box: Box, state: np.ndarray, steps: int, interval: float) -> Path:
+    """Write `state` and the steps after it beside the `collection` file, and then that file."""
+    collection.parent.mkdir(parents=True, exist_ok=True)
     entries = ""
     for step in range(steps):
         state = box.advance(state, interval if step else 0.0)
-        name = f"turbulence_{step:04d}.vti"
-        write(folder / name, box.vectors(state))
+        name = f"{collection.stem}_{step:04d}.vti"
+        write(collection.with_name(name), box.vectors(state))
         entries += f'<DataSet timestep="{step * interval:g}" file="{name}"/>\n'
-    collection = folder / "turbulence.pvd"
     collection.write_text(f'<VTKFile type="Collection">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n')
     return collection
 

@@ -27,6 +27,10 @@ CHECKS = {
         f["barriers, median angle"][0] > 0 and f["barriers, median angle"][1] < 15
     ),
     "spectra": lambda f: f["ABC, N = 3, d1 d2 E_m"][0] > f["ABC, N = 5, d1 d2 E_m"][0] > 0,
+    "viscous_ring": lambda f: (
+        f["steps, vortices and tracks"] == [2, 2, 1]
+        and f["distance moved, largest error of Velocity"][1] < 0.1
+    ),
     "animation": lambda f: f["step 1, barriers and those seen before"][1] > 0,
 }
 

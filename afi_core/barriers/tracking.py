@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..fields import nearest_image, norm
 from ..runtime import Floats, Ints
 from ..surfaces import Surface, subsample
+from ..vortices import Identities
 
 _VOLUME_RATIO = 5.0  # more than this between two steps is another structure
 
@@ -18,24 +19,14 @@ class BarrierTracker:
 
     def __init__(self) -> None:
         self._surfaces: Sequence[Surface] = ()
-        self._ids: Ints = np.zeros(0, np.int32)
-        self._given: dict[Hashable, Ints] = {}
-        self._next = 0
+        self._identities = Identities()
 
     def ids(self, surfaces: Sequence[Surface], periods: Floats) -> Ints:
         """The ids of this step's closed `surfaces`. A step that comes round again gets the ids it had."""
         step = tuple((len(surface.points), f"{surface.volume:.3g}") for surface in surfaces)
-        if step not in self._given:
-            ids = np.full(len(surfaces), -1, np.int32)
-            for _, new, old in sorted(self._pairs(surfaces, periods)):
-                if ids[new] < 0 and self._ids[old] not in ids:
-                    ids[new] = self._ids[old]
-            born = ids < 0
-            ids[born] = self._next + np.arange(born.sum())
-            self._next += int(born.sum())
-            self._given[step] = ids
-        self._surfaces, self._ids = surfaces, self._given[step]
-        return self._ids
+        ids = self._identities.of(step, len(surfaces), self._pairs(surfaces, periods))
+        self._surfaces = surfaces
+        return ids
 
     def _pairs(self, surfaces: Sequence[Surface], periods: Floats) -> list[tuple[float, int, int]]:
         """(distance over radius, new index, old index) of each pair that may be one structure."""

@@ -30,6 +30,14 @@ class Flow:
         """From points (n, 3) to vectors (n, 3), NaN where there is no data."""
         return Trilinear(self.data) if isinstance(self.data, Field) else self.data.at
 
+    def seen_from(self, velocity: Floats) -> Flow:
+        """With `at` as an observer of this `velocity` (3,) sees it. The data and the nodes stay as given."""
+        if not velocity.any():
+            return self
+        seen, at = Flow(self.data, self.mesh), self.at
+        seen.__dict__["at"] = lambda points: at(points) - velocity
+        return seen
+
     @property
     def periods(self) -> Floats:
         return np.array(self.data.grid.periods)

@@ -33,6 +33,9 @@ class GridNodes:
         index = np.unravel_index(nodes, self._grid.shape)
         return np.stack([axis[i] for axis, i in zip(self._grid.axes, index)], axis=-1)
 
+    def values(self, nodes: Ints) -> Floats:
+        return self._vectors[np.unravel_index(nodes, self._grid.shape)]
+
     def cells(self, nodes: Ints) -> Floats:
         index = np.unravel_index(nodes, self._grid.shape)
         steps = np.stack([np.gradient(axis)[i] for axis, i in zip(self._grid.axes, index)], axis=-1)
@@ -103,6 +106,9 @@ class MeshNodes:
 
     def points(self, nodes: Ints) -> Floats:
         return self.places[nodes]
+
+    def values(self, nodes: Ints) -> Floats:
+        return self.vectors[nodes]
 
     def cells(self, nodes: Ints) -> Floats:
         cells = []

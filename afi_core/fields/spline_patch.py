@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class SplinePatch:
 
     H is a rising function of it: 0 at the first of the `levels`, 1 at the last, and in even steps between.
     `turns` is how often streamlines go round at each level. `parent` is the place in the solution of the
-    patch that encloses this one, or −1.
+    patch that encloses this one, or −1. The streamlines are those seen from a frame of this `velocity`.
     """
 
     knots: Knots
@@ -30,6 +30,7 @@ class SplinePatch:
     levels: Floats
     turns: Floats
     parent: int = -1
+    velocity: Floats = field(default_factory=lambda: np.zeros(3))
 
     @property
     def box(self) -> Floats:
@@ -39,7 +40,7 @@ class SplinePatch:
         return np.array([points.min(axis=0) - half, points.max(axis=0) + half])
 
     def placed(self, frame: Frame) -> SplinePatch:
-        return replace(self, knots=self.knots.placed(frame))
+        return replace(self, knots=self.knots.placed(frame), velocity=frame.rotation @ self.velocity + 0.0)
 
     def turns_at(self, height: float) -> float:
         """`turns` where H has this value."""
@@ -68,6 +69,7 @@ def patches_to_arrays(patches: Sequence[SplinePatch]) -> dict[str, Array]:
     ]  # fmt: skip
     return {
         "spline_headers": np.ravel(headers).astype(float),
+        "spline_velocities": np.ravel([p.velocity for p in patches]).astype(float),
         "spline_levels": np.concatenate([np.zeros(0), *(np.append(p.levels, p.turns) for p in patches)]),
         "spline_coefficients": np.concatenate(
             [np.zeros(0, np.float32), *(p.coefficients.ravel() for p in patches)]
@@ -83,9 +85,10 @@ def patches_from_arrays(arrays: Mapping[str, Array]) -> Iterator[SplinePatch]:
     levels, coefficients = arrays["spline_levels"], arrays["spline_coefficients"]
     flags = np.unpackbits(arrays["spline_supports"]).astype(bool)
     headers = arrays["spline_headers"].reshape(-1, _HEADER)
-    if not (np.isfinite(headers).all() and np.isfinite(coefficients).all()):
+    velocities = arrays.get("spline_velocities", np.zeros(3 * len(headers))).reshape(len(headers), 3)
+    if not all(np.isfinite(numbers).all() for numbers in (headers, coefficients, velocities)):
         raise ValueError("a number is not finite")
-    for row in headers:
+    for row, velocity in zip(headers, velocities):
         shape, count = tuple(map(int, row[12:15])), int(row[30])
         knots = Knots(
             row[:3], row[3:12].reshape(3, 3), shape, row[15:18] > 0, row[18:21], row[21:30].reshape(3, 3)
@@ -99,6 +102,7 @@ def patches_from_arrays(arrays: Mapping[str, Array]) -> Iterator[SplinePatch]:
             heights,
             turns,
             int(row[31]),
+            velocity,
         )
         rises = count > 1 and (np.diff(heights) > 0).all()
         solid = np.linalg.matrix_rank(knots.cell) == 3 and patch.support.any()

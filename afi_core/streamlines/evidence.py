@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fields import Bricks, Sampled, nearest_image, norm, unit
+from ..fields import Bricks, Field, Flow, Sampled, nearest_image, norm, unit
 from ..runtime import Floats, Numbers, Progress, cores, in_parallel, silent
 from ..surfaces import Surface, subsample
 from .integrator import Tracer, Velocity
@@ -21,7 +21,7 @@ _ON, _INSIDE, _STOPS = 24, 64, 4  # streamlines started on a surface and inside 
 
 def streamline_evidence(
     surfaces: Sequence[Surface],
-    flow: Sampled | Velocity,
+    flow: Sampled | Flow | Velocity,
     progress: Progress = silent,
     *,
     cell: float = 0.0,
@@ -32,17 +32,31 @@ def streamline_evidence(
     Drift is the 95th percentile of the distance from the surface of streamlines started on it, over the
     surface's diagonal. Retention is the share of the streamlines started inside that end inside the
     surface grown by `GROWTH`. A streamline that leaves the data is not retained, and stops adding to Drift.
+    Streamlines are those seen from the surface's `velocity`.
     `flow`, `cell` and `periods` are as for `Tracer`. `Bricks` bring their own cell and periods.
     """
     if not surfaces:
         return np.zeros((0, 2))
-    if isinstance(flow, Bricks):
-        cell, periods, flow = flow.cell, flow.grid.periods, flow.at
-    tracer, shares = Tracer(flow, cell, periods), min(cores(), len(surfaces))
+    if isinstance(flow, (Field, Bricks)):
+        flow = Flow(flow)
+    at = flow.at if isinstance(flow, Flow) else flow
+    if isinstance(flow, Flow) and isinstance(flow.data, Bricks):
+        cell, periods = flow.data.cell, flow.periods
+    fixed = Tracer(at, cell, periods)
+
+    def seen_from(velocity: Floats) -> Tracer:
+        return Tracer(lambda x: at(x) - velocity, fixed.cell, fixed.periods) if velocity.any() else fixed
+
+    velocities, frames = np.unique([surface.velocity for surface in surfaces], axis=0, return_inverse=True)
+    groups = [np.flatnonzero(frames.ravel() == number) for number in range(len(velocities))]
+    shares = [own[i :: cores()] for own in groups for i in range(min(cores(), len(own)))]
+    parts = in_parallel(
+        lambda own: _evidence([surfaces[i] for i in own], seen_from(surfaces[own[0]].velocity)),
+        shares,
+        progress,
+    )
     result = np.empty((len(surfaces), 2))
-    parts = in_parallel(lambda i: _evidence(surfaces[i::shares], tracer), range(shares), progress)
-    for i, part in enumerate(parts):
-        result[i::shares] = part
+    result[np.concatenate(shares)] = np.concatenate(parts)
     return result
 
 

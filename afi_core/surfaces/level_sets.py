@@ -57,6 +57,9 @@ class LevelSets:
         """`count` even levels."""
         return even_levels(self.span or (abs(self.values) if self.absolute else self.values), count)
 
+    def _vectors_at(self, points: Floats) -> Floats:
+        return self.vectors.at(points)
+
     def _sharpened(self, points: Floats, gradients: Floats, level: float) -> tuple[Floats, Floats]:
         """Marching cubes' points and gradients, in the grid's coordinates, unless better ones are known."""
         return points, gradients
@@ -87,7 +90,7 @@ class LevelSets:
             rim |= (index[:, a] == 0) | (index[:, a] == last[a])
         vectors = None
         if self.clear_of is None:
-            vectors = self.vectors.at(points)
+            vectors = self._vectors_at(points)
             triangles = self._in_fluid(points, vectors, triangles, rim)
         count, pieces = _components(triangles, len(points))
         ends, starts, crossed = _seams(index, last, self.grid.periodic)
@@ -107,7 +110,7 @@ class LevelSets:
         surfaces = []
         for label, used, own in _split(triangles, labels, wanted):
             at = points.take(used, axis=0)
-            own_vectors = self.vectors.at(at) if vectors is None else vectors.take(used, axis=0)
+            own_vectors = self._vectors_at(at) if vectors is None else vectors.take(used, axis=0)
             if not np.isnan(own_vectors[:, 0]).any():
                 normals = unit(gradients.take(used, axis=0) @ np.linalg.inv(self.frame.rotation))
                 turns = np.reshape(wraps.get(label, []), (-1, 3)) @ periods

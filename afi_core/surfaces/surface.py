@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Callable, TypeVar, cast
 
@@ -41,7 +41,8 @@ class Surface:
     `round_angle` is the same once the surface is made equally wide in all directions.
     A surface that crosses a periodic seam is laid out in one piece. If it goes right round, as a tube may,
     this is one period of it, `wraps` (k, 3) holds the translations that continue it, and `doubled` points
-    appear twice. `volume` is NaN unless it is closed; a tube that goes round is closed.
+    appear twice. `volume` is NaN unless it is closed; a tube that goes round is closed. The angles are
+    those seen from a frame of this `velocity`.
     """
 
     points: Floats
@@ -55,6 +56,7 @@ class Surface:
     wraps: Floats
     doubled: int = 0
     round_angle: float = np.nan
+    velocity: Floats = field(default_factory=lambda: np.zeros(3))
 
     @property
     def closed(self) -> bool:

@@ -44,7 +44,12 @@ class VortexLevelSets(LevelSets):
         steps = self.patch.levels
         pieces = self._surfaces(float(np.interp(level, np.linspace(0, 1, len(steps)), steps)), level)
         pieces.sort(key=lambda piece: -piece.area)
-        return [piece for piece in pieces if not _is_crumb(piece, pieces[0])]
+        velocity = self.patch.velocity
+        return [replace(piece, velocity=velocity) for piece in pieces if not _is_crumb(piece, pieces[0])]
+
+    def _vectors_at(self, points: Floats) -> Floats:
+        assert self.patch
+        return self.vectors.at(points) - self.patch.velocity
 
     def _sharpened(self, points: Floats, gradients: Floats, level: float) -> tuple[Floats, Floats]:
         """One Newton step onto the spline's own level. Differences on the grid err by up to a degree."""
@@ -72,7 +77,7 @@ class VortexLevelSets(LevelSets):
         outside, points[moved], vectors[moved] = points[moved], points[towards], vectors[towards]
         for _ in range(6):
             middle = (outside + points[moved]) / 2
-            found = self.vectors.at(middle)
+            found = self._vectors_at(middle)
             inside = np.isfinite(found[:, 0])
             points[moved[inside]], vectors[moved[inside]] = middle[inside], found[inside]
             outside[~inside] = middle[~inside]

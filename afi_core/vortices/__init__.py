@@ -1,9 +1,21 @@
-"""The Automatic method: find every vortex, and fit H to each."""
+"""The Automatic method: find every vortex, fit H to each, and describe it."""
 
 from .automatic import solve_automatic
+from .cores import Core, core_of
+from .kinds import Kind, kinds_of
 from .refit import refit
+from .tracking import Identities, Sighting, VortexTracker
+from .verdict import MOST_TURNS
 
 __all__ = [
+    "MOST_TURNS",
+    "Core",
+    "Identities",
+    "Kind",
+    "Sighting",
+    "VortexTracker",
+    "core_of",
+    "kinds_of",
     "refit",
     "solve_automatic",
 ]

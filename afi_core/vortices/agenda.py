@@ -52,6 +52,10 @@ class Agenda:
         """The share of the candidates that are settled."""
         return 1 - len(self._waiting) / self._most
 
+    def all_seen_from(self, observer: Floats) -> bool:
+        """Whether this is the data's frame, or that of every waiting candidate."""
+        return not observer.any() or all(np.array_equal(other.observer, observer) for other in self._waiting)
+
     def wave(self) -> list[Candidate]:
         """The first candidate, and the next few of its kind that are clear of it and of each other."""
         chosen: list[Candidate] = []

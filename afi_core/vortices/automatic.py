@@ -30,12 +30,14 @@ def solve_automatic(
     *,
     own: Floats | None = None,
     brief: bool = False,
+    travelling: bool = False,
     progress: Progress = silent,
 ) -> Solution:
     """H runs from 0 on the edge of each vortex to 1 on its core, and is 0 elsewhere.
 
     With `own` (3, 2), the field is one box of many, and only candidates that start in there are tried.
     `brief` passes over vortices that are small for the box, and fits most others only twice.
+    With `travelling` the field is a velocity, and each vortex is fitted in the frame that travels with it.
     """
     flow = field if isinstance(field, Flow) else Flow(field)
     if isinstance(flow.data, Field):
@@ -51,7 +53,9 @@ def solve_automatic(
         return np.asarray((abs(offsets) <= np.ptp(own, axis=1) / 2).all(axis=1))
 
     with workers() as run:  # which also keeps the BLAS to one thread: more only wait on each other here
-        candidates = find_candidates(flow, wanted, c.SMALLEST * brief, subtask(progress, 0.0, 0.2))
+        candidates = find_candidates(
+            flow, wanted, c.SMALLEST * brief, travelling, subtask(progress, 0.0, 0.2)
+        )
         agenda = Agenda(candidates, flow.periods)
         effort = Effort(order, normalize, brief)
         vortices: list[Vortex] = []
@@ -68,7 +72,7 @@ def solve_automatic(
 
     counts = tuple((reason.value, rejected[reason]) for reason in Rejection if rejected[reason])
     errors = sorted(np.sin(np.radians(vortex.angle)) ** 2 for vortex in vortices) or [1.0]
-    notes = () if vortices else (_why_nothing(counts),)
+    notes = () if vortices else (_why_nothing(counts, travelling),)
     return Solution(
         "Automatic", order, normalize, nested_patches(vortices), np.resize(errors[:2], 2), True,
         np.diag(flow.periods), notes, counts,
@@ -92,28 +96,32 @@ def _taken_in(
 ) -> list[Vortex]:
     """The vortices after this result, which also goes into the `agenda` and the count of the `rejected`."""
     verdict = growth.result
-    vortex = None if isinstance(verdict, Rejection) else Vortex.of(verdict, growth.summits)
+    vortex = (
+        None if isinstance(verdict, Rejection) else Vortex.of(verdict, candidate.observer, growth.summits)
+    )
     agenda.tried(candidate, growth, vortex)
-    if growth.first and candidate.lead is Lead.SWIRL:
-        agenda.add(neighbours(growth.first, candidate.grain))
+    # The neighbour of a vortex that travels need not travel with it.
+    if growth.first and candidate.lead is Lead.SWIRL and agenda.all_seen_from(candidate.observer):
+        agenda.add(neighbours(growth.first, candidate))
     if isinstance(verdict, Rejection):
         rejected[verdict] += 1
         return vortices
     kept = vortex and admitted(vortex, vortices)
     rejected[Rejection.KNOWN] += len(vortices) + 1 - len(kept or vortices)
     if kept and candidate.lead is not Lead.CHILD:
-        agenda.add(children(growth.summits, candidate.grain))
+        agenda.add(children(growth.summits, candidate))
     return kept or vortices
 
 
-def _why_nothing(rejected: Iterable[tuple[str, int]]) -> str:
+def _why_nothing(rejected: Iterable[tuple[str, int]], travelling: bool) -> str:
     """What to tell a user who gets no vortex, from each reason with its count of candidates."""
     reasons = [f"{count} {reason}" for reason, count in rejected]
     if reasons:
         cause = f"Of the candidates, {'; '.join(reasons)}."
     else:
         cause = "There was no candidate: no streamline that was tried goes once round a core, clear of noise."
+    frame = "" if travelling else " If this is a velocity whose vortices travel, set Observer to Travelling."
     return (
-        f"No vortex was found. {cause} A vortex that travels shows only in its own frame, so subtract its "
-        "velocity. For periodic data set Periodic, and for measured data try Smoothing."
+        f"No vortex was found. {cause}{frame} For periodic data set Periodic, and for measured data try "
+        "Smoothing."
     )

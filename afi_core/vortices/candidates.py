@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Callable
 
@@ -14,6 +14,7 @@ from ..runtime import Flags, Floats, Ints, Progress, in_parallel, subtask
 from ..surfaces import subsample
 from . import constants as c
 from .merge_tree import MergeTree
+from .observers import Swirl, frames_of
 from .twins import Streamline, follow_twins
 
 _SEEDS_AT_ONCE = 4096
@@ -40,61 +41,92 @@ class Candidate:
     inner: bool = False  # it lies in a vortex, and so counts only if it is a trap
     held: bool = False  # one of its streamlines stayed
     room: float = np.inf  # the most volume that it may take: a child's, down to its parent's saddle
+    observer: Floats = field(default_factory=lambda: np.zeros(3))  # the velocity of the frame of its fit
+
+
+@dataclass(frozen=True, eq=False)
+class _Hill(Swirl):
+    grain: Floats
+    seeds: Floats
 
 
 def find_candidates(
-    flow: Flow, wanted: Callable[[Floats], Flags], least: float, progress: Progress
+    flow: Flow, wanted: Callable[[Floats], Flags], least: float, travelling: bool, progress: Progress
 ) -> list[Candidate]:
     """Those that start from a `wanted` point, the most promising first.
 
-    A hill must hold the share `least` of the nodes.
+    A hill must hold the share `least` of the nodes. If `travelling`, each gets the frame that suits it.
     """
     finest = flow.nodes()
-    hills: list[Candidate] = []
-    seeds: list[Floats] = []
-    lone = np.zeros(0, int)
+    hills: list[_Hill] = []
     for scale, nodes in _scales(finest):
-        swirling, swirl, noise = _swirl(nodes)
+        swirl = _swirl(nodes)
         if scale == 1:
-            lone = _lone_seeds(flow, nodes, swirling, swirl)
-        for members in MergeTree.of(swirl, nodes.edges(swirling)).hills(c.PROMINENCE):
-            large = len(members) >= max(4, least * nodes.size)
-            clear = large and swirl[members].sum() > c.SLACK * c.SIGNAL * noise[members].sum()
-            if clear and wanted(nodes.points(swirling[members[:1]]))[0]:
-                own = swirling[subsample(members, int(len(members) ** 0.5) + 2)]
-                cells = nodes.cells(own)
-                cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
-                points = nodes.points(swirling[subsample(members, _MOST_POINTS)])
-                hills.append(Candidate(Lead.SWIRL, points, cell, cell / scale))
-                seeds.append(nodes.points(own))
+            finest_swirl = swirl[:2]
+        hills += _hills(nodes, scale, *swirl, wanted, least)
         progress(0.4 * (1 - 0.1 / scale))
+    frames = frames_of(hills, flow, finest) if travelling else np.zeros((len(hills), 3))
+    chief = frames[np.argmax([hill.weight for hill in hills])] if hills else np.zeros(3)
+    lone = _lone_seeds(flow.seen_from(chief), finest, *finest_swirl)
     lone = lone[wanted(finest.points(lone))]
-    counts = list(map(len, seeds))
+
+    counts = [len(hill.seeds) for hill in hills]
     grains = np.repeat(np.reshape([hill.grain for hill in hills], (-1, 3, 3)), counts, axis=0)
-    starts, cells = (
-        np.concatenate([*seeds, finest.points(lone)]),
-        np.concatenate([grains, finest.cells(lone)]),
-    )
-    # Nodes often lie on a plane of symmetry, which holds streamlines that any others would leave.
-    starts += np.einsum("nij,nj->ni", cells, np.random.default_rng(0).uniform(-0.5, 0.5, starts.shape))
-    batches = np.array_split(np.arange(len(starts)), len(starts) // _SEEDS_AT_ONCE + 1) if len(starts) else []
-    traced = in_parallel(
-        lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods), batches, subtask(progress, 0.4, 1)
-    )
-    lines = [line for batch in traced for line in batch]
+    starts = np.concatenate([*(hill.seeds for hill in hills), finest.points(lone)])
+    cells = np.concatenate([grains, finest.cells(lone)])
+    observers = np.repeat([*frames, chief], [*counts, len(lone)], axis=0)
+    lines = _followed(flow, starts, cells, observers, subtask(progress, 0.4, 1))
 
     winding = []
-    for hill, end, count in zip(hills, np.cumsum(counts), counts):
+    for hill, frame, end, count in zip(hills, frames, np.cumsum(counts), counts):
         best = max(filter(None, lines[end - count : end]), key=lambda line: line.turns, default=None)
         if best:
             points = np.concatenate([hill.points, _filled(best, hill.grain)])
-            rank = (min(best.turns, c.HELD), len(hill.points))
-            winding.append((rank, replace(hill, points=points, held=best.held)))
+            candidate = Candidate(Lead.SWIRL, points, hill.cell, hill.grain, held=best.held, observer=frame)
+            winding.append(((min(best.turns, c.HELD), len(hill.points)), candidate))
     winding.sort(key=lambda item: item[0], reverse=True)
-    held = [(line, cell) for line, cell in zip(lines, cells) if line and line.held]
+    held = [(line, cell, frame) for line, cell, frame in zip(lines, cells, observers) if line and line.held]
     held.sort(key=lambda item: item[0].stretch - 2 * np.log(item[0].turns))
-    tori = [Candidate(Lead.TORUS, _filled(line, cell), cell, cell, held=True) for line, cell in held]
-    return [candidate for _, candidate in winding] + tori
+    return [candidate for _, candidate in winding] + [
+        Candidate(Lead.TORUS, _filled(line, cell), cell, cell, held=True, observer=frame)
+        for line, cell, frame in held
+    ]
+
+
+def _hills(
+    nodes: Nodes,
+    scale: int,
+    swirling: Ints,
+    swirl: Floats,
+    noise: Floats,
+    wanted: Callable[[Floats], Flags],
+    least: float,
+) -> Iterator[_Hill]:
+    """The hills of `swirl` that stand clear of the `noise`, on `nodes` that are `scale` cells apart."""
+    for members in MergeTree.of(swirl, nodes.edges(swirling)).hills(c.PROMINENCE):
+        large = len(members) >= max(4, least * nodes.size)
+        clear = large and swirl[members].sum() > c.SLACK * c.SIGNAL * noise[members].sum()
+        if clear and wanted(nodes.points(swirling[members[:1]]))[0]:
+            own = swirling[subsample(members, int(len(members) ** 0.5) + 2)]
+            cells = nodes.cells(own)
+            cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
+            points = nodes.points(swirling[subsample(members, _MOST_POINTS)])
+            weight = float(np.square(swirl[members], dtype=float).sum()) * scale**3
+            yield _Hill(points, cell, weight, cell / scale, nodes.points(own))
+
+
+def _followed(
+    flow: Flow, starts: Floats, cells: Floats, observers: Floats, progress: Progress
+) -> list[Streamline | None]:
+    # Nodes often lie on a plane of symmetry, which holds streamlines that any others would leave.
+    starts = starts + np.einsum(
+        "nij,nj->ni", cells, np.random.default_rng(0).uniform(-0.5, 0.5, starts.shape)
+    )
+    batches = np.array_split(np.arange(len(starts)), len(starts) // _SEEDS_AT_ONCE + 1) if len(starts) else []
+    traced = in_parallel(
+        lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods, observers[i]), batches, progress
+    )
+    return [line for batch in traced for line in batch]
 
 
 def _scales(finest: Nodes) -> Iterator[tuple[int, Nodes]]:

@@ -60,7 +60,7 @@ class _Fitter:
     """One candidate's fits. `points` are where the next has its source, and `passed` the rough verdicts."""
 
     def __init__(self, candidate: Candidate, flow: Flow, effort: Effort) -> None:
-        self.candidate, self.flow, self.effort = candidate, flow, effort
+        self.candidate, self.flow, self.effort = candidate, flow.seen_from(candidate.observer), effort
         self.brief = effort.brief and not (candidate.inner or candidate.held)
         self.points = candidate.points
         self.passed: list[Verdict] = []
@@ -153,20 +153,20 @@ class _Fitter:
         return judge(hill, flow.at, self.candidate, passed, rough)
 
 
-def neighbours(hill: Hill, grain: Floats) -> Iterator[Candidate]:
+def neighbours(hill: Hill, of: Candidate) -> Iterator[Candidate]:
     """The other hills of a fit that stand alone and show promise."""
     for rival in hill.rivals:
         if rival.foot < c.PROMINENCE * rival.top and np.median(rival.angles) < c.SLACK * c.LIMIT:
-            yield Candidate(Lead.NEIGHBOUR, rival.points(SHELLS // 4), hill.fit.knots.cell, grain)
+            points = rival.points(SHELLS // 4)
+            yield Candidate(Lead.NEIGHBOUR, points, hill.fit.knots.cell, of.grain, observer=of.observer)
 
 
-def children(summits: Sequence[Hill], grain: Floats) -> Iterator[Candidate]:
+def children(summits: Sequence[Hill], of: Candidate) -> Iterator[Candidate]:
     """The summits inside a vortex, if it has several."""
     for summit in summits if len(summits) > 1 else ():
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
-            yield Candidate(
-                Lead.CHILD, summit.points(0), summit.fit.knots.cell, grain, inner=True, room=summit.volume(0)
-            )
+            points, cell, room = summit.points(0), summit.fit.knots.cell, summit.volume(0)
+            yield Candidate(Lead.CHILD, points, cell, of.grain, inner=True, room=room, observer=of.observer)
 
 
 def _guide_budget(passed: Sequence[Verdict]) -> float:

@@ -55,7 +55,7 @@ class Vortex:
     angle: float
 
     @classmethod
-    def of(cls, verdict: Verdict, summits: Sequence[Hill] = ()) -> Vortex:
+    def of(cls, verdict: Verdict, velocity: Floats, summits: Sequence[Hill] = ()) -> Vortex:
         hill, fit, edge = verdict.hill, verdict.hill.fit, verdict.edge
         levels = hill.levels[edge:].copy()
         levels[0] = (levels[0] + levels[1]) / 2  # a shell's measures are those of its middle
@@ -64,7 +64,9 @@ class Vortex:
         support = ndimage.maximum_filter(fit.spread(hill.reach.max(axis=1) > levels[0]), 3, mode="wrap")
         for a in np.flatnonzero(~fit.knots.wraps):
             support.swapaxes(0, a)[[0, -1]] = False
-        patch = SplinePatch(fit.knots, fit.coefficients.astype(np.float32), support, levels, turns)
+        patch = SplinePatch(
+            fit.knots, fit.coefficients.astype(np.float32), support, levels, turns, -1, velocity
+        )
         peaks = np.reshape([summit.peak for summit in summits], (-1, 3))
         angle = float(np.median(hill.angles[verdict.shells]))
         # The highest summit may be too small to have shells.
@@ -79,12 +81,17 @@ class Vortex:
         """Of two fits of one vortex the larger is better, unless only the other is a trap."""
         return self.footprint.volume / (SHARED_VOLUME if self.trap else 1)
 
+    def travels_with(self, other: Vortex) -> bool:
+        return np.array_equal(self.patch.velocity, other.patch.velocity)
+
     def encloses(self, other: Vortex) -> bool:
         """Whether `other` is a family inside this one, and not this one again.
 
         It is if it sits on some of several summits, or is a small trap in a vortex that holds nothing.
         """
         mine, its = self.footprint, other.footprint
+        if not self.travels_with(other):
+            return False
         if other.capped or its.volume > c.PROMINENCE * mine.volume or its.share_in(mine) < c.PROMINENCE:
             return False
         trap = other.trap and not self.held and its.volume < SHARED_VOLUME * mine.volume
@@ -115,6 +122,9 @@ def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
         return shared > SHARED_VOLUME and not (new.encloses(other) or other.encloses(new))
 
     repeated = list(filter(repeats, vortices))
+    # Hills come first, and they know their own frames. A wrong frame may well give a larger surface.
+    if not all(map(new.travels_with, repeated)):
+        return None
     if any(other.worth >= new.worth or (other.trap and not new.held) for other in repeated):
         return None
     return [*(vortex for vortex in vortices if vortex not in repeated), new]

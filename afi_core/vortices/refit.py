@@ -22,13 +22,14 @@ def refit(solution: Solution, data: Sampled, order: int, progress: Progress) -> 
         progress(number / len(solution.patches))
         points, cell = _inside(patch)
         child = isinstance(patch, SplinePatch) and patch.parent >= 0
-        candidate = Candidate(Lead.SWIRL, points, cell, 0.1 * cell)
+        velocity = patch.velocity if isinstance(patch, SplinePatch) else np.zeros(3)
+        candidate = Candidate(Lead.SWIRL, points, cell, 0.1 * cell, observer=velocity)
         if child:
             room = len(points) * abs(np.linalg.det(cell))
             candidate = replace(candidate, lead=Lead.CHILD, inner=True, room=room)
         verdict = grow(candidate, flow, Effort(order, solution.normalized), lambda _: False).result
         if isinstance(verdict, Verdict):
-            patches.append(Vortex.of(verdict).patch)
+            patches.append(Vortex.of(verdict, velocity).patch)
     return replace(solution, order=order, patches=tuple(patches))
 
 

@@ -29,12 +29,25 @@ class Streamline:
 
 
 def follow_twins(
-    velocity: Velocity, seeds: Floats, cells: Floats, periods: Floats
+    velocity: Velocity,
+    seeds: Floats,
+    cells: Floats,
+    periods: Floats,
+    observers: Floats | None = None,
+    briefly: bool = False,
 ) -> list[Streamline | None]:
-    """Follow `seeds` (n, 3), each in the measure of its cell (n, 3, 3). None if it makes too few turns."""
+    """Follow `seeds` (n, 3), each in the measure of its cell (n, 3, 3). None if it makes too few turns.
+
+    Each is seen by one of the `observers` (n, 3). `briefly` is long enough to wind, but not to prove held.
+    """
     count = len(seeds)
     places, owners, so_far, stayed, stretch = _traced(
-        velocity, np.tile(seeds, (2, 1)), np.tile(cells, (2, 1, 1)), np.repeat([1.0, -1.0], count)
+        velocity,
+        np.tile(seeds, (2, 1)),
+        np.tile(cells, (2, 1, 1)),
+        np.tile(np.zeros((count, 3)) if observers is None else observers, (2, 1)),
+        np.repeat([1.0, -1.0], count),
+        most_steps() // 4**briefly,
     )
     order = np.argsort(owners, kind="stable")
     starts = np.searchsorted(owners[order], np.arange(2 * count + 1))
@@ -69,7 +82,7 @@ def _returns(path: Floats, cell: Floats, periods: Floats) -> bool:
 
 
 def _traced(
-    velocity: Velocity, x: Floats, cell: Floats, sense: Floats
+    velocity: Velocity, x: Floats, cell: Floats, observer: Floats, sense: Floats, steps: int
 ) -> tuple[Floats, Floats, Floats, Flags, Floats]:
     """Every step's place, streamline and turns so far; for each streamline, if it stayed, and its stretch."""
     count, inverse = len(x), np.linalg.inv(cell)
@@ -85,14 +98,14 @@ def _traced(
         return np.einsum("nij,nj->ni", inverse, vectors)
 
     def direction(pairs: Floats) -> Floats:
-        vectors = velocity(pairs).reshape(2, -1, 3)
+        vectors = velocity(pairs).reshape(2, -1, 3) - observer
         speeds = np.array([norm(in_cells(part)) for part in vectors]) + 1e-300
         return (vectors / speeds[..., None]).reshape(-1, 3)
 
     record: list[tuple[Floats, Ints, Floats]] = [(x, index, np.zeros(count))]
     with np.errstate(invalid="ignore"):
-        frame = frames(in_cells(velocity(x)), np.tile([0.36, 0.48, 0.8], (count, 1)))
-        for _ in range(most_steps()):
+        frame = frames(in_cells(velocity(x) - observer), np.tile([0.36, 0.48, 0.8], (count, 1)))
+        for _ in range(steps):
             twin = x + side[:, None] * np.einsum("nij,nj->ni", cell, frame[:, 1])
             x, twin = advance(direction, np.concatenate([x, twin]), np.tile(sense * step, 2)).reshape(
                 2, -1, 3
@@ -100,7 +113,7 @@ def _traced(
             apart = in_cells(twin - x) / side[:, None]
             lost = np.isnan(apart[:, 0])  # in a wall: the next twin starts on the other side
             apart[lost], side[lost] = frame[lost, 1], -side[lost]
-            frame, before = frames(in_cells(velocity(x)), apart), frame
+            frame, before = frames(in_cells(velocity(x) - observer), apart), frame
             turned = rotations(before, frame)
             total += turned
             turns = turns_of(total)
@@ -110,7 +123,7 @@ def _traced(
             if not going.all():
                 x, sense, inverse, cell, frame = (a[going] for a in (x, sense, inverse, cell, frame))
                 total, turns, step, side = (a[going] for a in (total, turns, step, side))
-                index = index[going]
+                index, observer = index[going], observer[going]
             if not len(index):
                 break
             record.append((x, index, turns))

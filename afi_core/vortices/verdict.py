@@ -17,6 +17,7 @@ from .candidates import Candidate, Lead
 from .hill import SHELLS, Hill
 from .turns import shell_turns
 
+MOST_TURNS = 2 * c.HELD  # that are counted, both ways together
 _ROAMING, _LAPPING = 1 / 8, 1 / 6
 
 

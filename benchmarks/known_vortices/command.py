@@ -18,11 +18,12 @@ from multiprocessing import get_context
 import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-from afi_vtk import AfiError, ApproximateFirstIntegral, InvarianceErrorFilter
+from afi_vtk import AfiError, ApproximateFirstIntegral, FindVortices, InvarianceErrorFilter
 
 from .audit import faults
 from .baselines import q_criterion, vortex_cores
 from .cases import case
+from .drifting import drifted, in_their_frames
 from .scoring import Score, score
 from .truth import Case
 
@@ -59,6 +60,27 @@ def surfaces_of(flow: Case) -> vtkPolyData:
     return vtkPolyData.SafeDownCast(surfaces.apply(integral.apply(flow.data)))
 
 
+def run_travelling(seed: int, small: bool = False, drift: float = 0.0) -> Run:
+    """Find Vortices, with a uniform velocity of about `drift` times the speed round a vortex added."""
+    flow = case(seed, small)
+    data, added = drifted(flow, np.random.default_rng(seed), drift)
+    finder, start = FindVortices(Periodic=flow.periodic, Members="All"), time.perf_counter()
+    finder.AddObserver("WarningEvent", lambda *_: None)
+    surfaces = vtkPolyData.SafeDownCast(finder.apply(data))
+    seconds = time.perf_counter() - start
+    flow = _picklable(flow)
+    scores = {
+        OURS: score(flow, surfaces, in_their_frames(surfaces, added)),
+        "Ours, in the frame of the truth": score(flow, surfaces),
+    }
+    return Run(seed, flow.description, scores, seconds)
+
+
+def _picklable(flow: Case) -> Case:
+    """A result may cross to another process, and the exact integrals are closures, which cannot."""
+    return replace(flow, vortices=tuple(replace(vortex, integral=np.zeros_like) for vortex in flow.vortices))
+
+
 def run(seed: int, small: bool = False, baselines: bool = False) -> Run:
     flow = case(seed, small)
     description, start = flow.description, time.perf_counter()
@@ -67,8 +89,7 @@ def run(seed: int, small: bool = False, baselines: bool = False) -> Run:
     except AfiError as refusal:
         description, surfaces = f"{description} | REFUSED {refusal}", vtkPolyData()
     seconds = time.perf_counter() - start
-    # A result may cross to another process, and the exact integrals are closures, which cannot.
-    flow = replace(flow, vortices=tuple(replace(vortex, integral=np.zeros_like) for vortex in flow.vortices))
+    flow = _picklable(flow)
     others = {name: method(flow) for name, method in BASELINES.items() if baselines}
     return Run(seed, description, {OURS: score(flow, surfaces), **others}, seconds)
 
@@ -89,7 +110,7 @@ def totals(runs: list[Run]) -> str:
         )
         shown = found + invented
         lines.append(
-            f"{name}{'' if name == OURS else ' (location only)'}: "
+            f"{name}{' (location only)' * (name in BASELINES)}: "
             f"found {found} of {found + missed} ({100 * found / max(found + missed, 1):.1f} %), "
             f"invented {invented} of {shown} shown ({100 * invented / max(shown, 1):.1f} %)"
         )
@@ -113,12 +134,20 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("last", type=int, help="the last seed, which is included")
     parser.add_argument("--baselines", action="store_true", help="score Q and vtkVortexCore too")
     parser.add_argument("--small", action="store_true", help="use the quick, coarse cases")
+    parser.add_argument(
+        "--drift",
+        type=float,
+        metavar="X",
+        help="run Find Vortices, with about X times the swirl's speed added",
+    )
     parser.add_argument("--audit", action="store_true", help="run no filter, but check each case's truth")
     parser.add_argument("--jobs", type=int, default=1, help="cases to run at once")
     options = parser.parse_args(arguments)
     if not 0 <= options.first <= options.last or options.jobs < 1:
         parser.error("FIRST must be from 0 to LAST, and --jobs at least 1")
     job, runs = partial(run, small=options.small, baselines=options.baselines), []
+    if options.drift is not None:
+        job = partial(run_travelling, small=options.small, drift=options.drift)
     seeds = range(options.first, options.last + 1)
     if options.audit:
         wrong = [seed for seed in seeds if not audit(seed, options.small)]

@@ -17,7 +17,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,17 +68,19 @@ class _Member:
     near: bool
 
 
-def score(case: Case, surfaces: vtkPolyData) -> Score:
-    """Score triangles that carry the cell arrays `FamilyId` and `SurfaceId`."""
+def score(case: Case, surfaces: vtkPolyData, frames: Mapping[int, Floats] | None = None) -> Score:
+    """Score triangles that carry the cell arrays `FamilyId` and `SurfaceId`.
+
+    A family that has one of the `frames` is held against the true field less that velocity.
+    """
     stations = [tuple(map(case.unstretched, case.stations(vortex))) for vortex in case.vortices]
     families: dict[int, list[_Member]] = {}
     for family, surface in _surfaces(case, surfaces):
         widths = (_width(surface, core, sections, case.lattice.periods) for core, sections in stations)
         held = {number: width for number, width in enumerate(widths) if width}
         near = len(held) != 1 or _within_reach(case, surface, case.vortices[min(held)])
-        families.setdefault(family, []).append(
-            _Member(held, round_angle(case, surface) if held else 90, near)
-        )
+        angle = round_angle(case, surface, (frames or {}).get(family, 0.0)) if held else 90
+        families.setdefault(family, []).append(_Member(held, angle, near))
 
     good = np.zeros((len(families), len(case.vortices)))
     for row, members in zip(good, families.values()):
@@ -114,7 +116,7 @@ def score(case: Case, surfaces: vtkPolyData) -> Score:
     )
 
 
-def round_angle(case: Case, surface: Surface) -> float:
+def round_angle(case: Case, surface: Surface, frame: Floats | float = 0.0) -> float:
     """The mean angle in degrees between the true field and the surface, made equally wide all round."""
     spreads, axes = np.linalg.eigh(np.cov(surface.points.T, aweights=surface.areas(), ddof=0))
     rounding = axes / np.sqrt(np.maximum(spreads, 1e-12 * spreads.max()))
@@ -125,7 +127,7 @@ def round_angle(case: Case, surface: Surface) -> float:
     largest[corners[order]] = facets[order]
     facets *= np.sign(dot(facets, largest[corners]))[:, None]
     normals = np.stack([np.bincount(corners, component) for component in facets.T], axis=1).astype(float)
-    vectors = case.unstretched(case.field(surface.points @ case.stretch.T)) @ rounding
+    vectors = case.unstretched(case.field(surface.points @ case.stretch.T) - frame) @ rounding
     sines = np.where(vectors.any(axis=1), abs(dot(unit(normals), unit(vectors))), 1)
     return float(np.degrees(np.arcsin(min(np.average(sines, weights=rounded.areas()), 1))))
 

@@ -80,7 +80,7 @@ def cell_types(grid: vtkUnstructuredGrid) -> Ints:
         return vtk_to_numpy(grid.GetCellTypesArray())
 
 
-def point_probe(grid: vtkUnstructuredGrid) -> vtkProbeFilter:
+def point_probe(grid: vtkPointSet) -> vtkProbeFilter:
     """A probe of `grid` that builds its search tree once. The default search loses points in curved cells."""
     probe, locator = vtkProbeFilter(), vtkStaticCellLocator()
     locator.SetNumberOfCellsPerNode(2)

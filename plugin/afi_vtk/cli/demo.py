@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import shutil
-import subprocess
-import sys
-import tempfile
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from afi_core.errors import AfiError
 
 from .. import BarrierExtraction
+from .. import vtk_api as vtk
+from ..inputs import open_source, points_of
 from ..reading import read
 from . import summary, writing
+from .drawing import draw, scenery
 from .install import bundled
 from .running import run_filter
 
@@ -56,14 +57,17 @@ def _run(options: argparse.Namespace) -> None:
     print(
         f"Looking for closed stream surfaces in a box of {sample.name}, a V-junction at Re 280.", flush=True
     )
-    surfaces = run_filter(BarrierExtraction(**SETTINGS), read(sample))[0]
+    data = read(sample)
+    surfaces = vtk.vtkPolyData.SafeDownCast(run_filter(BarrierExtraction(**SETTINGS), data)[0])
     found = summary.describe(surfaces)["surfaces"]
     if not found:
         raise AfiError("The demo found no bubble, which is a bug; please report it.")
     print(*map(_report, found), sep="\n")
     writing.write_all({mesh: writing.writer(surfaces, mesh)})
     print(f"Wrote {mesh}", flush=True)
-    if _draw(sample, mesh, picture):
+    source = open_source(data, {})
+    bubble = source.frame.to_local(points_of(surfaces)), np.zeros(3)
+    if draw({"surfaces": surfaces, **scenery(source, [bubble])}, picture):
         print(f"Wrote {picture}")
     else:
         print(f"No picture, as this machine cannot render. Open {mesh} in ParaView, or install xvfb.")
@@ -76,19 +80,3 @@ def _report(surface: summary.Row) -> str:
         f"  The flow crosses its surface at {surface['MeanAngle']:.2f}° on average.\n"
         f"  It holds on to {surface['Retention']:.0%} of the streamlines that start inside."
     )
-
-
-def _draw(sample: Path, mesh: Path, picture: Path) -> bool:
-    """Render in another process, because VTK crashes where there is no OpenGL."""
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder, picture.name)
-        script = shutil.copy(Path(__file__).with_name("picture.py"), folder)
-        for screen in ([], ["xvfb-run", "-a", "-s", "-screen 0 1280x1024x24 -noreset"]):
-            command = [*screen, sys.executable, script, str(sample), str(mesh.resolve()), str(draft)]
-            try:
-                subprocess.run(command, cwd=folder, capture_output=True, check=True, timeout=120)
-            except (OSError, subprocess.SubprocessError):
-                continue
-            writing.write_all({picture: lambda path: shutil.copy(draft, path)})
-            return True
-    return False

@@ -10,11 +10,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import FILTERS, ApproximateFirstIntegral, InvarianceErrorFilter
+from afi_core.errors import AfiError
+
+from .. import FILTERS, ApproximateFirstIntegral, FindVortices, InvarianceErrorFilter
+from .. import vtk_api as vtk
+from ..inputs import source_of
 from ..pipeline import Filter, Parameter
 from . import summary, writing
+from .drawing import draw, scenery
 from .flags import add_flags, dashed, settings_from
 from .running import print_warnings, read_input, run_filter
+from .vortex_words import vortex_words
 
 SURFACES = (ApproximateFirstIntegral, InvarianceErrorFilter)
 
@@ -39,7 +45,7 @@ def _add_command(commands: Any, name: str, chain: Sequence[type[Filter]], descri
         description="\n\n".join(textwrap.fill(paragraph, 78) for paragraph in paragraphs),
         epilog=_examples(name, chain),
     )
-    parser.set_defaults(run=_run, chain=chain, input=None, save_solution=None)
+    parser.set_defaults(run=_run, chain=chain, input=None, save_solution=None, picture=None)
     if chain[0].INPUT_TYPES:
         parser.add_argument("input", type=Path, metavar="INPUT", help="A data file, or an OpenFOAM case.")
         parser.add_argument("--time", type=float, metavar="T", help="The time to read, if there are several.")
@@ -52,7 +58,14 @@ def _add_command(commands: Any, name: str, chain: Sequence[type[Filter]], descri
             metavar="FILE",
             help=f"Write the output {label}: {', '.join(writing.extensions(kind))}.",
         )
-    if ApproximateFirstIntegral in chain:
+    if FindVortices in chain:
+        parser.add_argument(
+            "--picture",
+            type=Path,
+            metavar="FILE",
+            help="Draw the vortices with the walls and a few streamlines (.png).",
+        )
+    if ApproximateFirstIntegral in chain or FindVortices in chain:
         parser.add_argument(
             "--save-solution",
             type=Path,
@@ -100,6 +113,8 @@ def _run(options: argparse.Namespace) -> None:
     targets = [(path, writing.extensions(cls.OUTPUTS[port][1])) for (cls, port), path in paths.items()]
     if options.save_solution:
         targets.append((options.save_solution, [".npz"]))
+    if options.picture:
+        targets.append((options.picture, [".png"]))
     writing.check_targets(targets, options.input)
 
     data, notes = read_input(options.input, options.time) if options.input else (None, [])
@@ -117,9 +132,32 @@ def _run(options: argparse.Namespace) -> None:
     print_warnings(losses)
 
     described = {cls.OUTPUTS[port][0]: summary.describe(output) for (cls, port), output in results.items()}
-    files = [str(path) for path in writers]
+    drawn = options.picture and _draw(steps[0], options.picture)
+    files = [str(path) for path in (*writers, *[options.picture] * bool(drawn))]
     if options.json:
         warnings = [*notes, *(text for step in steps for text in step.warnings), *losses]
         print(json.dumps({"outputs": described, "warnings": warnings, "files": files}, indent=1))
     elif not options.quiet:
-        print(*map(summary.as_text, described, described.values()), *(f"Wrote {f}" for f in files), sep="\n")
+        print(*_words(chain, described), *(f"Wrote {f}" for f in files), sep="\n")
+    if options.picture and not drawn and steps[0].families:
+        raise AfiError("There is no picture, as this machine cannot render. Install xvfb, or use ParaView.")
+
+
+def _words(chain: Sequence[type[Filter]], described: dict[str, dict[str, Any]]) -> list[str]:
+    if FindVortices in chain:
+        return [
+            *vortex_words(described["Table"]["rows"]),
+            *summary.value_lines(described["Vortices"]["values"]),
+        ]
+    return list(map(summary.as_text, described, described.values()))
+
+
+def _draw(step: FindVortices, picture: Path) -> bool:
+    """Whether a picture of what `step` has found was written."""
+    if not step.families:
+        print_warnings([f"There is no vortex to draw, so {picture} was not written."])
+        return False
+    source = source_of(step, step.GetInputDataObject(0, 0), step.settings())
+    vortices = [(family.members[0].points, family.members[0].velocity) for family in step.families]
+    surfaces, cores = (vtk.vtkPolyData.SafeDownCast(step.GetOutputDataObject(port)) for port in (0, 1))
+    return draw({"surfaces": surfaces, "cores": cores, **scenery(source, vortices)}, picture)

@@ -1,4 +1,4 @@
-"""The script that draws the demo: python picture.py FLOW.vti SURFACES.vtp PICTURE.png
+"""The script that draws a picture: python picture.py FOLDER PICTURE.png, from the layers that FOLDER holds.
 
 It runs in a process of its own and is the only code that renders, so its imports are not in vtk_api.
 """
@@ -6,28 +6,28 @@ It runs in a process of its own and is the only code that renders, so its import
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import vtk
 
+# The file's stem, the colour, the opacity, and the width in pixels if it has lines.
+_LAYERS = (
+    ("walls", (0.6, 0.6, 0.6), 0.25, 0),
+    ("surfaces", (0.95, 0.5, 0.15), 0.6, 0),
+    ("streamlines", (0.1, 0.3, 0.6), 1.0, 2),
+    ("cores", (0.55, 0.0, 0.0), 1.0, 4),
+)
 
-def draw(flow_file: str, surfaces_file: str, picture_file: str) -> None:
-    flow = _run(vtk.vtkXMLImageDataReader(), FileName=flow_file)
-    surfaces = _run(vtk.vtkXMLPolyDataReader(), FileName=surfaces_file)
-    flow.GetPointData().SetActiveVectors("U")
-    seeds = _run(vtk.vtkMaskPoints(), InputData=surfaces, OnRatio=surfaces.GetNumberOfPoints() // 4 + 1)
-    tracer = vtk.vtkStreamTracer()
-    tracer.SetIntegratorTypeToRungeKutta4()
-    tracer.SetIntegrationDirectionToBoth()
-    size = surfaces.GetLength()
-    lines = _run(
-        tracer, InputData=flow, SourceData=seeds, MaximumPropagation=6 * size, InitialIntegrationStep=0.2
-    )
-    tubes = _run(vtk.vtkTubeFilter(), InputData=lines, Radius=size / 600, NumberOfSides=8)
 
+def draw(folder: str, picture_file: str) -> None:
     renderer = vtk.vtkRenderer()
     renderer.SetBackground(1, 1, 1)
-    for data, colour, opacity in ((surfaces, (0.95, 0.5, 0.15), 0.6), (tubes, (0.1, 0.3, 0.6), 1.0)):
+    bounds = {}
+    for name, colour, opacity, width in _LAYERS:
+        if not (path := Path(folder, f"{name}.vtp")).exists():
+            continue
+        data = _run(vtk.vtkXMLPolyDataReader(), FileName=str(path))
         mapper, actor = vtk.vtkPolyDataMapper(), vtk.vtkActor()
         mapper.SetInputData(data)
         mapper.ScalarVisibilityOff()
@@ -35,14 +35,19 @@ def draw(flow_file: str, surfaces_file: str, picture_file: str) -> None:
         actor.GetProperty().SetColor(colour)
         actor.GetProperty().SetOpacity(opacity)
         actor.GetProperty().SetAmbient(0.25)
+        actor.GetProperty().SetLineWidth(width)
         renderer.AddActor(actor)
-    renderer.ResetCamera(surfaces.GetBounds())
-    renderer.GetActiveCamera().Zoom(1.6)
+        bounds[name] = data.GetBounds()
+    camera = renderer.GetActiveCamera()
+    camera.SetPosition(0.4, -1, 0.7)
+    camera.SetViewUp(0, 0, 1)
+    renderer.ResetCamera(bounds["surfaces"])
+    camera.Zoom(1.25)
     renderer.ResetCameraClippingRange()
 
     window = vtk.vtkRenderWindow()
     window.SetOffScreenRendering(1)
-    window.SetSize(1100, 620)
+    window.SetSize(1100, 700)
     window.AddRenderer(renderer)
     window.Render()
     image = _run(vtk.vtkWindowToImageFilter(), Input=window)

@@ -65,14 +65,19 @@ def as_text(name: str, found: dict[str, Any]) -> str:
         if (table := found.get(f"{noun}s")) is not None:
             lines[0] += f" {len(table) or 'no'} {noun}{'s' * (len(table) != 1)}"
             lines += _table(table)
-    others = dict(found["values"])
+    return "\n".join([*lines, *value_lines(found["values"])])
+
+
+def value_lines(arrays: dict[str, list[Any]]) -> list[str]:
+    """The field arrays of `describe`, for a terminal."""
+    lines, others = [], dict(arrays)
     if CHOICES[0] in others:
         vectors, time, mask, periodic = (others.pop(name, ["none"])[0] for name in CHOICES)
         time = f"{time:.12g}" if isinstance(time, float) else time
         lines.append(f"  vectors: {vectors}; time: {time}; mask: {mask}; periodic axes: {periodic}")
     for array, values in others.items():
         lines.append(f"  {array}: {' '.join(map(_text, values[:_SHOWN]))}{' ...' * (len(values) > _SHOWN)}")
-    return "\n".join(lines)
+    return lines
 
 
 def _has_surfaces(data: vtk.vtkPolyData) -> bool:

@@ -6,12 +6,14 @@ from .approximate_first_integral import ApproximateFirstIntegral
 from .barrier_extraction import BarrierExtraction
 from .barrier_field import BarrierField
 from .convergence_study import ConvergenceStudy
+from .find_vortices import FindVortices
 from .invariance_error import InvarianceErrorFilter
 from .planar_error import PlanarErrorFilter
 from .poincare_section import PoincareSection
 from .vortex_criteria import VortexCriteria
 
 FILTERS = (
+    FindVortices,
     ApproximateFirstIntegral,
     InvarianceErrorFilter,
     BarrierExtraction,
@@ -32,6 +34,7 @@ __all__ = [
     "BarrierExtraction",
     "BarrierField",
     "ConvergenceStudy",
+    "FindVortices",
     "InvarianceErrorFilter",
     "PlanarErrorFilter",
     "PoincareSection",

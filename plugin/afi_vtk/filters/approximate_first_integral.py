@@ -15,8 +15,8 @@ from afi_core.solve import solve
 from afi_core.surfaces import arcsin_degrees, grid_errors
 
 from .. import vtk_api as vtk
-from ..inputs import source_of
-from ..outputs import add_arrays, embed, embed_data, fill_image
+from ..inputs import observer_for, source_of
+from ..outputs import add_arrays, embed, embed_data, fill_image, rejections
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 
@@ -53,7 +53,8 @@ class ApproximateFirstIntegral(Filter):
     LABEL = "Approximate First Integral"
     OUTPUTS = (("First Integral", "vtkImageData"),)
     PARAMETERS = (
-        *p.SOURCE, p.RESOLUTION, p.METHOD, p.ORDER, p.NORMALIZE, _SOLVER, _COMBINATION, _RIDGE_LAMBDAS,
+        *p.SOURCE, p.RESOLUTION, p.METHOD, p.OBSERVER, p.ORDER, p.NORMALIZE,
+        _SOLVER, _COMBINATION, _RIDGE_LAMBDAS,
     )  # fmt: skip
 
     solution: Solution | None = None  # of the last execution, in world coordinates
@@ -70,7 +71,7 @@ class ApproximateFirstIntegral(Filter):
         original = flow.data if flow else source.field()
         field = original.on(grid)
         self.progress(0.05)
-        variant = self._solve(field, flow, settings)
+        variant = self._solve(field, flow, observer_for(source, settings), settings)
         solution = variant.solution
         self.warn(*source.notes, *solution.notes)
         if flow and not np.nan_to_num(field.vectors).any():
@@ -84,13 +85,15 @@ class ApproximateFirstIntegral(Filter):
         if variant.ridge_lambda is not None:
             add_arrays(outputs[0].GetFieldData(), {"RidgeLambda": [variant.ridge_lambda]})
 
-    def _solve(self, field: Field, flow: Flow | None, settings: Settings) -> Variant:
+    def _solve(self, field: Field, flow: Flow | None, observer: str, settings: Settings) -> Variant:
+        if settings[p.OBSERVER] == p.TRAVELLING and not (flow and observer == p.TRAVELLING):
+            self.warn("The Travelling Observer is not used. It needs a velocity and the Automatic Method.")
         normalize = p.switch(settings[p.NORMALIZE], None)
         order, solver, progress = settings[p.ORDER], settings[_SOLVER], subtask(self.progress, 0.05, 0.95)
         if flow:
             if solver != REAL:
                 self.warn(f"The Solver {solver} is not used. Set Method to Published to use it.")
-            return Variant(solve(flow, settings[p.METHOD], order, normalize, progress))
+            return Variant(solve(flow, settings[p.METHOD], order, normalize, progress, observer))
         for option, owner in ((_COMBINATION, COMPLEX), (_RIDGE_LAMBDAS, RIDGE)):
             if settings[option] and solver != owner:
                 self.warn(f"{option.name} is not used. Set Solver to {owner} to use it.")
@@ -106,7 +109,9 @@ def _fill(image: vtk.vtkImageData, frame: Frame, field: Field, solution: Solutio
         gradient = (np.exp(-1j * np.angle(values))[..., None] * gradient).real  # of |H|
     values[~field.valid] = 0.0
     vectors = field.vectors if field.valid.all() else np.nan_to_num(field.vectors)
-    sines, mean_error = grid_errors(gradient, vectors)
+    sines, mean_error = grid_errors(
+        gradient, vectors - solution.velocities(field.grid) if solution.travels else vectors
+    )
     arrays = {
         "H": values.real,
         **({"H_imag": values.imag} if np.iscomplexobj(values) else {}),
@@ -122,7 +127,6 @@ def _fill(image: vtk.vtkImageData, frame: Frame, field: Field, solution: Solutio
         "Eigenvalues": solution.eigenvalues,
         "MeanError": [mean_error],
         "Converged": [int(solution.converged)],
+        **rejections(solution),
     }
-    if solution.rejected:
-        summary["Rejected"] = [f"{count} {reason}" for reason, count in solution.rejected]
     add_arrays(image.GetFieldData(), summary)

@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Field, Frame, Grid, Sampled, SplinePatch, norm
-from afi_core.runtime import Array, Floats, Ints, in_parallel, subtask
-from afi_core.solution import MISFITS, Patch, Solution
+from afi_core.runtime import Floats, Ints, subtask
+from afi_core.solution import MISFITS, Solution
 from afi_core.solve import solve
 from afi_core.streamlines import streamline_evidence
 from afi_core.surfaces import (
     ORDER_STEP,
     LevelSets,
     Surface,
-    chosen_members,
     finer_grid,
     keep_topology,
+    level_surfaces,
     margin_corners,
-    nested_families,
+    passing_families,
     patch_level_sets,
+    shown_members,
     subsample,
-    turns_on,
-    whole_members,
-    without_scraps,
 )
 from afi_core.vortices import refit
 
@@ -107,7 +104,7 @@ class InvarianceErrorFilter(Filter):
     velocity. Each connected surface carries the cell arrays `SurfaceId`, `FamilyId`, `ParentId`, `IsoValue`,
     `MeanAngle`, `RoundAngle`, `Turns` (NaN unless the Automatic method made it), `Area`, `Volume` and
     `ConvexityDeficiency` (the last two are NaN unless it is closed), and on request `Drift`, `Retention` and
-    `Robust`. The point arrays are `InvarianceAngle` and `Normals`.
+    `Robust`; also `Velocity` if a vortex travels. The point arrays are `InvarianceAngle` and `Normals`.
     """
 
     LABEL = "Invariance Error Filter"
@@ -119,7 +116,9 @@ class InvarianceErrorFilter(Filter):
         given = self.cached("input", key, lambda: self._open(data, settings))
         self.warn(*given.notes)
         scored = self.cached("surfaces", (key, settings.key(_LEVELS)), lambda: self._score(given, settings))
-        surfaces, labels = _families(given, scored.groups, settings)
+        patches, periods = given.solution.patches if given.solution else [None], given.vectors.grid.periods
+        families = passing_families(patches, scored.groups, settings[p.MAX_ANGLE], np.array(periods))
+        surfaces, labels = shown_members(families, settings[p.MEMBERS])
         if p.switch(settings[p.EVIDENCE], given.automatic):
             new = [surface for surface in surfaces if surface not in scored.evidence]
             scored.evidence.update(
@@ -137,7 +136,8 @@ class InvarianceErrorFilter(Filter):
             labels["Robust"] = np.array([scored.robust[surface] for surface in surfaces], np.uint8)
         if not surfaces:
             self.warn(_why_empty(given, scored, settings[p.MAX_ANGLE]))
-        fill_surfaces(outputs[0], *given.placed(surfaces), labels)
+        travels = given.solution is not None and given.solution.travels
+        fill_surfaces(outputs[0], *given.placed(surfaces), labels, travels)
         given.source.finish(outputs[0])
 
     def _open(self, data: vtk.vtkDataObject, settings: Settings) -> _Input:
@@ -203,10 +203,8 @@ class InvarianceErrorFilter(Filter):
             functions = [LevelSets(vectors.grid, values, vectors, contour, clear_of=clear_of)]
         levels = sorted(set(settings[ISOVALUES] or (functions[0].levels(count) if functions else ())))
         levels = [level for level in levels if level > 0 or solution is None]
-        jobs = [(function, level) for function in functions for level in levels]
-        found = iter(in_parallel(lambda job: job[0](job[1]), jobs, subtask(self.progress, 0.0, 0.6)))
-        groups = [[given.judged(surface) for _ in levels for surface in next(found)] for _ in functions]
-        return _Scored(groups)
+        groups = level_surfaces(functions, levels, subtask(self.progress, 0.0, 0.6))
+        return _Scored([list(map(given.judged, group)) for group in groups])
 
     def _solve_higher(self, given: _Input) -> Solution:
         solution, vectors = given.solution, given.vectors
@@ -220,37 +218,6 @@ class InvarianceErrorFilter(Filter):
             return refit(solution, given.data, order, subtask(self.progress, 0.8, 0.95))
         finer = vectors.on(finer_grid(vectors.grid, order))
         return solve(finer, solution.method, order, solution.normalized, subtask(self.progress, 0.8, 0.95))
-
-
-def _families(
-    given: _Input, groups: list[list[Surface]], settings: Settings
-) -> tuple[list[Surface], dict[str, Array]]:
-    """The surfaces to show, family by family, and the cell arrays that relate them."""
-    patches: Sequence[Patch | SplinePatch | None] = given.solution.patches if given.solution else [None]
-    periods = np.array(given.vectors.grid.periods)
-    surfaces, rows = [], []
-    family_of = {-1: -1}  # for each patch, its family, or if it has none to show, that of its parent
-    count = 0
-    for number, (patch, group) in enumerate(zip(patches, groups)):
-        if isinstance(patch, SplinePatch):
-            passed = [s for s in whole_members(group) if max(s.angle, s.round_angle) <= settings[p.MAX_ANGLE]]
-            families, parent = [passed] * bool(passed), family_of.get(patch.parent, -1)
-            family_of[number] = count if passed else parent
-        else:
-            group = without_scraps(group) if given.automatic else group
-            families = nested_families([s for s in group if s.angle <= settings[p.MAX_ANGLE]], periods)
-            parent = -1
-        for family in families:
-            shown = chosen_members(family, settings[p.MEMBERS])
-            surfaces += shown
-            rows += [(count, parent, turns_on(patch, surface)) for surface in shown]
-            count += 1
-    numbers, parents, turns = np.reshape(rows, (-1, 3)).T
-    return surfaces, {
-        "FamilyId": numbers.astype(np.int32),
-        "ParentId": parents.astype(np.int32),
-        "Turns": turns,
-    }
 
 
 def _obvious_scalars(data: vtk.vtkDataObject) -> str:

@@ -1,9 +1,11 @@
 """From a VTK data set to a field on a grid."""
 
 from .blocks import as_data_set, points_of, recentre
+from .observer import observer_for
 from .on_lattice import rotate
 from .plane import local_plane, plane_grid
 from .record import CHOICES
+from .sampling import sample_arrays
 from .source import Source, open_source, source_of
 from .spline import spline_of
 from .transformed import Transform, is_sample_of, transform_of
@@ -15,11 +17,13 @@ __all__ = [
     "as_data_set",
     "is_sample_of",
     "local_plane",
+    "observer_for",
     "open_source",
     "plane_grid",
     "points_of",
     "recentre",
     "rotate",
+    "sample_arrays",
     "source_of",
     "spline_of",
     "transform_of",

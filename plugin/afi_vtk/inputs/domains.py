@@ -8,6 +8,7 @@ from afi_core.fields import Field, Flow, Frame, Grid, interpolate, is_even
 from afi_core.runtime import Floats, Ints, Numbers, require_memory
 
 from .even import MAX_POINTS, MIN_POINTS, EvenGrid
+from .folding import Folded, fold
 from .on_lattice import LatticeField, rotate
 from .on_mesh import MeshField
 from .region import RegionOfInterest, bounding_box, corners, covering_nodes, find_region, nodes_inside
@@ -23,6 +24,10 @@ class Domain:
     spacing: Floats
 
     def notes(self) -> list[str]:
+        raise NotImplementedError
+
+    def folded(self, points: Floats) -> Folded:
+        """The periodic images of `points` (n, 3) that lie in the data."""
         raise NotImplementedError
 
     def even_axes(self) -> list[Floats]:
@@ -64,6 +69,9 @@ class LatticeDomain(Domain):
         self.spacing = np.where(
             list(map(is_even, grid.axes)), grid.spacing, covering_nodes(grid, self.region.box)[1].spacing
         )
+
+    def folded(self, points: Floats) -> Folded:
+        return fold(points, self._data.grid)
 
     def notes(self) -> list[str]:
         low, high = self.region.box.T
@@ -132,6 +140,9 @@ class MeshDomain(_SampledDomain):
         self.spacing = np.maximum(small, self._even.steps)
         self._resolved = False  # whether the result comes from the mesh itself, and not from its samples
 
+    def folded(self, points: Floats) -> Folded:
+        return fold(points, Grid(tuple(self._data.box), tuple(self._data.periods)))
+
     def notes(self) -> list[str]:
         notes = _few_nodes(np.diff(self.region.box)[:, 0] / self._typical + 2)
         if (self._even.steps / self._typical).prod() > 8 and not self._resolved:
@@ -168,6 +179,10 @@ class TurnedDomain(_SampledDomain):
         reach[abs(self._rotation) @ grid.periodic > 1e-9] = -np.inf, np.inf
         self.region = find_region(bounds, self.frame.origin, reach, np.zeros(3), self.spacing)
         self._even = EvenGrid.over(self.region, self.spacing, max(MAX_POINTS, 8.0 * grid.size))
+
+    def folded(self, points: Floats) -> Folded:
+        folded = fold(points @ self._rotation, self._data.grid)
+        return folded._replace(places=folded.places @ self._rotation.T)
 
     def notes(self) -> list[str]:
         grid = self._data.grid

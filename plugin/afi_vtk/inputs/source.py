@@ -19,6 +19,7 @@ from ..pipeline import shared_parameters as p
 from .blocks import has_volume
 from .closing import seam_blocks
 from .domains import Domain, LatticeDomain, MeshDomain, TurnedDomain
+from .folding import Folded
 from .lattice import flat_input, scattered_lattice, tiled_lattice
 from .on_lattice import LatticeField
 from .on_mesh import MeshField
@@ -55,7 +56,7 @@ class Source:
         self._domain, self._selection, self._ranks = domain, selection, ranks
         self.frame, self.spacing = domain.frame, domain.spacing
         self.bounds, self.periods = domain.region.box.ravel(), domain.region.periods
-        self.on_cells = selection.on_cells
+        self.on_cells, self.vector_names = selection.on_cells, selection.names
         self._made: Floats | None = None
         self._last: tuple[Floats, Field] | None = None
         self._mesh: tuple[Floats, Flow | None] | None = None
@@ -65,6 +66,15 @@ class Source:
         return list(
             dict.fromkeys([*self._selection.notes, *self._domain.region.notes, *self._domain.notes()])
         )
+
+    @property
+    def time(self) -> float | None:
+        """The input's, if it has one."""
+        return float(np.ravel(self._choices[TIME])[0]) if TIME in self._choices else None
+
+    def folded(self, points: Floats) -> Folded:
+        """The periodic images of `points` (n, 3) that lie in the data, wherever the region does."""
+        return self._domain.folded(points)
 
     def finish(self, *outputs: vtk.vtkDataObject) -> None:
         """Give a filter's filled `outputs` the choices that were made, and lay them over the input.

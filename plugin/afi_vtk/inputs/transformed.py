@@ -5,7 +5,7 @@ Its solution holds only where it was made. So the image is moved back, and its s
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,16 +32,17 @@ class Transform:
         """A surface of the `data`, which are given in `frame`, as it now lies and measures in the world."""
         linear = self.matrix @ frame.rotation
         start = self.origin + self.matrix @ (frame.origin - self.image.GetOrigin())
-        return measured_surface(
+        moved = measured_surface(
             surface.points @ linear.T + start,
             surface.triangles,
             unit(surface.normals @ np.linalg.inv(linear)),
-            np.nan_to_num(data.at(surface.points)) @ linear.T,
+            np.nan_to_num(data.at(surface.points) - surface.velocity) @ linear.T,
             surface.level,
             surface.wraps @ linear.T,
             not surface.closed,
             surface.doubled,
         )
+        return replace(moved, velocity=linear @ surface.velocity)
 
 
 def transform_of(data: vtk.vtkDataObject, solution: Solution) -> Transform | None:

@@ -1,8 +1,16 @@
 """From results to VTK data sets."""
 
 from .arrays import add_arrays, cell_array, fill_image, multiblock, set_points
-from .embedding import embed, embed_data, embedded, embedded_data, embedded_geometry, require_known_format
-from .meshes import contour, fill_surfaces
+from .embedding import (
+    embed,
+    embed_data,
+    embedded,
+    embedded_data,
+    embedded_geometry,
+    rejections,
+    require_known_format,
+)
+from .meshes import contour, fill_lines, fill_surfaces
 
 __all__ = [
     "add_arrays",
@@ -14,8 +22,10 @@ __all__ = [
     "embedded_data",
     "embedded_geometry",
     "fill_image",
+    "fill_lines",
     "fill_surfaces",
     "multiblock",
+    "rejections",
     "require_known_format",
     "set_points",
 ]

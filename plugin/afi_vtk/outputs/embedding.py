@@ -34,6 +34,15 @@ def embed(image: vtk.vtkImageData, solution: Solution) -> None:
     add_arrays(image.GetFieldData(), {**named, _IMAGE + "geometry": geometry})
 
 
+def rejections(solution: Solution) -> dict[str, list[str]]:
+    """The field array that counts the candidates turned down, if there are any."""
+    return (
+        {"Rejected": [f"{count} {reason}" for reason, count in solution.rejected]}
+        if solution.rejected
+        else {}
+    )
+
+
 def embedded(data: vtk.vtkDataObject) -> Solution | None:
     """What `embed` stored in `data`, if anything. Damage raises one of `MISFITS`."""
     arrays = _arrays(data, _SOLUTION)

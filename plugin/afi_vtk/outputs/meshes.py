@@ -35,9 +35,16 @@ def contour(values: Floats, level: float) -> tuple[Floats, Floats, Ints]:
 
 
 def fill_surfaces(
-    polydata: vtk.vtkPolyData, frame: Frame, surfaces: Sequence[Surface], labels: Mapping[str, Array]
+    polydata: vtk.vtkPolyData,
+    frame: Frame,
+    surfaces: Sequence[Surface],
+    labels: Mapping[str, Array],
+    travelling: bool = False,
 ) -> None:
-    """All `surfaces` in one data set. `labels` are further cell arrays, with one value a surface."""
+    """All `surfaces` in one data set. `labels` are further cell arrays, with one value a surface.
+
+    If `travelling`, they get their Velocity too.
+    """
     with workers() as run:  # hulls take a while, and each surface keeps its own
         run(lambda surface: surface.convexity_deficiency, surfaces)
     sizes = np.array([len(surface.triangles) for surface in surfaces], int)
@@ -71,5 +78,18 @@ def fill_surfaces(
         },
         **labels,
     }
-    add_arrays(polydata.GetCellData(), {name: np.repeat(values, sizes) for name, values in columns.items()})
+    if travelling:
+        columns["Velocity"] = np.reshape([s.velocity for s in surfaces], (-1, 3)) @ frame.rotation.T + 0.0
+    add_arrays(polydata.GetCellData(), {name: np.repeat(a, sizes, axis=0) for name, a in columns.items()})
     polydata.GetCellData().SetActiveScalars("MeanAngle")
+
+
+def fill_lines(polydata: vtk.vtkPolyData, lines: Sequence[Floats], labels: Mapping[str, Array]) -> None:
+    """A cell for each of the `lines` (n, 3). `labels` are cell arrays."""
+    set_points(polydata, np.concatenate([np.zeros((0, 3)), *lines]))
+    cells, ends = vtk.vtkCellArray(), np.cumsum([len(line) for line in lines], dtype=int)
+    for line, end in zip(lines, ends.tolist()):
+        own = list(range(end - len(line), end)) * (2 if len(line) == 1 else 1)  # VTK needs two points
+        cells.InsertNextCell(len(own), own)
+    polydata.SetLines(cells)
+    add_arrays(polydata.GetCellData(), labels)

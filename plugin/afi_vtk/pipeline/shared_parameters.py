@@ -6,8 +6,10 @@ from math import inf
 
 from afi_core.fields import BASES
 from afi_core.solve import AUTOMATIC as AUTOMATIC
-from afi_core.solve import METHODS
+from afi_core.solve import FIXED as FIXED
+from afi_core.solve import METHODS, OBSERVERS
 from afi_core.solve import PUBLISHED as PUBLISHED
+from afi_core.solve import TRAVELLING as TRAVELLING
 
 from .parameter import Parameter
 
@@ -118,6 +120,12 @@ METHOD = Parameter(
     "Automatic looks for every vortex and fits each one closely. Published is the paper's method to the "
     "letter: one eigenvector of one Fourier series.",
     choices=METHODS, group="Method",
+)  # fmt: skip
+OBSERVER = Parameter(
+    "Observer", "choice", FIXED,
+    "Fixed looks from the data's frame. Travelling fits each vortex of a velocity in the frame that travels "
+    "with it, and leaves one that is at rest in the data's frame.",
+    choices=OBSERVERS, group="Method", shown_when=("Method", AUTOMATIC),
 )  # fmt: skip
 ORDER = Parameter(
     "Order", "int", 0,

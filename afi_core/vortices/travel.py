@@ -1,0 +1,114 @@
+"""How fast one vortex travels, from one snapshot.
+
+A pattern that travels at c has ∂v/∂t = −(c·∇)v. The curl of the equation of motion then reads
+
+    (c·∇)ω + ν Δω = curl div(v vᵀ),
+
+which is linear in c and the viscosity ν. It is solved by least squares in its weak form: the derivatives
+fall on a smooth weight, so that noise and sheets of vorticity do no harm.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..fields import norm
+from ..runtime import Floats
+from ..streamlines import Velocity
+from ..surfaces import subsample
+from . import constants as c
+
+REFUTED = c.KNEE**2  # the `misfit` past which a frame is not the vortex's
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_STENCIL = np.stack(np.meshgrid(_NODES, _NODES, _NODES, indexing="ij"), axis=-1).reshape(-1, 3)
+_PLACES = 48  # at which the equation is taken
+_REACHES = (4, 2, 1)  # of the weight, in cells: the first that walls and faces leave room for
+
+
+@dataclass(frozen=True, eq=False)
+class Travel:
+    """A vortex is most nearly steady when seen from the velocity `best`.
+
+    `metric` (3, 3) turns a departure from that into unsteadiness, as a multiple of what is left at `best`.
+    `gauge` (3, 3) turns a velocity into a multiple of the least that would show in the vortex's angles.
+    `across` (3, 3) takes out of a velocity its part along a straight tube. `clear` says that no wall is near.
+    """
+
+    best: Floats
+    metric: Floats
+    gauge: Floats
+    across: Floats
+    clear: bool
+
+    def misfit(self, frame: Floats) -> float:
+        return float(norm(self.metric @ (frame - self.best)))
+
+    def adopted(self, frame: Floats) -> Floats:
+        """The part of `frame` that means anything to this vortex."""
+        across = self.across @ frame
+        return across if norm(self.gauge @ across) > 1 else np.zeros(3)
+
+
+def travel_of(velocity: Velocity, points: Floats, cell: Floats) -> Travel | None:
+    """Of the swirl at `points` (n, 3), which are a `cell` (3, 3) apart. None if it is hemmed in by walls."""
+    places = subsample(points, _PLACES)
+    for reach in _REACHES:
+        stencils = places[:, None] + _STENCIL @ (reach * cell).T
+        vectors = velocity(stencils.reshape(-1, 3)).reshape(stencils.shape)
+        whole = np.isfinite(vectors).all(axis=(1, 2))
+        if whole.sum() >= max(len(places) / 4, 4):
+            return _solved(vectors[whole], reach * cell, reach == _REACHES[0])
+    return None
+
+
+def _solved(vectors: Floats, stencil: Floats, clear: bool) -> Travel | None:
+    """From `vectors` (n, points, 3) on stencils with the half-sides `stencil` (3, 3)."""
+    mean, inverse = np.einsum("s,nsi->i", _derivatives(0), vectors) / len(vectors), np.linalg.inv(stencil)
+    vectors = vectors - mean  # so that a uniform velocity added to the data changes nothing else
+    carried, viscous, inertia = _terms(vectors, inverse)
+    rows = np.column_stack([carried @ stencil, inertia])
+    rows -= viscous @ np.linalg.lstsq(viscous, rows, rcond=None)[0]
+    modes, gains, ways = np.linalg.svd(rows[:, :3], full_matrices=False)
+    if not gains[1] > 0:
+        return None
+    kept = 2 if gains[2] < gains[1] / c.KNEE**2 else 3  # nothing changes along a straight tube
+    across = np.eye(3) - stencil @ ways[kept:].T @ ways[kept:] @ inverse
+    shares = modes.T[:kept] @ rows[:, 3]
+    left = np.linalg.norm(rows[:, 3] - shares @ modes.T[:kept])
+    least = np.radians(c.GOOD) * norm(vectors @ inverse.T).mean()
+    metric = gains[:kept, None] * ways[:kept] @ inverse / max(left, least * gains[0])
+    best = mean + stencil @ (shares / gains[:kept] @ ways[:kept])
+    return Travel(best, metric, ways[:kept] @ inverse / least, across, clear)
+
+
+def _terms(vectors: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:
+    """∇ω (3n, 3), Δω (3n, 1) and curl div(v vᵀ) (3n,). Rows count in cells, in which a vortex is round."""
+    second = np.einsum("abs,aj,bl->jls", _derivatives(2), inverse, inverse)
+    third = np.einsum("abcs,aj,bc->js", _derivatives(3), inverse, inverse @ inverse.T)
+
+    def curl(slopes: Floats) -> Floats:
+        """Of the derivatives [n, j, k, ...] along j of the components k."""
+        turning = slopes[:, [1, 2, 0], [2, 0, 1]] - slopes[:, [2, 0, 1], [1, 2, 0]]
+        return np.einsum("ai,ni...->na...", inverse, turning).reshape(3 * len(slopes), -1)
+
+    return (
+        curl(np.einsum("jls,nsk->njkl", second, vectors)),
+        curl(third @ vectors),
+        curl(np.einsum("jls,nsl->njs", second, vectors) @ vectors)[:, 0],
+    )
+
+
+@cache
+def _derivatives(order: int) -> Floats:
+    """Weights (3, ..., 3, points) that give the smoothed field's derivatives of this order."""
+    weight = Polynomial([1, 0, -1]) ** 3
+    lines = [(-1) ** k * weight.deriv(k)(_NODES) * _WEIGHTS / (weight(_NODES) @ _WEIGHTS) for k in range(4)]
+    rows = [
+        np.einsum("i,j,k->ijk", *(lines[axes.count(a)] for a in range(3))).ravel()
+        for axes in np.ndindex(*[3] * order)
+    ]
+    return np.reshape(rows, (*[3] * order, -1))

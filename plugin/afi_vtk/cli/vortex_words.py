@@ -1,0 +1,47 @@
+"""The table of Find Vortices in plain words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from afi_core.vortices import MOST_TURNS, Kind
+
+from .summary import Row
+
+_KINDS = {
+    Kind.HOLDS: "holds its fluid",
+    Kind.LEAKS: "a leaky trap, such as a breakdown bubble",
+    Kind.PASSES: "the flow passes through it",
+}
+
+
+def vortex_words(rows: Sequence[Row]) -> list[str]:
+    """A headline, and a few lines for each row."""
+    lines = [f"Found {len(rows) or 'no'} {'vortices' if len(rows) > 1 else 'vortex'}."]
+    for row in rows:
+        inside = f", inside vortex {row['ParentId']}" if row["ParentId"] >= 0 else ""
+        volume = "" if row["Volume"] is None else f", volume {row['Volume']:.3g}"
+        velocity = _vector(row, "Velocity")
+        speed = math.hypot(*velocity)
+        motion = f"travels at {_rounded(velocity, speed)}" if speed else "is at rest"
+        turns = f"{row['Turns']:.2g} times" + " or more" * (row["Turns"] >= MOST_TURNS)
+        kept = "" if row["Retention"] is None else f" {row['Retention']:.0%} of those inside stay."
+        lines += [
+            f"Vortex {row['FamilyId']} at {_rounded(_vector(row, 'Centre'), row['Radius'])}{inside}: "
+            f"{_KINDS[Kind(row['Kind'])]}.",
+            f"  Radius {row['Radius']:.3g}, core length {row['Length']:.3g}{volume}, "
+            f"circulation {row['Circulation']:.3g}. It {motion}.",
+            f"  Streamlines go round {turns}, and cross its surface at {row['RoundAngle']:.1f}°.{kept}",
+        ]
+    return lines
+
+
+def _vector(row: Row, name: str) -> list[float]:
+    return [row[name + axis] for axis in "XYZ"]
+
+
+def _rounded(vector: Sequence[float], scale: float) -> str:
+    """To about a hundredth of `scale`."""
+    digits = 2 - math.floor(math.log10(scale or 1))
+    return "(" + ", ".join(f"{round(x, digits) + 0.0:.12g}" for x in vector) + ")"

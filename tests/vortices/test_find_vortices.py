@@ -1,0 +1,148 @@
+"""Find Vortices, against closed forms."""
+
+import json
+
+import numpy as np
+import pytest
+import pyvista as pv
+
+from afi_core import flows
+from afi_vtk import ApproximateFirstIntegral, FindVortices, InvarianceErrorFilter
+from afi_vtk.cli import main
+from checks import image_of, sheets
+from input_builders import TURN, filled
+from paraview_runner import require
+
+CORE, SLOPE = 0.5, np.array([1.0, -2.0, 0.5])
+
+
+def column(points, axial=0.0):
+    """A Lamb-Oseen vortex along z, with a circulation of 2π."""
+    x, y = points[..., 0], points[..., 1]
+    rate = -np.expm1(-(x * x + y * y + 1e-12) / CORE**2) / (x * x + y * y + 1e-12)
+    return np.stack([-y * rate, x * rate, axial + 0 * x], axis=-1)
+
+
+def carried_column():
+    return image_of(lambda x: column(x) + np.array([3, 0, 0]), [-1.5, 1.5] * 3, (24, 24, 12))
+
+
+def outputs(data, **settings):
+    step = FindVortices(**settings)
+    return [pv.wrap(step.apply(data if port == 0 else None, port)) for port in range(3)]
+
+
+@pytest.fixture(scope="module")
+def ring():
+    """Hill's vortex, turned, as the laboratory sees it."""
+    far = flows.hill(np.array([0, 0, 1e6]))
+    data = image_of(
+        lambda x: (flows.hill(x @ TURN) - far) @ TURN.T, [-1.6, 1.6] * 3, 40, p=lambda x: x @ SLOPE
+    )
+    return data, -TURN @ far, outputs(data)
+
+
+def test_a_ring_that_travels_has_its_own_surface_core_and_velocity(ring):
+    _, velocity, (surfaces, cores, table) = ring
+    assert table.n_rows == 1
+    assert np.linalg.norm(table["Velocity"][0] - velocity) < 0.05 * np.linalg.norm(velocity)
+    assert (table["Kind"][0], table["ParentId"][0]) == (0, -1)
+    assert table["RoundAngle"][0] < 2
+    assert 0.75 * 4 / 3 * np.pi < table["Volume"][0] < 4 / 3 * np.pi
+    assert abs(table["Centre"]).max() < 0.02
+    assert table["Axis"][0] @ velocity > 0.999 * np.linalg.norm(velocity)
+    x, y, z = (cores.points @ TURN).T
+    assert np.hypot(np.hypot(x, y) - 0.5**0.5, z).max() < 0.04
+    assert cores.points[0] == pytest.approx(cores.points[-1])
+    assert table["Length"][0] == pytest.approx(2 * np.pi * 0.5**0.5, rel=0.05)
+    for name in ("Kind", "Circulation", "Velocity", "TrackId"):
+        assert (surfaces.cell_data[name] == table[name][0]).all()
+        assert (cores.cell_data[name] == table[name][0]).all()
+
+
+def test_the_circulation_of_a_ring_is_the_vorticity_inside_its_surface(ring):
+    _, velocity, (surfaces, _, table) = ring
+    # Hill's vorticity is 7.5 U r, so that its integral over a section is 7.5 U times the volume over 2π.
+    expected = 7.5 * np.linalg.norm(velocity) * surfaces.volume / (2 * np.pi)
+    assert table["Circulation"][0] == pytest.approx(expected, rel=0.02)
+
+
+def test_the_inputs_arrays_are_sampled_on_surfaces_and_cores(ring):
+    for output in ring[2][:2]:
+        assert output.point_data["p"] == pytest.approx(output.points @ SLOPE, abs=1e-5)
+        assert output.point_data["v"].shape == (output.n_points, 3)
+    assert ring[2][0].GetPointData().GetScalars() is None
+
+
+def test_the_two_filters_give_the_same_surface_with_the_travelling_observer():
+    data = carried_column()
+    image = ApproximateFirstIntegral(Observer="Travelling", Order=6).apply(data)
+    (theirs,) = sheets(InvarianceErrorFilter(Members="Outermost").apply(image))
+    (ours,) = sheets(FindVortices(Order=6, DetectPeriodic=0).apply(data))
+    assert ours.points == pytest.approx(theirs.points)
+    for name in ("Velocity", "RoundAngle", "Retention"):
+        assert ours[name] == pytest.approx(theirs[name])
+    assert ours["Velocity"] == pytest.approx([3, 0, 0], abs=0.03)
+    image = pv.wrap(image)
+    assert np.median(image["InvarianceAngle"][image["H_abs"] > 0]) < 2
+
+
+def test_a_column_on_a_mesh_has_the_closed_form_circulation_and_lets_the_flow_through():
+    axes = np.linspace(-1.5, 1.5, 36), np.linspace(-1.5, 1.5, 36), np.linspace(0, 6, 10)
+    mesh = filled(pv.RectilinearGrid(*axes).cast_to_unstructured_grid(), lambda x: -column(x, 0.7))
+    mesh.cell_data["zone"] = np.full(mesh.n_cells, 7)
+    surfaces, cores, table = outputs(mesh, Order=6)
+    radius = np.hypot(*surfaces.points.T[:2]).mean()
+    assert table["Radius"] == pytest.approx([radius], rel=0.05)
+    assert table["Circulation"] == pytest.approx([-2 * np.pi * np.expm1(-((radius / CORE) ** 2))], rel=0.02)
+    assert table["Kind"].tolist() == [2]
+    assert not table["Velocity"].any()
+    assert table["Axis"][0] == pytest.approx([0, 0, -1], abs=0.02)
+    assert table["Length"][0] == pytest.approx(6, rel=0.03)
+    assert abs(cores.points[:, :2]).max() < 0.04
+    assert (surfaces.point_data["zone"] == 7).all()
+
+
+def test_a_periodic_tube_is_recognised_and_its_arrays_are_folded_into_the_data():
+    def bent(x):
+        slope = 0.3 * np.cos(x[..., 2])
+        return column(x - 0.3 * np.sin(x[..., 2:]) * [1, 0, 0], 1.0) + slope[..., None] * [1, 0, 0]
+
+    data = image_of(
+        bent, [-1.5, 1.5, -1.5, 1.5, 1, 1 + 2 * np.pi * 23 / 24], 24, p=lambda x: np.sin(x[..., 2])
+    )
+    surfaces, cores, table = outputs(data, Order=6, Observer="Fixed")
+    assert list(surfaces.field_data["PeriodicAxes"]) == ["z"]
+    assert table["Kind"].tolist() == [0]
+    assert abs(cores.points[-1] - cores.points[0]) == pytest.approx([0, 0, 2 * np.pi], abs=1e-6)
+    assert cores.points[:, 0] == pytest.approx(0.3 * np.sin(cores.points[:, 2]), abs=0.06)
+    assert surfaces.point_data["p"] == pytest.approx(np.sin(surfaces.points[:, 2]), abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["B", "magnetic field", "vorticity"])
+def test_a_field_that_is_no_velocity_stays_in_the_datas_frame(name):
+    data = carried_column()
+    data.GetPointData().GetArray("v").SetName(name)
+    step = FindVortices()
+    step.AddObserver("WarningEvent", lambda *_: None)
+    surfaces = pv.wrap(step.apply(data))
+    assert (surfaces.n_cells, list(surfaces.field_data["Observer"])) == (0, ["Fixed"])
+    assert step.apply(port=2).GetNumberOfRows() == 0
+    assert any("No vortex was found" in text for text in step.warnings)
+
+
+def test_the_command_says_what_it_found_and_draws_it(tmp_path, capsys):
+    require("xvfb-run")
+    file, picture = tmp_path / "flow.vti", tmp_path / "flow.png"
+    pv.wrap(carried_column()).save(file)
+    start = ["find-vortices", str(file), "--order", "6"]
+    assert main([*start, "--picture", str(picture), "--save-table", str(tmp_path / "table.csv")]) == 0
+    said = capsys.readouterr().out
+    assert "Found 1 vortex." in said
+    assert "holds its fluid" in said
+    assert "travels at (3, 0, 0)" in said
+    assert (np.ptp(pv.read(picture).active_scalars, axis=1) > 50).mean() > 0.05
+    assert len((tmp_path / "table.csv").read_text().splitlines()) == 2
+    assert main([*start, "--observer", "fixed", "--json", "--picture", str(tmp_path / "none.png")]) == 0
+    assert json.loads(capsys.readouterr().out)["outputs"]["Table"]["rows"] == []
+    assert not (tmp_path / "none.png").exists()
