@@ -197,6 +197,42 @@ def test_stretched_levels_run_from_the_floor_to_the_surface(name):
     assert "taken as flat" in noted(data.drop_vars("h"))[1]
 
 
+def test_an_ocean_models_own_grid_whose_components_lie_between_the_nodes():
+    def places(kind):
+        east, north = np.meshgrid(np.arange(7.0 - (kind == "u")), np.arange(6.0 - (kind == "v")))
+        return (f"eta_{kind}", f"xi_{kind}"), east + (kind == "u") / 2, north + (kind == "v") / 2
+
+    data = xr.Dataset(coords={"s_rho": [-0.9, -0.5, -0.1], "ocean_time": [60.0]})
+    for name, kind in ("u", "u"), ("v", "v"), ("temp", "rho"), ("salt", "rho"):
+        dims, east, north = places(kind)
+        data.coords[f"lon_{kind}"], data.coords[f"lat_{kind}"] = (dims, east), (dims, north)
+        data[name] = (("ocean_time", "s_rho", *dims), np.tile(east + 2 * north, (1, 3, 1, 1)))
+    found, notes = noted(data.assign(time_bounds=(("ocean_time", "ends"), [[0, 120]])))
+    (grid,) = blocks(found)
+    assert (grid.dimensions, time_of(found), notes[-7:]) == ((7, 6, 3), 60, ": u, v.")
+    x, y, _ = grid.points.T
+    np.testing.assert_allclose(grid["u"], np.where(x % 6, x + 2 * y, np.nan))
+    np.testing.assert_allclose(grid["v"], np.where(y % 5, x + 2 * y, np.nan))
+
+
+def test_a_weather_models_level_numbers_come_with_a_warning():
+    dims = ("Time", "bottom_top", "south_north", "west_east")
+    east, north = np.meshgrid(EAST, NORTH)
+    places = {
+        "XLONG": (("Time", *dims[2:]), [east + north / 10], {"units": "degree_east"}),
+        "XLAT": (("Time", *dims[2:]), [north], {"units": "degree_north"}),
+        "XTIME": ("Time", [30.0], {"units": "minutes since 2020-01-01"}),
+    }
+    data = xr.Dataset({"T": (dims, np.ones((1, 4, 5, 6)))}, places)
+    for name, axis in zip("UVW", (3, 2, 1)):
+        own = [dim + "_stag" * (index == axis) for index, dim in enumerate(dims)]
+        data[name] = (own, np.ones(np.add((1, 4, 5, 6), np.arange(4) == axis)))
+    found, notes = noted(data)
+    assert "'bottom_top' has no coordinates" in notes
+    assert (time_of(found), blocks(found)[0].bounds) == (30, (14, 19.4, 40, 44, 0, 3))
+    assert all((blocks(found)[0][name] == 1).all() for name in "UVW")
+
+
 def test_a_dimension_of_components_and_dimensions_that_say_nothing():
     data = dataset(dims="abc").to_array("direction").transpose("c", "b", "a", "direction")
     found, notes = noted(data.to_dataset(name="B"))
