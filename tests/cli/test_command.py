@@ -193,6 +193,12 @@ def test_a_terminal_gets_a_progress_bar_and_json_stays_clean():
     assert b"\rApproximate First Integral [###" in shown
 
 
+def test_a_warning_of_two_filters_is_printed_once(afi):
+    afi("analytic-flow --resolution 16 16 16 -o periodic.vti")
+    _, out, err = afi(f"surfaces periodic.vti {QUICK} --json")
+    assert out.count("set Periodic") == err.count("set Periodic") == 1
+
+
 def test_a_warning_is_printed_once(afi):
     afi("analytic-flow --coefficients 0 1 1 --resolution 16 16 16 -o integrable.vti")
     status, out, err = afi(f"approximate-first-integral integrable.vti {QUICK} --json")

@@ -10,7 +10,7 @@ from file_checks import AXES, assert_flow, blocks, nodes, noted, silently, time_
 
 from afi_vtk import AfiError, BarrierField
 from afi_vtk.reading import read, time_steps
-from input_builders import SLOPES, linear
+from input_builders import SLOPES, in_world, linear
 
 EAST, NORTH, DEPTH = np.linspace(10, 15, 6), np.linspace(44, 40, 5), np.array([0.0, 10, 30, 100])
 SEA = {
@@ -115,6 +115,15 @@ def test_standard_names_give_a_vector_in_the_files_own_coordinates(saved):
     assert grid.bounds == (10, 15, 40, 44, 0, 100)
     np.testing.assert_allclose(grid["velocity"], linear(grid.points) * [1, 1, -1])  # depth grows downwards
     np.testing.assert_array_equal(grid["mask"], np.tile(np.eye(5, 6).ravel(), 4))
+
+
+def test_the_filters_turn_an_oceans_velocity_into_the_rates_of_its_coordinates():
+    data = ocean()
+    data = data.assign({name: data[name].copy(data=np.ones((6, 5, 4))) for name in "abc"})
+    points, vectors = in_world(silently(data))
+    degree = 2 * np.pi * 6371e3 / 360
+    rates = np.broadcast_arrays(1 / (degree * np.cos(np.radians(points[..., 1]))), 1 / degree, -1)
+    np.testing.assert_allclose(vectors, np.stack(rates, axis=-1), 1e-4)
 
 
 def test_no_vertical_velocity_is_zero_with_a_note():

@@ -8,7 +8,7 @@ from file_checks import blocks, nodes, rows, silently
 
 from afi_vtk import AfiError
 from afi_vtk.reading import read
-from input_builders import linear
+from input_builders import in_world, linear
 
 ENCODINGS = ["text", "<f4", ">f8 records", "<f4 records"]
 
@@ -64,6 +64,13 @@ def test_text_that_is_cut_short(tmp_path, name):
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-200])
     with pytest.raises(AfiError, match=f"cut short.*\\(.*{name}"):
         read(path)
+
+
+def test_the_filters_take_the_velocity_of_a_text_file_without_its_blanked_nodes(tmp_path):
+    points, vectors = in_world(read(save(tmp_path, [nodes()], blanked=True)))
+    expected = linear(points)
+    expected[0, 0, 0] = np.nan
+    np.testing.assert_allclose(vectors, expected, atol=1e-9)
 
 
 def test_an_ending_in_capitals(tmp_path):

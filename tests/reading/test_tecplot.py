@@ -8,7 +8,7 @@ from vtkmodules.vtkIOGeometry import vtkTecplotReader
 
 from afi_vtk import AfiError
 from afi_vtk.reading import read, time_steps
-from input_builders import linear, tetrahedra
+from input_builders import in_world, linear, tetrahedra
 
 POINTS = rows(nodes())
 TABLE = np.hstack([POINTS, linear(POINTS)])
@@ -67,12 +67,16 @@ HEADERS = {
 
 
 @pytest.mark.parametrize("name", HEADERS)
-def test_a_vendors_file_keeps_its_names_and_flags(saved, name):
+def test_a_vendors_file_without_its_bad_vectors(saved, name):
     header, flag = HEADERS[name]
     table = np.column_stack([TABLE, np.ones(len(TABLE))])
     table[7, 3:] = [0.5, 0.5, 0.5, flag]
     data = silently(saved(header + text(table, ", "), name))
     np.testing.assert_allclose(np.column_stack(list(blocks(data)[0].point_data.values())), table[:, 3:], 1e-8)
+    points, vectors = in_world(data)
+    expected = linear(points)
+    expected[1, 1, 0] = np.nan
+    np.testing.assert_allclose(vectors, expected, atol=1e-6)
 
 
 def test_times_with_a_shared_grid_and_a_zone_that_stays(saved):

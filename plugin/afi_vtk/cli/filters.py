@@ -117,10 +117,11 @@ def _run(options: argparse.Namespace) -> None:
         targets.append((options.picture, [".png"]))
     writing.check_targets(targets, options.input)
 
-    data, notes = read_input(options.input, options.time) if options.input else (None, [])
+    data, warnings = read_input(options.input, options.time) if options.input else (None, [])
     results = {}
     for step in steps:
-        outputs = run_filter(step, data, options.quiet)
+        outputs = run_filter(step, data, options.quiet, warnings)
+        warnings += [text for text in step.warnings if text not in warnings]
         results.update({(type(step), port): output for port, output in enumerate(outputs)})
         data = outputs[0]
 
@@ -135,8 +136,7 @@ def _run(options: argparse.Namespace) -> None:
     drawn = options.picture and _draw(steps[0], options.picture)
     files = [str(path) for path in (*writers, *[options.picture] * bool(drawn))]
     if options.json:
-        warnings = [*notes, *(text for step in steps for text in step.warnings), *losses]
-        print(json.dumps({"outputs": described, "warnings": warnings, "files": files}, indent=1))
+        print(json.dumps({"outputs": described, "warnings": warnings + losses, "files": files}, indent=1))
     elif not options.quiet:
         print(*_words(chain, described), *(f"Wrote {f}" for f in files), sep="\n")
     if options.picture and not drawn and steps[0].families:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import signal
 import sys
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import Path
 
 from .. import vtk_api as vtk
@@ -29,8 +29,10 @@ def read_input(path: Path, time: float | None) -> tuple[vtk.vtkDataObject, list[
     return data, notes
 
 
-def run_filter(step: Filter, data: vtk.vtkDataObject | None, quiet: bool = False) -> list[vtk.vtkDataObject]:
-    """Every output of `step`, run on `data`."""
+def run_filter(
+    step: Filter, data: vtk.vtkDataObject | None, quiet: bool = False, said: Container[str] = ()
+) -> list[vtk.vtkDataObject]:
+    """Every output of `step`, run on `data`. Its warnings are printed, but for those `said` before."""
 
     def draw(*_: object) -> None:
         done = step.GetProgress()
@@ -49,5 +51,5 @@ def run_filter(step: Filter, data: vtk.vtkDataObject | None, quiet: bool = False
         signal.signal(signal.SIGINT, handler)
         if bar:
             print("\r" + " " * (len(step.LABEL) + _BAR + 8), end="\r", file=sys.stderr)
-    print_warnings(step.warnings)
+    print_warnings(text for text in step.warnings if text not in said)
     return outputs + [step.GetOutputDataObject(port) for port in range(1, len(step.OUTPUTS))]
