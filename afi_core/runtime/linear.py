@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 import threading
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ import scipy.linalg
 
 from . import openblas
 from .arrays import Floats
+
+Shape = tuple[int, ...]
 
 _LEAST_WORK = 4000  # multiplications in one product, below which calling our library costs more than it saves
 _MUCH_WORK = 1e6
@@ -26,9 +28,10 @@ def matmul(a: Floats, b: Floats, out: Floats | None = None) -> Floats:
     """`np.matmul`."""
     if not openblas.numpy_is_slow():
         return np.matmul(a, b, out=out)
-    work = math.prod(a.shape[-2:]) * b.shape[-1] if min(a.ndim, b.ndim) >= 2 else 0
+    work = math.prod(a.shape[-2:]) * b.shape[-1] if min(a.ndim, b.ndim) >= 2 and a.size and b.size else 0
     dtype = np.result_type(a, b)
-    if not _library_for(work) or work < _LEAST_WORK or dtype not in (np.float32, np.float64):
+    suits = work >= _LEAST_WORK and dtype.char in "fd" and max(*a.shape, *b.shape) < 2**31
+    if not (suits and _library_for(work)):
         return np.matmul(a, b, out=out)
     result = _product(np.asarray(a, dtype), np.asarray(b, dtype))
     if out is None:
@@ -67,47 +70,67 @@ def _library_for(work: int) -> Any:
 
 
 def _product(a: Floats, b: Floats) -> Floats:
-    """A call of GEMM for each matrix of the stack. No side of a matrix is 0."""
-    (m, k), (rows, n) = a.shape[-2:], b.shape[-2:]
-    if rows != k or max(m, n, k) >= 2**31:
-        return np.matmul(a, b)
-    stack = (
-        np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-        if min(a.ndim, b.ndim) > 2
-        else a.shape[:-2] + b.shape[:-2]
-    )
-    result = np.empty((*stack, m, n), a.dtype)
-    (a, a_form, a_lead), (b, b_form, b_lead) = _for_blas(a), _for_blas(b)
-    gemm = _gemm(a.itemsize)
-    for left, right, out in zip(*(_addresses(array, stack) for array in (a, b, result))):
-        gemm(_ROW_MAJOR, a_form, b_form, m, n, k, 1.0, left, a_lead, right, b_lead, 0.0, out, n)
+    """A call of GEMM for each matrix of the stack. Neither array is empty."""
+    a, b = (x if x.flags.aligned and _form(x.shape, x.strides, x.itemsize) else x.copy() for x in (a, b))
+    shape, (a_lead, b_lead, lead, *sizes), offsets = _plan(a.shape, a.strides, b.shape, b.strides, a.itemsize)
+    result = np.empty(shape, a.dtype)
+    gemm, one, zero = _gemm(a.itemsize)
+    left, right, out = a.ctypes.data, b.ctypes.data, result.ctypes.data
+    for i, j, k in offsets:
+        gemm(
+            *sizes,
+            one,
+            _POINTER(left + i),
+            a_lead,
+            _POINTER(right + j),
+            b_lead,
+            zero,
+            _POINTER(out + k),
+            lead,
+        )
     return result
 
 
-def _for_blas(array: Floats) -> tuple[Floats, int, int]:
-    """The array or a copy, whether its matrices are transposed, and their leading dimension."""
+@lru_cache(256)  # an iteration repeats a few small products thousands of times
+def _plan(
+    a: Shape, a_strides: Shape, b: Shape, b_strides: Shape, itemsize: int
+) -> tuple[Shape, Shape, list[Shape]]:
+    """The result's shape; GEMM's leading dimensions and first six arguments; the offsets of each call."""
+    (m, k), (rows, n) = a[-2:], b[-2:]
+    if rows != k:
+        raise ValueError(f"Arrays of the shapes {a} and {b} cannot be multiplied.")
+    stack = np.broadcast_shapes(a[:-2], b[:-2])
+    (a_form, a_lead), (b_form, b_lead) = _form(a, a_strides, itemsize), _form(b, b_strides, itemsize)
+    size = m * n * itemsize
+    offsets = (
+        _offsets(a, a_strides, stack),
+        _offsets(b, b_strides, stack),
+        range(0, math.prod(stack) * size, size),
+    )
+    return (*stack, m, n), (a_lead, b_lead, n, _ROW_MAJOR, a_form, b_form, m, n, k), list(zip(*offsets))
+
+
+@lru_cache(256)
+def _form(shape: Shape, strides: Shape, itemsize: int) -> Shape:
+    """Whether the matrices are transposed, and their leading dimension; empty if GEMM cannot read them."""
     for form, outer, inner in (_PLAIN, -2, -1), (_TRANSPOSED, -1, -2):
-        lead, rest = divmod(array.strides[outer], array.itemsize)
-        dense = array.strides[inner] == array.itemsize and array.flags.aligned
-        if dense and not rest and array.shape[inner] <= lead < 2**31:
-            return array, form, lead
-    return array.copy(), _PLAIN, array.shape[-1]
+        lead, rest = divmod(strides[outer], itemsize)
+        if strides[inner] == itemsize and not rest and shape[inner] <= lead < 2**31:
+            return form, lead
+    return ()
 
 
-def _addresses(array: Floats, stack: tuple[int, ...]) -> list[int]:
-    """Of each matrix, in C order, after broadcasting to `stack`."""
-    found = [array.ctypes.data]
-    missing = len(stack) + 2 - array.ndim
-    for axis, count in enumerate(stack, -missing):
-        stride = array.strides[axis] if axis >= 0 and array.shape[axis] > 1 else 0
+def _offsets(shape: Shape, strides: Shape, stack: Shape) -> list[int]:
+    """The bytes before each matrix, in C order, after broadcasting to `stack`."""
+    found = [0]
+    for axis, count in enumerate(stack, len(shape) - 2 - len(stack)):
+        stride = strides[axis] if axis >= 0 and shape[axis] > 1 else 0
         found = [start + index * stride for start in found for index in range(count)]
     return found
 
 
 @cache
-def _gemm(itemsize: int) -> Any:
+def _gemm(itemsize: int) -> tuple[Any, Any, Any]:
+    """The function, and 1 and 0 in its precision."""
     letter, real = ("s", ctypes.c_float) if itemsize == 4 else ("d", ctypes.c_double)
-    gemm = openblas.library()[f"scipy_cblas_{letter}gemm"]
-    gemm.argtypes = [_INT] * 6 + [real, _POINTER, _INT, _POINTER, _INT, real, _POINTER, _INT]
-    gemm.restype = None
-    return gemm
+    return openblas.library()[f"scipy_cblas_{letter}gemm"], real(1), real(0)
