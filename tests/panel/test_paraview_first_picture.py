@@ -108,6 +108,7 @@ BARRIERS = [*enter("Field/ComboBox", "set_string", "Input Vectors"), *tick("Auto
 BARRIERS += enter("MaxConvexityDeficiency/DoubleLineEdit0", "set_string", 9)
 QUICK = {"ApproximateFirstIntegral": PUBLISHED, "VortexCriteria": []}
 SLOW = {
+    "FindVortices": [],
     "BarrierExtraction": BARRIERS,
     "PoincareSection": enter("SeedCount/LineEdit0", "set_string", 4),
     "ActiveFTLE": tick("AutomaticIntegrationTime", False)
