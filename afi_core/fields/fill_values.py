@@ -41,6 +41,8 @@ def suspected_fills(vectors: Floats) -> Iterator[Fill]:
     if not len(vectors):
         return
     sizes = np.unique(abs(vectors))[::-1]
+    if len(sizes) == 1 and _is_customary(sizes[0]):  # a time step that was never written
+        yield Fill((float(vectors[0, 0]),))
     # Several fills may lie above the data, so the gap is looked for below each of the largest few values.
     for size, below in zip(sizes[:4], sizes[1:]):
         ceiling = size / (2 if _is_customary(size) else _BEYOND_DOUBT)

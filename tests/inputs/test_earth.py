@@ -111,7 +111,7 @@ def test_paraviews_reader_gives_the_flow(tmp_path, centre, turn, along_grid, sph
     assert ("along the grid's lines" in text) == along_grid
 
 
-@pytest.mark.parametrize("spherical", [False, True])
+@pytest.mark.parametrize("spherical", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_the_eddys_surface_lies_over_the_input(tmp_path, spherical):
     data = paraviews(write(tmp_path / "sea.nc"), spherical)
     integral = ApproximateFirstIntegral(Order=6).apply(data)

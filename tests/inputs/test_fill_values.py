@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from afi_core.flows import abc
+from afi_vtk import AfiError
 from afi_vtk.inputs import open_source
 from input_builders import curvilinear, image, in_world, table
 
@@ -52,6 +53,14 @@ def test_single_vectors_with_different_fills_in_a_large_grid():
     source = open_source(data, {})
     assert np.flatnonzero(~source.field().valid.ravel("F")).tolist() == [777, 60000, 99999]
     assert source.notes[0].startswith("3 vectors hold")
+
+
+@pytest.mark.parametrize(
+    ("flow", "message"), [(lambda x: 1e200 * abc(x), "too large"), (lambda x: 0 * x - 9999, "NaN or masked")]
+)
+def test_nothing_but_such_values_is_refused(flow, message):
+    with pytest.raises(AfiError, match=message):
+        open_source(image(flow), {"DetectPeriodic": 1}).field()
 
 
 def jet(x):

@@ -8,6 +8,7 @@ from typing import Callable
 
 import numpy as np
 
+from afi_core.errors import AfiError
 from afi_core.fields import Fill, suspected_fills
 from afi_core.runtime import Array, Flags, Floats
 
@@ -20,6 +21,7 @@ from .selection import Selection
 _VECTORS = "afi_vectors"
 _SAMPLE = 30_000  # vectors of a rank, in which fill values are looked for
 _MAX_FILLS = 6
+_LARGEST = 1e75  # the fourth power of more overflows
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,8 @@ def _fills(given: Given, ranks: Ranks) -> tuple[list[Fill], int]:
     while len(fills) < _MAX_FILLS:
         own = [_sample(columns, usable, _SAMPLE // len(parts) + 50) for columns, usable in parts]
         messages = ranks.gather_all({"sample": np.concatenate([np.zeros((0, width)), *own])})
-        for fill in suspected_fills(np.concatenate([message["sample"] for message in messages])):
+        sample = np.concatenate([message["sample"] for message in messages])
+        for fill in suspected_fills(sample):
             marks = [fill.marks(np.column_stack(columns).astype(float)) & usable for columns, usable in parts]
             # The sample may have missed values that close the gap between this one and the rest.
             between = any(
@@ -97,6 +100,11 @@ def _fills(given: Given, ranks: Ranks) -> tuple[list[Fill], int]:
                 parts = [(columns, usable & ~mark) for (columns, usable), mark in zip(parts, marks)]
                 break
         else:
+            if (largest := abs(sample).max(initial=0)) > _LARGEST:
+                raise AfiError(
+                    f"The vectors reach {largest:.3g}, which is too large to compute with. "
+                    "Check the file's byte order and precision, or scale them."
+                )
             break
     return fills, count
 
