@@ -130,7 +130,9 @@ class _Ridge:
             line.append(place)
             if len(gaps) and norm(gaps).min() < 1.5 * _STEP:
                 met = int(np.argmin(norm(gaps)))
-                return np.array([*line[met:], place + gaps[met]]), True
+                if met < len(line) / 4:
+                    return np.array([*line[met:], place + gaps[met]]), True
+                return np.array(line[: met + 1]), False  # it has run into a ring, such as a bubble's
             along = unit(self._direction(place, along) + unit(place - line[-2]))
         return np.array(line), False
 

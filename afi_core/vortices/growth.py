@@ -73,6 +73,9 @@ class _Fitter:
         cell, capped = _first_cell(candidate, self.flow.periods), False
         for _ in range(1 if self.brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
             verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**2, rough=True)
+            if self._worsens(verdict) and knots == c.DETAIL / _ROUGH:
+                cell, knots = cell / c.SLACK, knots * c.SLACK
+                verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**2, rough=True)
             if isinstance(verdict, Rejection):
                 if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
                     return verdict
@@ -93,6 +96,15 @@ class _Fitter:
             if not capped and 1 / c.SETTLED < change < c.SETTLED and len(passed) > 1 + 2 * candidate.inner:
                 break
         return None
+
+    def _worsens(self, verdict: Verdict | Rejection) -> bool:
+        """Whether a vortex that was fitted well no longer is. Its knots have then grown too long for its bends."""
+        record = min((earlier.best for earlier in self.passed), default=np.inf)
+        if self.candidate.inner or record > c.GOOD:
+            return False
+        return verdict is Rejection.CROSSED or (
+            isinstance(verdict, Verdict) and verdict.best > max(c.SLACK * record, c.GOOD / c.KNEE)
+        )
 
     def finish(self) -> Verdict | Rejection:
         """The last fit, and its summits."""
