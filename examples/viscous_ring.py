@@ -10,7 +10,7 @@ write_series = runpy.run_path(str(ex.SAMPLE_DATA / "viscous_ring.py"))["write_se
 series = pv.OpenDataFile(str(write_series(ex.options.output / "ring", pick(10, 2), n=pick(48, 32))))
 vortices = pv.FindVortices(Input=series)
 
-where = ex.view("The first and last surface, and each core line", (-0.2, 1, -0.35))
+where = ex.view("The first and last surface, and each core line", (0.1, 1, 0.1))
 times, rows = list(series.TimestepValues), []
 for time in times:
     vortices.UpdatePipeline(time)

@@ -76,7 +76,8 @@ def value_lines(arrays: dict[str, list[Any]]) -> list[str]:
         time = f"{time:.12g}" if isinstance(time, float) else time
         lines.append(f"  vectors: {vectors}; time: {time}; mask: {mask}; periodic axes: {periodic}")
     for array, values in others.items():
-        lines.append(f"  {array}: {' '.join(map(_text, values[:_SHOWN]))}{' ...' * (len(values) > _SHOWN)}")
+        gap = "; " if any(isinstance(value, str) for value in values) else " "
+        lines.append(f"  {array}: {gap.join(map(_text, values[:_SHOWN]))}{' ...' * (len(values) > _SHOWN)}")
     return lines
 
 

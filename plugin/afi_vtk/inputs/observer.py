@@ -20,5 +20,5 @@ _NOT_VELOCITY = re.compile(
 def observer_for(source: Source, settings: Settings) -> str:
     """The Observer to use. It is Fixed for a derived field, and for one whose name says it is no velocity."""
     derived = settings[p.FIELD] != p.INPUT_VECTORS
-    named = _NOT_VELOCITY.fullmatch(bare_name(source.vector_names[0]))
+    named = _NOT_VELOCITY.fullmatch(bare_name(source.vector_name))
     return p.FIXED if derived or named else settings[p.OBSERVER]

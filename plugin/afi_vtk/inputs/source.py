@@ -25,7 +25,7 @@ from .on_lattice import LatticeField
 from .on_mesh import MeshField
 from .preparation import Prepared, prepare
 from .recipe import FieldRecipe, no_flow
-from .record import TIME, choices_made
+from .record import TIME, VECTORS, choices_made
 from .region import bounding_box, corners, is_turned
 from .scattered import fitted, is_cloud
 from .selection import Selection
@@ -56,7 +56,7 @@ class Source:
         self._domain, self._selection, self._ranks = domain, selection, ranks
         self.frame, self.spacing = domain.frame, domain.spacing
         self.bounds, self.periods = domain.region.box.ravel(), domain.region.periods
-        self.on_cells, self.vector_names = selection.on_cells, selection.names
+        self.on_cells = selection.on_cells
         self._made: Floats | None = None
         self._last: tuple[Floats, Field] | None = None
         self._mesh: tuple[Floats, Flow | None] | None = None
@@ -66,6 +66,11 @@ class Source:
         return list(
             dict.fromkeys([*self._selection.notes, *self._domain.region.notes, *self._domain.notes()])
         )
+
+    @property
+    def vector_name(self) -> str:
+        """What the user calls the vectors, or their first component."""
+        return str(np.ravel(self._choices[VECTORS])[0]).split(", ")[0]
 
     @property
     def time(self) -> float | None:
