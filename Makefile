@@ -8,6 +8,9 @@ PYTHON_OLDEST ?= $(shell .ci/find-python 3.9)
 CORE_TESTS = $(wildcard $(patsubst afi_core/%/__init__.py,tests/%,$(wildcard afi_core/*/__init__.py)))
 OLDEST = "numpy==1.21.*" "scipy==1.7.*" "vtk==9.1.*" "pyvista==0.45.*" "xarray==2022.12.*"
 
+# A file stays with one process, so that its fixtures are made once.
+PARALLEL = --numprocesses auto --maxprocesses 4 --dist loadfile
+
 .PHONY: demo paraview test test-slow test-oldest test-oldest-core test-paraview-5.13 lint bench docs
 
 demo: $(VENV)/.installed
@@ -17,16 +20,16 @@ paraview: $(VENV)/.installed
 	$(BIN)/afi launch
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest $(PARALLEL)
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -m slow
 
 test-oldest: .venv-oldest/.installed
-	.venv-oldest/bin/python -m pytest -k "not paraview"
+	.venv-oldest/bin/python -m pytest $(PARALLEL) -k "not paraview"
 
 test-oldest-core: .venv-oldest/.installed
-	.venv-oldest/bin/python -m pytest -k "not paraview" $(CORE_TESTS) tests/compatibility
+	.venv-oldest/bin/python -m pytest $(PARALLEL) -k "not paraview" $(CORE_TESTS) tests/compatibility
 
 test-paraview-5.13: $(VENV)/.installed-dev
 	VENV=$(VENV) .ci/debian-13 test
@@ -60,5 +63,5 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 .venv-oldest/.installed: pyproject.toml
 	$(or $(PYTHON_OLDEST),$(error No Python 3.9 was found. Set PYTHON_OLDEST to one)) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet "pip>=21.3"
-	.venv-oldest/bin/python -m pip install --quiet $(OLDEST) pytest --editable .
+	.venv-oldest/bin/python -m pip install --quiet $(OLDEST) pytest pytest-xdist --editable .
 	touch $@
