@@ -98,7 +98,7 @@ class _Fitter:
         return None
 
     def _worsens(self, verdict: Verdict | Rejection) -> bool:
-        """Whether a vortex that was fitted well no longer is. Its knots have then grown too long for its bends."""
+        """Whether a vortex that was fitted well no longer is, as when knots grow too long for its bends."""
         record = min((earlier.best for earlier in self.passed), default=np.inf)
         if self.candidate.inner or record > c.GOOD:
             return False
