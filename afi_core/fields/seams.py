@@ -91,7 +91,9 @@ def runs_on(rings: Floats, slack: float = 0.0, exact: bool = False) -> bool:
     bends = [_rms(bend) for bend in np.diff(near, 2, axis=0)]
     across, beside = bends[_NEAR - 1 : _NEAR + 1], bends[: _NEAR - 1] + bends[_NEAR + 1 :]
     # Rough values prove something only if the flow is well resolved: a kink bends by up to two steps.
-    return max(across) <= min(1.3 * max(beside) + slack * step, step if slack else np.inf)
+    # So do a few planes, since those beside the seam then hold the flow's own features.
+    rough = slack or (not exact and len(rings) < 2 * len(near))
+    return max(across) <= min(1.3 * max(beside) + slack * step, step if rough else np.inf)
 
 
 def _rms(values: Floats) -> float:
