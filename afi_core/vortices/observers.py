@@ -35,7 +35,7 @@ class Swirl:
 
 def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
     """The velocity (n, 3) of each hill's frame, which is exactly zero if it is at rest."""
-    travels = [travel_of(flow.at, hill.points, hill.cell) for hill in hills]
+    travels = [travel_of(flow, hill.points, hill.cell) for hill in hills]
     if not any(travels):
         return np.zeros((len(hills), 3))
     order = np.argsort([-hill.weight for hill in hills])
@@ -75,11 +75,14 @@ def _common(
     pooled = _pooled(known, weights[list(map(bool, travels))], hills[0].cell)
     if min(map(cost, frames)) > cost(pooled) + np.log(c.SETTLED):
         frames.append(pooled)
-    frames = [frame for frame in frames if weights @ (misfits(frame) > REFUTED) < 0.5]
+    votes = weights * [travel is not None and not travel.walled for travel in travels]
+    frames = [frame for frame in frames if votes @ (misfits(frame) > REFUTED) < 0.5]
     if len(frames) > 1:
         # The equation leaves a doubt. In a wrong frame, part of a hill is swept away before it goes round.
         shares = _winding(hills[:_JUDGES], travels[:_JUDGES], frames, flow) @ weights[:_JUDGES]
-        frames = frames[int(np.argmax(shares >= c.RIDGE * shares.max())) :]
+        gains = cost(frames[0]) - np.array(list(map(cost, frames)))
+        shares[1:] *= np.where(gains[1:] > np.log(c.KNEE), c.RIDGE, c.PROMINENCE)
+        frames = frames[int(np.argmax(shares)) :]
     return (frames[0], frames[0] is not pooled) if frames else (pooled, False)
 
 

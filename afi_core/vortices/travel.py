@@ -10,15 +10,14 @@ fall on a smooth weight, so that noise and sheets of vorticity do no harm.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..fields import norm
+from ..fields import Flow, norm
 from ..runtime import Floats
-from ..streamlines import Velocity
 from ..surfaces import subsample
 from . import constants as c
 
@@ -35,14 +34,16 @@ class Travel:
 
     `metric` (3, 3) turns a departure from that into unsteadiness, as a multiple of what is left at `best`.
     `gauge` (3, 3) turns a velocity into a multiple of the least that would show in the vortex's angles.
-    `across` (3, 3) takes out of a velocity its part along a straight tube. `clear` says that no wall is near.
+    `across` (3, 3) takes out of a velocity its part along a straight tube.
+    `clear` says that no wall or face is near, and `walled` that most of it lies beside a solid.
     """
 
     best: Floats
     metric: Floats
     gauge: Floats
     across: Floats
-    clear: bool
+    clear: bool = True
+    walled: bool = False
 
     def misfit(self, frame: Floats) -> float:
         return float(norm(self.metric @ (frame - self.best)))
@@ -53,19 +54,23 @@ class Travel:
         return across if norm(self.gauge @ across) > 1 else np.zeros(3)
 
 
-def travel_of(velocity: Velocity, points: Floats, cell: Floats) -> Travel | None:
+def travel_of(flow: Flow, points: Floats, cell: Floats) -> Travel | None:
     """Of the swirl at `points` (n, 3), which are a `cell` (3, 3) apart. None if it is hemmed in by walls."""
-    places = subsample(points, _PLACES)
+    places, walled = subsample(points, _PLACES), False
+    low, high = np.where(flow.periods[:, None], [-np.inf, np.inf], flow.data.grid.bounds.reshape(3, 2)).T
     for reach in _REACHES:
         stencils = places[:, None] + _STENCIL @ (reach * cell).T
-        vectors = velocity(stencils.reshape(-1, 3)).reshape(stencils.shape)
-        whole = np.isfinite(vectors).all(axis=(1, 2))
+        vectors = flow.at(stencils.reshape(-1, 3)).reshape(stencils.shape)
+        lost = np.isnan(vectors[..., 0])
+        whole, solid = ~lost.any(axis=1), lost & ((low < stencils) & (stencils < high)).all(axis=2)
+        walled = walled or bool(solid.any(axis=1).mean() > 3 / 4)
         if whole.sum() >= max(len(places) / 4, 4):
-            return _solved(vectors[whole], reach * cell, reach == _REACHES[0])
+            travel = _solved(vectors[whole], reach * cell)
+            return travel and replace(travel, clear=reach == _REACHES[0], walled=walled)
     return None
 
 
-def _solved(vectors: Floats, stencil: Floats, clear: bool) -> Travel | None:
+def _solved(vectors: Floats, stencil: Floats) -> Travel | None:
     """From `vectors` (n, points, 3) on stencils with the half-sides `stencil` (3, 3)."""
     mean, inverse = np.einsum("s,nsi->i", _derivatives(0), vectors) / len(vectors), np.linalg.inv(stencil)
     vectors = vectors - mean  # so that a uniform velocity added to the data changes nothing else
@@ -82,7 +87,7 @@ def _solved(vectors: Floats, stencil: Floats, clear: bool) -> Travel | None:
     least = np.radians(c.GOOD) * norm(vectors @ inverse.T).mean()
     metric = gains[:kept, None] * ways[:kept] @ inverse / max(left, least * gains[0])
     best = mean + stencil @ (shares / gains[:kept] @ ways[:kept])
-    return Travel(best, metric, ways[:kept] @ inverse / least, across, clear)
+    return Travel(best, metric, ways[:kept] @ inverse / least, across)
 
 
 def _terms(vectors: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:
