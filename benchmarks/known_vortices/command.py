@@ -64,7 +64,10 @@ def run_travelling(seed: int, small: bool = False, drift: float = 0.0) -> Run:
     """Find Vortices, with a uniform velocity of about `drift` times the speed round a vortex added."""
     flow = case(seed, small)
     data, added = drifted(flow, np.random.default_rng(seed), drift)
-    finder, start = FindVortices(Periodic=flow.periodic, Members="All"), time.perf_counter()
+    finder, start = (
+        FindVortices(Periodic=flow.periodic, Members="All", NumberOfIsovalues=5),
+        time.perf_counter(),
+    )
     finder.AddObserver("WarningEvent", lambda *_: None)
     surfaces = vtkPolyData.SafeDownCast(finder.apply(data))
     seconds = time.perf_counter() - start
