@@ -20,6 +20,7 @@ from .travel import REFUTED, Travel, travel_of
 from .twins import follow_twins
 
 _REST = np.zeros(3)
+_FAINT = 1e-4  # of the greatest enstrophy of a hill
 _JUDGES, _SEEDS = 8, 32  # hills whose streamlines settle a doubt, and streamlines in each
 _SAMPLE, _CROWD = 4000, 80  # nodes whose velocities are compared, and how many make a crowd
 
@@ -40,7 +41,15 @@ def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
         return np.zeros((len(hills), 3))
     order = np.argsort([-hill.weight for hill in hills])
     common, singled_out = _common([hills[i] for i in order], [travels[i] for i in order], flow, nodes)
-    frames = np.array([_own(travel, common, singled_out) if travel else common for travel in travels])
+    faint = _FAINT * hills[order[0]].weight
+    frames = np.array(
+        [
+            _own(travel, common, hill.weight > faint and (travel.clear or not singled_out))
+            if travel
+            else common
+            for hill, travel in zip(hills, travels)
+        ]
+    )
     known = np.array(list(map(bool, travels)))
     if not (singled_out or known.all()):  # a hill that is hemmed in goes with the nearest that is not
         peaks = np.array([hill.points[0] for hill in hills]) @ np.linalg.inv(hills[order[0]].cell).T
@@ -48,9 +57,9 @@ def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
     return frames
 
 
-def _own(travel: Travel, common: Floats, singled_out: bool) -> Floats:
-    """Beside a wall the equation holds badly, and cannot overrule a frame that the data single out."""
-    if travel.misfit(common) <= REFUTED or (singled_out and not travel.clear):
+def _own(travel: Travel, common: Floats, trusted: bool) -> Floats:
+    """The equation is not `trusted` on a faint ripple, nor beside a wall against the frame of the data."""
+    if travel.misfit(common) <= REFUTED or not trusted:
         return travel.adopted(common)
     return _REST if travel.misfit(_REST) < 1 else travel.adopted(travel.best)
 

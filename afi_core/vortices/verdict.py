@@ -103,7 +103,8 @@ def judge(
     if trap and rough and len(earlier) == 1:  # rough knots may not show a small trap at all
         stay[-SHELLS // 4 :] = True
     held = trap or bool(stay.mean() >= (0.2 if candidate.lead is Lead.TORUS else 0.5))
-    winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
+    # A streamline of the chaotic layer may cling to the last torus for long one way, but seldom both ways.
+    winding = _longest_run(stay if trap else stay & (turns >= c.HELD) if held else turns >= least)
     if len(winding) < 2 or turns[winding].max() < core:
         return Rejection.STRAIGHT
     shells, turns = shells[winding], turns[winding]
