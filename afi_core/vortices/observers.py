@@ -89,6 +89,7 @@ def _common(
     if len(frames) > 1:
         # The equation leaves a doubt. In a wrong frame, part of a hill is swept away before it goes round.
         shares = _winding(hills[:_JUDGES], travels[:_JUDGES], frames, flow) @ weights[:_JUDGES]
+        shares[0] = max(shares[0], weights[:_JUDGES].sum() / REFUTED)  # a few streamlines prove nothing
         gains = cost(frames[0]) - np.array(list(map(cost, frames)))
         shares[1:] *= np.where(gains[1:] > np.log(c.KNEE), c.RIDGE, c.PROMINENCE)
         frames = frames[int(np.argmax(shares)) :]
@@ -102,7 +103,8 @@ def _pooled(travels: Sequence[Travel], weights: Floats, cell: Floats) -> Floats:
         scales = np.sqrt(weights / (1 + np.array([travel.misfit(frame) for travel in travels]) ** 2))
         rows = [scale * travel.metric for scale, travel in zip(scales, travels)]
         wanted = np.concatenate([row @ travel.best for row, travel in zip(rows, travels)])
-        frame = cell @ np.linalg.lstsq(np.concatenate(rows) @ cell, wanted, rcond=1e-6)[0]
+        # A direction that no hill can tell, as along parallel tubes, is left at zero.
+        frame = cell @ np.linalg.lstsq(np.concatenate(rows) @ cell, wanted, rcond=1 / REFUTED**2)[0]
     return frame
 
 

@@ -103,8 +103,10 @@ def judge(
     if trap and rough and len(earlier) == 1:  # rough knots may not show a small trap at all
         stay[-SHELLS // 4 :] = True
     held = trap or bool(stay.mean() >= (0.2 if candidate.lead is Lead.TORUS else 0.5))
-    # A streamline of the chaotic layer may cling to the last torus for long one way, but seldom both ways.
-    winding = _longest_run(stay if trap else stay & (turns >= c.HELD) if held else turns >= least)
+    winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
+    if held and not trap and stay[winding].sum() > len(winding) / 2:
+        # A streamline of the chaotic layer may cling to the last torus for long one way, but seldom both.
+        winding = winding[np.argmax(stay[winding]) :]
     if len(winding) < 2 or turns[winding].max() < core:
         return Rejection.STRAIGHT
     shells, turns = shells[winding], turns[winding]
