@@ -17,7 +17,7 @@ from ..surfaces import subsample
 
 _BALL = np.array([p for p in np.ndindex(3, 3, 3) if p != (1, 1, 1)]) - 1.0
 _STEP = 0.75  # cells along the core
-_STATIONS, _RAYS = 24, 64  # sections that are compared, and points round each
+_STATIONS, _RAYS = 24, 192  # sections that are compared, and points round each
 _RAY_STEP = 0.5  # cells
 
 

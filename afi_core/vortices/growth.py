@@ -72,10 +72,10 @@ class _Fitter:
         candidate, passed, knots = self.candidate, self.passed, c.DETAIL / _ROUGH
         cell, capped = _first_cell(candidate, self.flow.periods), False
         for _ in range(1 if self.brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
-            verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**2, rough=True)
+            verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**4, rough=True)
             if self._worsens(verdict) and knots == c.DETAIL / _ROUGH:
                 cell, knots = cell / c.SLACK, knots * c.SLACK
-                verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**2, rough=True)
+                verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**4, rough=True)
             if isinstance(verdict, Rejection):
                 if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
                     return verdict
