@@ -11,6 +11,7 @@ from afi_vtk.inputs import open_source
 TURN = Rotation.from_rotvec([0.3, -0.5, 0.7]).as_matrix()
 SLOPES = np.array([[0.3, -1.0, 0.5], [1.2, 0.1, -0.7], [0.4, 0.9, -0.4]])
 RING_CENTRE, RING_RADII = np.array([1.0, 0.75, 0.5]), np.array([0.8, 0.6, 0.4])
+COLUMN_CORE = 0.5
 
 
 def linear(points):
@@ -28,6 +29,13 @@ def ring(points):
 def ring_integral(points):
     """The first integral of `ring`: 1 on its core, and 0 on its edge."""
     return hill_stream_function((points - RING_CENTRE) / RING_RADII) * 16 / 3
+
+
+def column(points, axial=0.0):
+    """A Lamb-Oseen vortex along z, with a circulation of 2π."""
+    x, y = points[..., 0], points[..., 1]
+    rate = -np.expm1(-(x * x + y * y + 1e-12) / COLUMN_CORE**2) / (x * x + y * y + 1e-12)
+    return np.stack([-y * rate, x * rate, axial + 0 * x], axis=-1)
 
 
 def points_of(data):

@@ -92,7 +92,7 @@ def judge(
         least = c.HELD / c.KNEE**2  # over many periods, even a wavy stream may twist once
     core = c.SLACK * least
     if not rough:
-        each_way, enough = c.HELD, 2 * c.HELD
+        each_way, enough = c.HELD, MOST_TURNS
     elif trap:
         each_way, enough = c.HELD / c.KNEE, c.HELD
     else:

@@ -10,17 +10,10 @@ from afi_core import flows
 from afi_vtk import ApproximateFirstIntegral, FindVortices, InvarianceErrorFilter
 from afi_vtk.cli import main
 from checks import image_of, sheets
-from input_builders import TURN, filled
+from input_builders import COLUMN_CORE, TURN, column, filled
 from paraview_runner import require
 
-CORE, SLOPE = 0.5, np.array([1.0, -2.0, 0.5])
-
-
-def column(points, axial=0.0):
-    """A Lamb-Oseen vortex along z, with a circulation of 2π."""
-    x, y = points[..., 0], points[..., 1]
-    rate = -np.expm1(-(x * x + y * y + 1e-12) / CORE**2) / (x * x + y * y + 1e-12)
-    return np.stack([-y * rate, x * rate, axial + 0 * x], axis=-1)
+SLOPE = np.array([1.0, -2.0, 0.5])
 
 
 def carried_column():
@@ -94,7 +87,9 @@ def test_a_column_on_a_mesh_has_the_closed_form_circulation_and_lets_the_flow_th
     surfaces, cores, table = outputs(mesh, Order=6)
     radius = np.hypot(*surfaces.points.T[:2]).mean()
     assert table["Radius"] == pytest.approx([radius], rel=0.05)
-    assert table["Circulation"] == pytest.approx([-2 * np.pi * np.expm1(-((radius / CORE) ** 2))], rel=0.02)
+    assert table["Circulation"] == pytest.approx(
+        [-2 * np.pi * np.expm1(-((radius / COLUMN_CORE) ** 2))], rel=0.02
+    )
     assert table["Kind"].tolist() == [2]
     assert not table["Velocity"].any()
     assert table["Axis"][0] == pytest.approx([0, 0, -1], abs=0.02)

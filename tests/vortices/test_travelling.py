@@ -7,7 +7,7 @@ from afi_core import AfiError, Field, Grid, Solution, flows, solve
 from afi_core.fields import Flow
 from afi_core.vortices import Core, Sighting, VortexTracker
 from afi_core.vortices.candidates import Lead, find_candidates
-from input_builders import TURN
+from input_builders import TURN, column
 
 BOX = Grid.uniform([-2, 2] * 3, (36, 36, 36))
 
@@ -18,13 +18,6 @@ def frames(flow, grid=BOX):
     found = find_candidates(field, lambda points: np.ones(len(points), bool), 0, True, lambda _: None)
     found.sort(key=lambda each: -len(each.points))
     return [(np.median(each.points, axis=0), each.observer) for each in found if each.lead is Lead.SWIRL]
-
-
-def column(points, axial=0.0):
-    """A Lamb-Oseen vortex along z, with a circulation of 2π."""
-    x, y = points[..., 0], points[..., 1]
-    rate = -np.expm1(-(x * x + y * y + 1e-12) / 0.25) / (x * x + y * y + 1e-12)
-    return np.stack([-y * rate, x * rate, axial + 0 * x], axis=-1)
 
 
 @pytest.mark.parametrize("seed", range(3))

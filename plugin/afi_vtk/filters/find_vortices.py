@@ -44,9 +44,8 @@ _ON_CORES = ("FamilyId", "ParentId", *_ON_SURFACES, "Velocity")
 
 @dataclass
 class _Found:
-    """The level surfaces of each patch of `solution`, and what has been learnt of them so far."""
+    """The level surfaces of each patch of a solution, and what has been learnt of them so far."""
 
-    solution: Solution
     groups: list[list[Surface]]
     evidence: dict[Surface, Floats] = field(default_factory=dict)
     cores: dict[Surface, Core] = field(default_factory=dict)
@@ -123,7 +122,7 @@ class FindVortices(Filter):
             patch_level_sets(patch, flow.data, contour, flow.data.grid) for patch in solution.patches
         ]
         levels = even_levels((0.0, 1.0), count).tolist()
-        return _Found(solution, level_surfaces(functions, levels, subtask(self.progress, 0.8, 0.9)))
+        return _Found(level_surfaces(functions, levels, subtask(self.progress, 0.8, 0.9)))
 
     def _measure(self, found: _Found, families: Sequence[Family], shown: list[Surface], flow: Flow) -> None:
         """Add what `found` lacks of these families and members."""
@@ -144,7 +143,7 @@ class FindVortices(Filter):
 
 def _columns(families: Sequence[Family], found: _Found, tracks: Array, source: Source) -> dict[str, Array]:
     """The table. Whatever belongs to a surface is that of the outermost member."""
-    outermost, related = shown_members([replace(f, members=f.members[:1]) for f in families], p.ALL)
+    outermost, related = shown_members(families, p.OUTERMOST)
     cores, turn = [found.cores[surface] for surface in outermost], source.frame.rotation.T
     drifts, retentions = np.reshape([found.evidence[surface] for surface in outermost], (-1, 2)).T
 
