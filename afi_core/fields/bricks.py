@@ -104,7 +104,7 @@ class Bricks:
         """The vectors at `points` (n, 3), NaN where there is no data."""
         if len(points) > _PIECE:
             return np.concatenate([self.at(points[i : i + _PIECE]) for i in range(0, len(points), _PIECE)])
-        part, places, inside = self._located(points)
+        part, places, inside = self._walk(points)
         brick = self.brick.take(part)
         places = (places - self.lower.take(part, axis=0).T) / self.sides.take(part, axis=0).T * _SIDE
         cell = np.minimum(places.astype(np.intp), _SIDE - 1)
@@ -168,28 +168,54 @@ class Bricks:
         return bricks
 
     @cached_property
-    def _walk(self) -> tuple[Floats, Floats, Floats]:
-        """The middle of the cube, the map into it, and where each part is cut; leaves are cut nowhere."""
-        cuts = np.take_along_axis(self.lower + self.sides / 2, self.across[:, None], axis=1)[:, 0]
-        cuts[self.first == np.arange(len(cuts))] = np.inf
-        return self.origin + self.axes.sum(axis=1) / 2, np.linalg.inv(self.axes), cuts
+    def _walk(self) -> _Walk:
+        return _Walk(self)
 
-    def _located(self, points: Floats) -> tuple[Ints, Floats, Flags]:
+
+class _Walk:
+    """Finds the leaves of points. Streamlines ask for a few at a time, so all else is prepared."""
+
+    def __init__(self, bricks: Bricks) -> None:
+        self._across, self._first, self._periods = bricks.across, bricks.first, bricks.periods
+        self._middle, self._inverse = bricks.origin + bricks.axes.sum(axis=1) / 2, np.linalg.inv(bricks.axes)
+        self._centre, self._periodic = bricks.box.mean(axis=1, keepdims=True), bricks.periods.any()
+        self._room = np.where(bricks.grid.periodic[:, None], np.inf, (0.5 + 1e-9) * np.diff(bricks.box))
+        self._cuts = np.take_along_axis(bricks.lower + bricks.sides / 2, bricks.across[:, None], axis=1)[:, 0]
+        self._halved = bricks.first != np.arange(len(bricks.first))
+        self._cuts[~self._halved] = np.inf
+        # An even table holds the smallest part round each of its cells, which spares most of the way down.
+        depths = np.rint(-np.log2(bricks.sides[~self._halved]))
+        bits = np.zeros(3, int)
+        while (
+            bits.sum() < min(np.log2(len(depths)) + 8, 21) and (deeper := (depths > bits).sum(axis=0)).any()
+        ):
+            bits[np.argmax(deeper)] += 1
+        self._counts = 2 ** bits[:, None]
+        self._table = np.zeros(2**bits, np.intp)
+        starts, sizes = bricks.lower * 2**bits, bricks.sides * 2**bits
+        ends = ~self._halved | (np.take_along_axis(sizes, bricks.across[:, None], axis=1)[:, 0] < 2)
+        for part in np.flatnonzero(ends & (sizes >= 1).all(axis=1)):
+            self._table[tuple(slice(int(a), int(a + n)) for a, n in zip(starts[part], sizes[part]))] = part
+
+    def __call__(self, points: Floats) -> tuple[Ints, Floats, Flags]:
         """The leaf of each point, its place (3, n) in the cube, and whether it is in the box and the cube."""
-        middle, inverse, cuts = self._walk
         with np.errstate(invalid="ignore"):
-            room = np.where(self.grid.periodic, np.inf, (0.5 + 1e-9) * np.diff(self.box)[:, 0])
-            inside = (abs(points - self.box.mean(axis=1)) <= room) @ np.ones(3) == 3
-            offsets = nearest_image(points - middle, self.periods) if self.periods.any() else points - middle
-            places = inverse @ offsets.T
-            inside &= abs(places).max(axis=0) <= 0.5 + 1e-9
+            offsets = points - self._middle
+            places = self._inverse @ (nearest_image(offsets, self._periods) if self._periodic else offsets).T
+            within = (abs(places) <= 0.5 + 1e-9) & (
+                abs(np.ascontiguousarray(points.T) - self._centre) <= self._room
+            )
+        inside = within[0] & within[1] & within[2]
         places = np.where(inside, places + 0.5, 0.0)
-        part: Ints = np.zeros(len(points), np.intp)
-        columns = np.arange(len(points))
-        while (self.first.take(part) != part).any():
-            for _ in range(4):
-                upper = places.take(self.across.take(part) * len(points) + columns) >= cuts.take(part)
-                part = self.first.take(part) + upper
+        part = self._table[tuple(np.minimum((places * self._counts).astype(np.intp), self._counts - 1))]
+        going = self._halved.take(part).nonzero()[0]
+        while len(going):
+            own = part.take(going)
+            for _ in range(3):
+                upper = places.take(self._across.take(own) * len(points) + going) >= self._cuts.take(own)
+                own = self._first.take(own) + upper
+            part[going] = own
+            going = going[self._halved.take(own)]
         return part, places, inside
 
 
