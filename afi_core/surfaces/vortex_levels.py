@@ -12,6 +12,7 @@ from .level_sets import Contour, LevelSets
 from .surface import Surface
 
 _MOST_POINTS = 150**3  # of the grid that a vortex is meshed on
+_ROUNDNESS = 0.085  # the least cells in a tube's radius, over the root of the points that are asked for
 _CRUMB = 0.2  # of the area of a level's largest piece
 
 
@@ -25,12 +26,14 @@ class VortexLevelSets(LevelSets):
     def of(
         cls, patch: SplinePatch, data: Sampled, contour: Contour, clear_of: Floats | None, points: int
     ) -> VortexLevelSets:
-        """Meshed so that the outermost surface has about this many `points`."""
+        """Meshed so that the outermost surface has about this many `points`, or more if it is thin."""
         knots, coefficients = patch.knots.as_cubic(patch.coefficients)
         patch = replace(patch, knots=knots, coefficients=coefficients)
         inside = patch.support & (patch.coefficients > patch.levels[0])
         crossings = sum(np.count_nonzero(np.diff(inside, axis=a)) for a in range(3))
-        shape = np.clip((points / max(crossings, 1)) ** 0.5, 1.25, 4) * np.array(knots.shape)
+        radius = 3 * (inside.sum() + 1) / (crossings + 1)  # of a tube, in knots
+        fineness = max((points / max(crossings, 1)) ** 0.5, _ROUNDNESS * points**0.5 / radius)
+        shape = np.clip(fineness, 1.25, 4) * np.array(knots.shape)
         grid = knots.grid(shape * min(1.0, (_MOST_POINTS / shape.prod()) ** (1 / 3)))
         cells = [np.rint(x).astype(int) % count for x, count in zip(grid.axes, knots.shape)]
         values = knots.on_grid(patch.coefficients, grid)
