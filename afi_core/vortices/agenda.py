@@ -11,16 +11,15 @@ from scipy.spatial import cKDTree
 from ..fields import Knots, nearest_image, norm
 from ..runtime import Flags, Floats
 from ..surfaces import subsample
+from . import constants as c
 from .candidates import Candidate, Lead
 from .growth import Growth
 from .nesting import Vortex
 from .window import in_one_piece, window_round
 
 _PROBES = 16  # points that stand for a candidate
-_WAVE, _LOOK_AHEAD = (
-    4,
-    24,
-)  # candidates at once, and among how many. Not the cores, lest results depend on them
+# Candidates at once, and among how many. Not the cores, lest results depend on them.
+_WAVE, _LOOK_AHEAD = 4, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +75,7 @@ class Agenda:
         others = [i for i, other in enumerate(self._waiting) if other.lead is candidate.lead]
         while others:
             gaps = cKDTree(points @ inverse).query(self._probes[others] @ inverse, distance_upper_bound=1)[0]
-            near = np.isfinite(gaps).mean(axis=1) > 1 / 4
+            near = np.isfinite(gaps).mean(axis=1) > c.SOME
             if not near.any():
                 break
             points = np.concatenate([points, *(self._waiting[i].points for i in np.compress(near, others))])

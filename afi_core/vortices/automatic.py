@@ -19,7 +19,7 @@ from . import constants as c
 from .agenda import Agenda
 from .candidates import Candidate, Lead, find_candidates
 from .growth import ORDER, Effort, Growth, children, grow, neighbours
-from .nesting import Vortex, admitted, is_known, nested_patches
+from .nesting import Vortex, admitted, in_any, is_known, nested_patches
 from .verdict import Rejection
 
 
@@ -79,15 +79,22 @@ def solve_automatic(
     )  # fmt: skip
 
 
-def _placed(candidate: Candidate, agenda: Agenda, vortices: list[Vortex]) -> Candidate:
-    """A held streamline inside a vortex must prove a trap, together with those that it touches."""
+def _placed(candidate: Candidate, agenda: Agenda, vortices: list[Vortex]) -> Candidate | None:
+    """The candidate as the `vortices` leave it, if they do.
+
+    A held streamline inside one must prove a trap, together with those that it touches.
+    """
     points = subsample(candidate.points, 100)
     if candidate.lead is Lead.TORUS and any(v.footprint.holds(points).mean() > 0.5 for v in vortices):
         return replace(candidate, points=agenda.joined(candidate), inner=True)
-    return candidate
+    if candidate.shoulder and any(v.sleeve and v.sleeve.holds(candidate.points).any() for v in vortices):
+        return None  # such as the jet through the hole of a ring
+    return candidate.outside(partial(in_any, vortices)) if vortices else candidate
 
 
-def _grown(candidate: Candidate, flow: Flow, effort: Effort, vortices: list[Vortex]) -> Growth:
+def _grown(candidate: Candidate | None, flow: Flow, effort: Effort, vortices: list[Vortex]) -> Growth:
+    if candidate is None:
+        return Growth(Rejection.KNOWN, None, None, False)
     return grow(candidate, flow, effort, lambda rough: is_known(rough, candidate.inner, vortices))
 
 
@@ -97,7 +104,9 @@ def _taken_in(
     """The vortices after this result, which also goes into the `agenda` and the count of the `rejected`."""
     verdict = growth.result
     vortex = (
-        None if isinstance(verdict, Rejection) else Vortex.of(verdict, candidate.observer, growth.summits)
+        None
+        if isinstance(verdict, Rejection)
+        else Vortex.of(verdict, candidate.observer, growth.summits, growth.last)
     )
     agenda.tried(candidate, growth, vortex)
     # The neighbour of a vortex that travels need not travel with it.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Callable
@@ -42,12 +42,47 @@ class Candidate:
     held: bool = False  # one of its streamlines stayed
     room: float = np.inf  # the most volume that it may take: a child's, down to its parent's saddle
     observer: Floats = field(default_factory=lambda: np.zeros(3))  # the velocity of the frame of its fit
+    origin: _Winding | None = None
+
+    @property
+    def shoulder(self) -> bool:
+        """Whether it comes from a summit on the skirt of a higher hill."""
+        return bool(self.origin and self.origin.hill.shoulder)
+
+    def outside(self, taken: Callable[[Floats], Flags]) -> Candidate | None:
+        """Without the turns that its streamlines make in places that are `taken`; None if few are left."""
+        if self.origin is None:
+            return self
+        lines = [line.short_of(taken(line.path)) for line in self.origin.lines]
+        return _Winding(self.origin.hill, lines).candidate(self.observer)
 
 
 @dataclass(frozen=True, eq=False)
 class _Hill(Swirl):
     grain: Floats
     seeds: Floats
+    shoulder: bool  # of a higher hill
+
+
+@dataclass(frozen=True, eq=False)
+class _Winding:
+    """A hill, and the `lines` through it that wind."""
+
+    hill: _Hill
+    lines: Sequence[Streamline]
+
+    @property
+    def best(self) -> Streamline:
+        return max(self.lines, key=lambda line: line.turns)
+
+    def candidate(self, frame: Floats) -> Candidate | None:
+        hill, best = self.hill, self.best
+        if best.turns < c.SLACK * c.TURNS * (c.KNEE if hill.shoulder else 1):
+            return None
+        points = np.concatenate([hill.points, _filled(best, hill.grain)])
+        return Candidate(
+            Lead.SWIRL, points, hill.cell, hill.grain, held=best.held, observer=frame, origin=self
+        )
 
 
 def find_candidates(
@@ -79,11 +114,9 @@ def find_candidates(
 
     winding = []
     for hill, frame, end, count in zip(hills, frames, np.cumsum(counts), counts):
-        best = max(filter(None, lines[end - count : end]), key=lambda line: line.turns, default=None)
-        if best:
-            points = np.concatenate([hill.points, _filled(best, hill.grain)])
-            candidate = Candidate(Lead.SWIRL, points, hill.cell, hill.grain, held=best.held, observer=frame)
-            winding.append(((min(best.turns, c.HELD), len(hill.points)), candidate))
+        found = _Winding(hill, list(filter(None, lines[end - count : end])))
+        if candidate := found.lines and found.candidate(frame):
+            winding.append(((min(found.best.turns, c.HELD), len(hill.points)), candidate))
     winding.sort(key=lambda item: item[0], reverse=True)
     held = [(line, cell, frame) for line, cell, frame in zip(lines, cells, observers) if line and line.held]
     held.sort(key=lambda item: item[0].stretch - 2 * np.log(item[0].turns))
@@ -103,7 +136,8 @@ def _hills(
     least: float,
 ) -> Iterator[_Hill]:
     """The hills of `swirl` that stand clear of the `noise`, on `nodes` that are `scale` cells apart."""
-    for members in MergeTree.of(swirl, nodes.edges(swirling)).hills(c.PROMINENCE):
+    tree = MergeTree.of(swirl, nodes.edges(swirling))
+    for members in tree.hills(c.PROMINENCE):
         large = len(members) >= max(4, least * nodes.size)
         clear = large and swirl[members].sum() > c.SLACK * c.SIGNAL * noise[members].sum()
         if clear and wanted(nodes.points(swirling[members[:1]]))[0]:
@@ -112,7 +146,8 @@ def _hills(
             cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
             points = nodes.points(swirling[subsample(members, _MOST_POINTS)])
             weight = float(np.square(swirl[members], dtype=float).sum()) * scale**3
-            yield _Hill(points, cell, weight, cell / scale, nodes.points(own))
+            shoulder = tree.saddle[tree.basin[members[0]]] > c.PROMINENCE * swirl[members[0]]
+            yield _Hill(points, cell, weight, cell / scale, nodes.points(own), bool(shoulder))
 
 
 def _followed(

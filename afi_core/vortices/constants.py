@@ -11,7 +11,8 @@ SIGNAL = 2.0
 SEED_SPACING = 6.0
 # A factor a turn. On tori neighbouring streamlines part steadily; faster than this is chaos.
 STRETCH = 8.0
-# A share of a box's nodes. In Barrier Extraction a smaller hill of swirl is left to a smaller BoxSize.
+# A share. A hill of swirl with less of the greatest enstrophy is a ripple, and gets no frame of its own. In
+# Barrier Extraction, one with less of a box's nodes is left to a smaller BoxSize.
 SMALLEST = 1.5e-4
 
 # The fit
@@ -28,8 +29,6 @@ DIFFUSION = 3e-5
 GUIDE = 0.03
 # A count. The most rough fits; each may widen a vortex by half.
 ROUNDS = 8
-# A factor. A vortex whose volume changes by less from one rough fit to the next has settled.
-SETTLED = 1.15
 
 # The verdict
 
@@ -47,5 +46,9 @@ TURNS = 1.0
 HELD = 16.0
 # Cells. The least width of a vortex; anything thinner shows the interpolation and not the flow.
 NARROWEST = 2.5
-# A share of a peak. Summits that join above this are one ridge along one core, not a family each.
-RIDGE = 0.85
+# A share. Two measures count as the same down to here: summits that join above it are one ridge along one
+# core, and a vortex whose volume changes no more from one rough fit to the next has settled.
+ALIKE = 0.85
+# A share. The least that is more than an accident: of shells that hold their streamlines, of streamlines that
+# lap a ring, of a trap that one streamline roams, and of the swirl that a frame leaves unexplained.
+SOME = 1 / 6

@@ -57,7 +57,10 @@ def grow(candidate: Candidate, flow: Flow, effort: Effort, known: Callable[[Verd
 
 
 class _Fitter:
-    """One candidate's fits. `points` are where the next has its source, and `passed` the rough verdicts."""
+    """One candidate's fits. `points` are where the next has its source, and `passed` the rough verdicts.
+
+    Once `refined`, it has finer knots and more work for them.
+    """
 
     def __init__(self, candidate: Candidate, flow: Flow, effort: Effort) -> None:
         self.candidate, self.flow, self.effort = candidate, flow.seen_from(candidate.observer), effort
@@ -65,17 +68,23 @@ class _Fitter:
         self.points = candidate.points
         self.passed: list[Verdict] = []
         self.first: Hill | None = None
+        self.refined = False
         self.summits: Sequence[Hill] = ()
+
+    @property
+    def record(self) -> float:
+        """The least angle so far."""
+        return min((earlier.best for earlier in self.passed), default=np.inf)
 
     def settle(self, known: Callable[[Verdict], bool]) -> Rejection | None:
         """The rough fits."""
         candidate, passed, knots = self.candidate, self.passed, c.DETAIL / _ROUGH
-        cell, capped = _first_cell(candidate, self.flow.periods), False
+        cell, capped, work = _first_cell(candidate, self.flow.periods), False, c.WORK / _ROUGH**4
         for _ in range(1 if self.brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
-            verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**4, rough=True)
-            if self._worsens(verdict) and knots == c.DETAIL / _ROUGH:
-                cell, knots = cell / c.SLACK, knots * c.SLACK
-                verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), c.WORK / _ROUGH**4, rough=True)
+            verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), work, rough=True)
+            if self._worsens(verdict) and not self.refined:
+                cell, knots, work, self.refined = cell / c.SLACK, knots * c.SLACK, c.WORK / 2, True
+                verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), work, rough=True)
             if isinstance(verdict, Rejection):
                 if len(passed) < 2 and (not passed or verdict is Rejection.STRAIGHT):
                     return verdict
@@ -83,9 +92,9 @@ class _Fitter:
                     passed.pop()  # it had outgrown the vortex
                     self.points = passed[-1].points
                 break
+            if passed and not candidate.inner and self._spoils(verdict):
+                break
             change = verdict.volume / passed[-1].volume if passed else np.inf
-            if change < 1 / c.KNEE and not candidate.inner:
-                break  # knots too coarse for a long, thin vortex have broken it up
             passed.append(verdict)
             if known(verdict):
                 return Rejection.KNOWN
@@ -93,29 +102,37 @@ class _Fitter:
             capped = not (candidate.inner or self.brief) and verdict.hill.is_capped(verdict.edge)
             self.points = np.concatenate([verdict.points, self.points]) if capped else verdict.points
             cell = verdict.radii / knots
-            if not capped and 1 / c.SETTLED < change < c.SETTLED and len(passed) > 1 + 2 * candidate.inner:
+            if not capped and c.ALIKE < change < 1 / c.ALIKE and len(passed) > 1 + 2 * candidate.inner:
                 break
         return None
 
     def _worsens(self, verdict: Verdict | Rejection) -> bool:
-        """Whether a vortex that was fitted well no longer is, as when knots grow too long for its bends."""
-        record = min((earlier.best for earlier in self.passed), default=np.inf)
-        if self.candidate.inner or record > c.GOOD:
+        """Whether the knots have grown too long for the vortex's bends, as in a long and thin one."""
+        if self.candidate.inner or not self.passed:
             return False
-        return verdict is Rejection.CROSSED or (
-            isinstance(verdict, Verdict) and verdict.best > max(c.SLACK * record, c.GOOD / c.KNEE)
-        )
+        if isinstance(verdict, Rejection):
+            lost = verdict is Rejection.STRAIGHT and self.candidate.held
+            return lost or (verdict is Rejection.CROSSED and self.record <= c.GOOD)
+        if self.candidate.held and _in(verdict.hill.fit.knots.cell, verdict.radii)[2] < c.DETAIL / _ROUGH**2:
+            return True
+        return self.record <= c.GOOD and verdict.best > max(c.SLACK * self.record, c.GOOD / c.KNEE)
+
+    def _spoils(self, verdict: Verdict) -> bool:
+        """Whether coarse knots have broken the vortex up, or a leaky one has grown at its angle's cost."""
+        last = self.passed[-1]
+        broken = c.KNEE * verdict.volume < last.volume and c.KNEE * verdict.best > last.best
+        return broken or verdict.best > max(c.SLACK * self.record, c.LIMIT / c.SLACK)
 
     def finish(self) -> Verdict | Rejection:
         """The last fit, and its summits."""
         radii, scale = self.passed[-1].radii, self.effort.order / ORDER
-        if 2 * self._in_cells(radii)[1] < c.NARROWEST:
+        if 2 * _in(self.candidate.grain, radii)[1] < c.NARROWEST:
             return Rejection.THIN
-        detail, work = c.DETAIL * scale, c.WORK * max(scale, 1) ** 5
+        detail, work = c.DETAIL * scale, c.WORK * max(scale, 1) ** 5 * (1 + self.refined)
         verdict = self._attempt(radii / detail, c.MARGIN * detail / _ROUGH, work, rough=False)
         if isinstance(verdict, Rejection):
             return verdict
-        hill, (_, wide, narrow) = verdict.hill, self._in_cells(verdict.radii)
+        hill, (_, wide, narrow) = verdict.hill, _in(self.candidate.grain, verdict.radii)
         if 2 * wide < c.NARROWEST:
             return Rejection.THIN
         # In a shear layer, noise need supply only the weaker half of a rotation, which makes a flat eddy.
@@ -125,10 +142,6 @@ class _Fitter:
         if len(self.summits) == 1 and verdict.trap and not (self.brief or self.candidate.inner):
             self.summits = self._islands(verdict, radii / (c.SLACK * detail), work) or self.summits
         return verdict
-
-    def _in_cells(self, radii: Floats) -> Floats:
-        """The three radii in the data's cells, the longest first."""
-        return np.linalg.svd(np.linalg.solve(self.candidate.grain, radii), compute_uv=False)
 
     def _islands(self, verdict: Verdict, cell: Floats, work: float) -> Sequence[Hill]:
         """An island may be no more than a shoulder of H. Fed more than the core is, it becomes a summit."""
@@ -157,7 +170,9 @@ class _Fitter:
         window = window_round(self.points, cell, margin, flow.periods, work / _ROUGH ** (4 * self.brief))
         # A bubble's axis is stagnant too, but to join H along it would smear the bubble into its tube.
         bubble = self.candidate.inner and self.candidate.lead is Lead.TORUS
-        fit = fit_in(window, flow.at, self.effort.normalize, 0.0 if bubble else _guide_budget(passed))
+        budget = 0.0 if bubble else _guide_budget(passed)
+        error = min(c.KNEE * passed[-1].best, c.GOOD) if passed else 0.0
+        fit = fit_in(window, flow.at, self.effort.normalize, budget, error=error)
         if fit is None:
             return Rejection.CROSSED
         hill = Hill.on(fit, passed[-1].core if passed else self.points).within(self.candidate.room)
@@ -179,6 +194,11 @@ def children(summits: Sequence[Hill], of: Candidate) -> Iterator[Candidate]:
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
             points, cell, room = summit.points(0), summit.fit.knots.cell, summit.volume(0)
             yield Candidate(Lead.CHILD, points, cell, of.grain, inner=True, room=room, observer=of.observer)
+
+
+def _in(cell: Floats, radii: Floats) -> Floats:
+    """The three `radii` (3, 3) in the measure of a `cell` (3, 3), the longest first."""
+    return np.linalg.svd(np.linalg.solve(cell, radii), compute_uv=False)
 
 
 def _guide_budget(passed: Sequence[Verdict]) -> float:

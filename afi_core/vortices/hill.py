@@ -63,7 +63,7 @@ class Hill:
     def joins(self) -> Floats:
         """The level below which each basin belongs to the hill. The summits along its ridge always do."""
         joins = self.tree.joins(self.basin)
-        return np.where(joins > self.foot + c.RIDGE * (self.top - self.foot), np.inf, joins)
+        return np.where(joins > self.foot + c.ALIKE * (self.top - self.foot), np.inf, joins)
 
     @cached_property
     def reach(self) -> Floats:
@@ -117,7 +117,7 @@ class Hill:
         """The other summits, each down to its saddle, that are more than ripples on a ridge or a slope."""
         tree = self.tree
         saddles = np.maximum(np.maximum(self.joins, tree.saddle), self.foot)
-        chosen = np.flatnonzero(large(tree) & (tree.heights > saddles) & (saddles < c.RIDGE * self.top))
+        chosen = np.flatnonzero(large(tree) & (tree.heights > saddles) & (saddles < c.ALIKE * self.top))
         hills = [Hill(self.fit, tree, basin, float(saddles[basin])) for basin in chosen.tolist()]
         return [hill for hill in hills if hill.resolved]
 
@@ -131,7 +131,7 @@ class Hill:
         directions = unit(self.fit.vectors[self.shells[-SHELLS // 4 :].ravel() // 8])
         # A cell's directions spread by a third of a radian if a still core touches it.
         agreement = np.nan_to_num(norm(directions.mean(axis=1)), nan=1.0)
-        return bool(np.quantile(agreement, 0.03) < np.cos(0.35))
+        return bool(np.quantile(agreement, c.SOME**2) < np.cos(0.35))
 
     def is_capped(self, shell: int) -> bool:
         """Whether the region is a ball on a stagnant core, which cannot end there."""

@@ -92,12 +92,15 @@ class MergeTree:
             above = above[above]
 
     def hills(self, share: float) -> list[Ints]:
-        """The nodes, peak first, of each hill that stands alone down to `share` of its positive height."""
+        """The nodes, peak first, of each hill down to `share` of its positive height.
+
+        A summit that joins a higher hill below that one's foot is a hill too, of its own basin.
+        """
         owner, floor = np.arange(len(self.peak)), share * self.heights
         for basin in np.flatnonzero(self.saddle > floor):
             above = owner[self.elder[basin]]
-            owner[basin] = above if above >= 0 and self.saddle[basin] > floor[above] else -1
+            owner[basin] = above if self.saddle[basin] > floor[above] else basin
         owners = owner[self.basin]
-        nodes = np.flatnonzero((owners >= 0) & (self.values > floor[owners]))
+        nodes = np.flatnonzero(self.values > floor[owners])
         nodes = nodes[np.lexsort([-self.values[nodes], owners[nodes]])]
         return np.split(nodes, np.flatnonzero(np.diff(owners[nodes])) + 1) if len(nodes) else []

@@ -43,10 +43,12 @@ class Vortex:
     """A verdict without its fit. `angle` is its median one.
 
     `summits` (k, 3) are the peaks of H in it, and `saddles` (k,) the levels above which each is alone.
+    One that is held has a `sleeve`, which takes in the layer round it whose streamlines wind and then leave.
     """
 
     patch: SplinePatch
     footprint: Footprint
+    sleeve: Footprint | None
     summits: Floats
     saddles: Floats
     held: bool
@@ -55,7 +57,9 @@ class Vortex:
     angle: float
 
     @classmethod
-    def of(cls, verdict: Verdict, velocity: Floats, summits: Sequence[Hill] = ()) -> Vortex:
+    def of(
+        cls, verdict: Verdict, velocity: Floats, summits: Sequence[Hill] = (), rough: Verdict | None = None
+    ) -> Vortex:
         hill, fit, edge = verdict.hill, verdict.hill.fit, verdict.edge
         levels = hill.levels[edge:].copy()
         levels[0] = (levels[0] + levels[1]) / 2  # a shell's measures are those of its middle
@@ -72,14 +76,16 @@ class Vortex:
         # The highest summit may be too small to have shells.
         regions = (np.vstack([summit.peak, subsample(summit.points(0), 2000)]) for summit in summits)
         saddles = np.array([_lowest(patch, region) for region in regions])
+        footprint, sleeve = Footprint.of(verdict), Footprint.of(rough) if rough and verdict.held else None
         return cls(
-            patch, Footprint.of(verdict), peaks, saddles, verdict.held, verdict.trap, verdict.capped, angle
+            patch, footprint, sleeve, peaks, saddles, verdict.held, verdict.trap, verdict.capped, angle
         )
 
     @property
     def worth(self) -> float:
-        """Of two fits of one vortex the larger is better, unless only the other is a trap."""
-        return self.footprint.volume / (SHARED_VOLUME if self.trap else 1)
+        """Of two fits of one vortex the larger is better, unless the other winds more or alone is a trap."""
+        turns = min(float(self.patch.turns[0]), c.HELD / c.KNEE**2)
+        return self.footprint.volume * turns**0.5 / (SHARED_VOLUME if self.trap else 1)
 
     def travels_with(self, other: Vortex) -> bool:
         return np.array_equal(self.patch.velocity, other.patch.velocity)
@@ -101,6 +107,11 @@ class Vortex:
         """The highest level that goes round `child` and is not the child's own."""
         saddles = self.saddles[child.footprint.holds(self.summits) & (len(self.summits) > 1)]
         return float(saddles.min(initial=_lowest(self.patch, child.footprint.points)))
+
+
+def in_any(vortices: Sequence[Vortex], points: Floats) -> Flags:
+    """Which of the `points` (n, 3) lie in one of the `vortices`."""
+    return np.any([vortex.footprint.holds(points) for vortex in vortices], axis=0)
 
 
 def is_known(verdict: Verdict, trap: bool, vortices: Sequence[Vortex]) -> bool:

@@ -14,14 +14,10 @@ from scipy.spatial import cKDTree
 
 from ..fields import Flow, Nodes, norm
 from ..runtime import Floats
-from ..surfaces import subsample
 from . import constants as c
 from .travel import REFUTED, Travel, travel_of
-from .twins import follow_twins
 
 _REST = np.zeros(3)
-_FAINT = 1e-4  # of the greatest enstrophy of a hill
-_JUDGES, _SEEDS = 8, 32  # hills whose streamlines settle a doubt, and streamlines in each
 _SAMPLE, _CROWD = 4000, 80  # nodes whose velocities are compared, and how many make a crowd
 
 
@@ -40,11 +36,11 @@ def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
     if not any(travels):
         return np.zeros((len(hills), 3))
     order = np.argsort([-hill.weight for hill in hills])
-    common, singled_out = _common([hills[i] for i in order], [travels[i] for i in order], flow, nodes)
-    faint = _FAINT * hills[order[0]].weight
+    common, singled_out = _common([hills[i] for i in order], [travels[i] for i in order], nodes)
+    faint = c.SMALLEST * hills[order[0]].weight
     frames = np.array(
         [
-            _own(travel, common, hill.weight > faint and (travel.clear or not singled_out))
+            _own(travel, common, hill.weight > faint and (travel.credible or not singled_out))
             if travel
             else common
             for hill, travel in zip(hills, travels)
@@ -58,42 +54,32 @@ def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
 
 
 def _own(travel: Travel, common: Floats, trusted: bool) -> Floats:
-    """The equation is not `trusted` on a faint ripple, nor beside a wall against the frame of the data."""
+    """The equation is not `trusted` on a faint ripple, nor where it is rough against the data's frame."""
     if travel.misfit(common) <= REFUTED or not trusted:
         return travel.adopted(common)
     return _REST if travel.misfit(_REST) < 1 else travel.adopted(travel.best)
 
 
-def _common(
-    hills: Sequence[Swirl], travels: Sequence[Travel | None], flow: Flow, nodes: Nodes
-) -> tuple[Floats, bool]:
+def _common(hills: Sequence[Swirl], travels: Sequence[Travel | None], nodes: Nodes) -> tuple[Floats, bool]:
     """The frame that suits most of the hills, which come heaviest first, and if the data single it out."""
-    weights = np.array([hill.weight for hill in hills]) / sum(hill.weight for hill in hills)
     known = [travel for travel in travels if travel]
+    weights = np.array([hill.weight for hill, travel in zip(hills, travels) if travel])
+    # Beside a wall the equation is too rough to speak against the frame of the data.
+    votes = weights * [not travel.walled for travel in known] / sum(hill.weight for hill in hills)
 
-    def misfits(frame: Floats) -> Floats:
-        return np.array([travel.misfit(frame) if travel else 0.0 for travel in travels])
+    def unsteadiness(frame: Floats) -> float:
+        """Over the least that each hill could have, as a geometric mean."""
+        return float(np.exp(votes @ np.log1p([travel.misfit(frame) ** 2 for travel in known]) / 2))
 
-    def cost(frame: Floats) -> float:
-        """The logarithm of the unsteadiness, over the least that each hill could have."""
-        return float(weights @ np.log1p(misfits(frame) ** 2))
-
-    # The data's own frame is the likeliest, and so gives way only to one that halves the unsteadiness.
-    stills = [s for s in _stills(nodes, hills[0].cell) if known[0].adopted(s).any() and cost(s) < cost(_REST)]
-    frames = sorted([_REST, *stills], key=lambda frame: cost(frame) + np.log(c.KNEE) * frame.any())
-    pooled = _pooled(known, weights[list(map(bool, travels))], hills[0].cell)
-    if min(map(cost, frames)) > cost(pooled) + np.log(c.SETTLED):
-        frames.append(pooled)
-    votes = weights * [travel is not None and not travel.walled for travel in travels]
-    frames = [frame for frame in frames if votes @ (misfits(frame) > REFUTED) < 0.5]
-    if len(frames) > 1:
-        # The equation leaves a doubt. In a wrong frame, part of a hill is swept away before it goes round.
-        shares = _winding(hills[:_JUDGES], travels[:_JUDGES], frames, flow) @ weights[:_JUDGES]
-        shares[0] = max(shares[0], weights[:_JUDGES].sum() / REFUTED)  # a few streamlines prove nothing
-        gains = cost(frames[0]) - np.array(list(map(cost, frames)))
-        shares[1:] *= np.where(gains[1:] > np.log(c.KNEE), c.RIDGE, c.PROMINENCE)
-        frames = frames[int(np.argmax(shares)) :]
-    return (frames[0], frames[0] is not pooled) if frames else (pooled, False)
+    # The less the data single a frame out, the steadier it must be.
+    stills = [
+        (still, 1 / c.ALIKE) for still in _stills(nodes, hills[0].cell) if known[0].adopted(still).any()
+    ]
+    pooled = _pooled(known, weights, hills[0].cell)
+    offers = [(_REST, 1.0), *stills, (pooled, c.KNEE)]
+    frame = min(offers, key=lambda offer: offer[1] * unsteadiness(offer[0]))[0]
+    against = votes @ [travel.misfit(frame) > REFUTED for travel in known]
+    return frame, frame is not pooled and bool(against < 1 / 2)
 
 
 def _pooled(travels: Sequence[Travel], weights: Floats, cell: Floats) -> Floats:
@@ -120,16 +106,3 @@ def _stills(nodes: Nodes, cell: Floats) -> list[Floats]:
         stills.append(cell @ middle)
         vectors = vectors[apart > np.median(apart)]
     return stills
-
-
-def _winding(
-    hills: Sequence[Swirl], travels: Sequence[Travel | None], frames: Sequence[Floats], flow: Flow
-) -> Floats:
-    """The share (frames, hills) of each hill whose streamlines go round, as seen from each frame."""
-    seeds = np.concatenate(
-        [np.resize(subsample(hill.points, _SEEDS), (_SEEDS, 3)) for hill in hills] * len(frames)
-    )
-    cells = np.repeat([hill.cell for hill in hills] * len(frames), _SEEDS, axis=0)
-    seen = [travel.adopted(frame) if travel else frame for frame in frames for travel in travels]
-    lines = follow_twins(flow.at, seeds, cells, flow.periods, np.repeat(seen, _SEEDS, axis=0), briefly=True)
-    return np.reshape([line is not None for line in lines], (len(frames), -1, _SEEDS)).mean(axis=2)

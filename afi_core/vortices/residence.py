@@ -69,10 +69,12 @@ def fit_in(
     normalize: bool,
     budget: float,
     feed: Callable[[Floats], Floats] | None = None,
+    error: float = 0.0,
 ) -> Fit | None:
     """None if nothing moves on the candidate. Diffusion along the curl may cost a sin² of `budget`.
 
-    The source is the same all over the candidate, unless `feed` gives it at each place.
+    The source is the same all over the candidate, unless `feed` gives it at each place. `error` is the
+    angle, in degrees, by which the fit is expected to miss.
     """
     knots, free = window.knots, window.free
     reached = np.zeros(knots.shape, bool)
@@ -90,7 +92,11 @@ def fit_in(
     vectors /= scale
     near = neighbours(knots, cells, cells, FACES)
     gradient = _smoothed((vectors.swapaxes(1, 2) @ (2 * SAMPLES)).reshape(-1, 9), near).reshape(-1, 3, 3)
-    tensor = _diffusivity(unit(vectors) if normalize else vectors, gradient, source, near, budget)
+    # Walls or still fluid all round a vortex would flatten H inside it, if they leaked less than a fit errs.
+    rim = (near < 0).any(axis=0)
+    shut_in = moving[rim].sum() < c.SOME * moving[rim].size
+    across = np.where(shut_in & ~moving, max(np.radians(error) ** 2, c.DIFFUSION), c.DIFFUSION)
+    tensor = _diffusivity(unit(vectors) if normalize else vectors, gradient, source, near, budget, across)
     solved = _solve(window, cells, tensor, source)
     coefficients = np.zeros(knots.shape)
     coefficients[tuple(free)] = solved = solved / abs(solved).max()
@@ -103,8 +109,10 @@ def curl_of(gradient: Floats) -> Floats:
     return gradient[:, [2, 0, 1], [1, 2, 0]] - gradient[:, [1, 2, 0], [2, 0, 1]]
 
 
-def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, budget: float) -> Floats:
-    """The tensor's upper triangle at each sample, (n, 6 × 8)."""
+def _diffusivity(
+    vectors: Floats, gradient: Floats, source: Floats, near: Ints, budget: float, across: Floats
+) -> Floats:
+    """The tensor's upper triangle at each sample, (n, 6 × 8). `across` (n, 8) is its isotropic part."""
     known, along = np.isfinite(vectors[..., 0]), np.nan_to_num(vectors).transpose(2, 0, 1)
     # The motion round the core sets the scale, however fast the stream along it.
     rows = along.reshape(3, -1)
@@ -120,7 +128,7 @@ def _diffusivity(vectors: Floats, gradient: Floats, source: Floats, near: Ints, 
     tensor = np.empty((len(curl), 6, 8))
     for row, (i, j) in enumerate(zip(*_PAIRS)):
         guided = (guide * curl[:, i] * curl[:, j])[:, None] * known
-        tensor[:, row] = along[i] * along[j] + guided + c.DIFFUSION * (i == j)
+        tensor[:, row] = along[i] * along[j] + guided + across * (i == j)
     return tensor.reshape(-1, 48)
 
 

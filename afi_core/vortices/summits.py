@@ -27,7 +27,7 @@ def _is_core(summit: Hill, velocity: Velocity) -> bool:
     Where nothing flows along the core, the line of the curl does the same.
     """
     fit, knots = summit.fit, summit.fit.knots
-    deep = summit.foot < c.RIDGE * summit.top
+    deep = summit.foot < c.ALIKE * summit.top
     if summit.stagnant:
         curl = np.full((*knots.shape, 3), np.nan)
         curl[tuple(fit.cells)] = unit(curl_of(fit.gradient))
@@ -49,4 +49,4 @@ def _stays(summit: Hill, direction: Velocity, length: float) -> bool:
     places = np.concatenate(path)
     places = places[np.isfinite(places[:, 0])]  # a tube may run out through a face
     own = fit.spread(summit.reach.max(axis=1) > summit.foot)
-    return bool(own.take(fit.knots.numbers(places)).mean() > c.RIDGE)
+    return bool(own.take(fit.knots.numbers(places)).mean() > c.ALIKE)

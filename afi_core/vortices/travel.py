@@ -35,6 +35,7 @@ class Travel:
     `metric` (3, 3) turns a departure from that into unsteadiness, as a multiple of what is left at `best`.
     `gauge` (3, 3) turns a velocity into a multiple of the least that would show in the vortex's angles.
     `across` (3, 3) takes out of a velocity its part along a straight tube.
+    `doubt` is the unsteadiness that is left at `best`, as a share of the speed round the core.
     `clear` says that no wall or face is near, and `walled` that most of it lies beside a solid.
     """
 
@@ -42,8 +43,14 @@ class Travel:
     metric: Floats
     gauge: Floats
     across: Floats
+    doubt: float
     clear: bool = True
     walled: bool = False
+
+    @property
+    def credible(self) -> bool:
+        """Whether the equation holds well enough to speak against a frame that the data single out."""
+        return self.clear and self.doubt < c.SOME
 
     def misfit(self, frame: Floats) -> float:
         return float(norm(self.metric @ (frame - self.best)))
@@ -87,7 +94,8 @@ def _solved(vectors: Floats, stencil: Floats) -> Travel | None:
     least = np.radians(c.GOOD) * norm(vectors @ inverse.T).mean()
     metric = gains[:kept, None] * ways[:kept] @ inverse / max(left, least * gains[0])
     best = mean + stencil @ (shares / gains[:kept] @ ways[:kept])
-    return Travel(best, metric, ways[:kept] @ inverse / least, across)
+    speed = np.sqrt((norm(vectors @ inverse.T @ ways[:kept].T) ** 2 @ _derivatives(0)).mean())
+    return Travel(best, metric, ways[:kept] @ inverse / least, across, float(left / gains[0] / speed))
 
 
 def _terms(vectors: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:

@@ -22,12 +22,14 @@ _STRIDE = 8  # steps between two looks at the streamlines
 class Turns(NamedTuple):
     """Each shell's median turns: in `total`, and the way (forwards or backwards) that they are `fewer`.
 
+    `straying` is how far out its streamlines get, as a share of the region's volume.
     `lapping` is the share of the inner streamlines that go along the core and not round it. `roaming` is the
     share of the region's variance that a typical held one has, in the direction in which it is least.
     """
 
     total: Floats
     fewer: Floats
+    straying: Floats
     lapping: float
     roaming: float
 
@@ -40,9 +42,10 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     One that winds, and is still there after the steps that would prove it held, is held.
     """
     fit, knots = hill.fit, hill.fit.knots
-    seeds = fit.index(np.concatenate([subsample(hill.shells[shell], _LINES) for shell in shells]))
+    samples = np.concatenate([subsample(hill.shells[shell], _LINES) for shell in shells])
+    seeds, heights = fit.index(samples), hill.reach.ravel()[hill.ranked]
     grown = min(int(c.KNEE * hill.shells[shells[0] :].size), len(hill.ranked) - 1)
-    floor = max(hill.reach.ravel()[hill.ranked[grown]], 0.001 * hill.top)
+    floor = max(heights[grown], 0.001 * hill.top)
     inverse, noise = np.linalg.inv(knots.cell).T / fit.scale, hill.noise(shells[0])
 
     def direction(index: Floats) -> Floats:
@@ -53,6 +56,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     x, step = np.tile(seeds, (2, 1)), np.repeat([0.8, -0.8], len(seeds))
     lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
     twists = np.zeros(len(x))  # the turns round the core alone, without the laps along it
+    lowest = np.tile(hill.reach.ravel()[samples], 2)
     moments = np.zeros((len(x), 4, 4))  # of 1 and the place, along each streamline
     with np.errstate(invalid="ignore"):
         for _ in range(most_steps() // _STRIDE):
@@ -63,8 +67,9 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             values, slopes = knots.evaluate(fit.coefficients, np.nan_to_num(path))
             frame = frames(direction(path), slopes).reshape(len(steps), -1, 3, 3)
             turned = rotations(frame[:-1], frame[1:])
-            inside = (values.reshape(len(steps), -1)[1:] > floor) & np.isfinite(turned[..., 0, 0])
-            inside = np.logical_and.accumulate(inside)
+            values = values.reshape(len(steps), -1)[1:]
+            inside = np.logical_and.accumulate((values > floor) & np.isfinite(turned[..., 0, 0]))
+            lowest[lines] = np.minimum(lowest[lines], np.where(inside, values, np.inf).min(axis=0))
             sums = total + np.cumsum(np.where(inside[..., None, None], turned, 0), axis=0)
             most[lines] = np.clip(turns_of(sums).max(axis=0), most[lines], each_way)
             places = np.where(inside[..., None], np.insert(np.array(steps[1:]), 0, 1, axis=2), 0)
@@ -87,7 +92,11 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     stays = ways.min(axis=0).ravel() >= c.HELD / c.KNEE
     roaming = _roaming(moments.reshape(2, -1, 4, 4).sum(axis=0)[stays], seeds[stays])
     total = np.minimum(np.median(ways.sum(axis=0), axis=1), enough)
-    return Turns(total, np.median(ways.min(axis=0), axis=1), float(lapping), roaming)
+    began, got = (np.searchsorted(-heights, -h) for h in (hill.reach.ravel()[samples], lowest.reshape(2, -1)))
+    straying = (
+        np.median((got.max(axis=0) - began).reshape(-1, _LINES), axis=1) / hill.shells[shells[0] :].size
+    )
+    return Turns(total, np.median(ways.min(axis=0), axis=1), straying, float(lapping), roaming)
 
 
 def _roaming(moments: Floats, seeds: Floats) -> float:

@@ -17,15 +17,30 @@ _APART = 0.5  # cells between a streamline and its twin
 
 @dataclass(frozen=True, eq=False)
 class Streamline:
-    """`turns` counts both ways from the seed, and `path` (k, 3) is the part that makes them.
+    """`path` (k, 3) is the part that winds. `wound` (k,) counts the turns from the `seed` to each place.
 
     It is `held` if it stayed, came back, and kept its twin near. `stretch` is the log of their parting.
     """
 
     path: Floats
-    turns: float
+    wound: Floats
+    seed: int
     held: bool
     stretch: float
+
+    @property
+    def turns(self) -> float:
+        """Both ways together."""
+        return float(self.wound[0] + self.wound[-1])
+
+    def short_of(self, barred: Flags) -> Streamline:
+        """The stretch round the seed that has none of the `barred` (k,) places, or else the seed alone."""
+        stops = np.flatnonzero(barred)
+        if not len(stops):
+            return self
+        start = min(stops[stops <= self.seed].max(initial=-1) + 1, self.seed)
+        end = max(stops[stops >= self.seed].min(initial=len(barred)), self.seed + 1)
+        return Streamline(self.path[start:end], self.wound[start:end], self.seed - start, False, self.stretch)
 
 
 def follow_twins(
@@ -34,11 +49,10 @@ def follow_twins(
     cells: Floats,
     periods: Floats,
     observers: Floats | None = None,
-    briefly: bool = False,
 ) -> list[Streamline | None]:
     """Follow `seeds` (n, 3), each in the measure of its cell (n, 3, 3). None if it makes too few turns.
 
-    Each is seen by one of the `observers` (n, 3). `briefly` is long enough to wind, but not to prove held.
+    Each is seen by one of the `observers` (n, 3).
     """
     count = len(seeds)
     places, owners, so_far, stayed, stretch = _traced(
@@ -47,23 +61,25 @@ def follow_twins(
         np.tile(cells, (2, 1, 1)),
         np.tile(np.zeros((count, 3)) if observers is None else observers, (2, 1)),
         np.repeat([1.0, -1.0], count),
-        most_steps() // 4**briefly,
+        most_steps(),
     )
     order = np.argsort(owners, kind="stable")
     starts = np.searchsorted(owners[order], np.arange(2 * count + 1))
     places, so_far = places[order], so_far[order]
     most = np.maximum.reduceat(so_far, starts[:-1])
 
-    def winding_part(line: int) -> Floats:
+    def winding_part(line: int) -> tuple[Floats, Floats]:
         own = slice(starts[line], starts[line + 1])
-        return places[own][: np.argmax(so_far[own] >= 0.9 * most[line]) + 1]
+        last = np.argmax(so_far[own] >= 0.9 * most[line])
+        return places[own][: last + 1], np.append(np.maximum.accumulate(so_far[own])[:last], most[line])
 
     lines: list[Streamline | None] = [None] * count
     for one in np.flatnonzero(most[:count] + most[count:] >= c.SLACK * c.TURNS).tolist():
         both = [one, one + count]
-        path = np.concatenate([winding_part(one + count)[::-1], winding_part(one)])
+        behind, ahead = winding_part(one + count), winding_part(one)
+        path, wound = (np.concatenate([back[::-1], on]) for back, on in zip(behind, ahead))
         held = stayed[both].all() and most[both].min() >= c.TURNS and _returns(path, cells[one], periods)
-        lines[one] = Streamline(path, float(most[both].sum()), bool(held), float(stretch[both].sum()))
+        lines[one] = Streamline(path, wound, len(behind[0]), bool(held), float(stretch[both].sum()))
     return lines
 
 

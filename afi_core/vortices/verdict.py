@@ -18,7 +18,6 @@ from .hill import SHELLS, Hill
 from .turns import shell_turns
 
 MOST_TURNS = 2 * c.HELD  # that are counted, both ways together
-_ROAMING, _LAPPING = 1 / 8, 1 / 6
 
 
 class Rejection(Enum):
@@ -88,7 +87,8 @@ def judge(
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
     first = not earlier
     least, trap = c.TURNS / (slack if first else 1), candidate.inner and not first
-    if not first and hill.is_endless(shells[0]):
+    endless = not first and hill.is_endless(shells[0])
+    if endless:
         least = c.HELD / c.KNEE**2  # over many periods, even a wavy stream may twist once
     core = c.SLACK * least
     if not rough:
@@ -102,11 +102,15 @@ def judge(
     stay = _steadied(counted.fewer) >= (each_way if trap else c.HELD / c.KNEE)
     if trap and rough and len(earlier) == 1:  # rough knots may not show a small trap at all
         stay[-SHELLS // 4 :] = True
-    held = trap or bool(stay.mean() >= (0.2 if candidate.lead is Lead.TORUS else 0.5))
+    # Nothing passes through an endless tube, so whatever leaks round its held part is a chaotic layer.
+    held = trap or bool(stay.mean() >= (c.SOME if endless or candidate.lead is Lead.TORUS else 0.5))
     winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
     if held and not trap and stay[winding].sum() > len(winding) / 2:
-        # A streamline of the chaotic layer may cling to the last torus for long one way, but seldom both.
-        winding = winding[np.argmax(stay[winding]) :]
+        # A streamline of the chaotic layer may cling to the last torus for long, but seldom both ways, and
+        # it strays much further than those inside.
+        straying = _steadied(counted.straying)[winding]
+        on_torus = straying <= max(c.SOME, c.KNEE * float(np.median(straying)))
+        winding = winding[np.argmax(stay[winding] & on_torus) :]
     if len(winding) < 2 or turns[winding].max() < core:
         return Rejection.STRAIGHT
     shells, turns = shells[winding], turns[winding]
@@ -115,12 +119,14 @@ def judge(
         return Verdict(hill, shells, turns, best, held, False)
 
     # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
-    roams = counted.roaming > _ROAMING
-    if counted.lapping > (_LAPPING if roams else _LAPPING / 5) and candidate.lead is not Lead.CHILD:
+    roams = counted.roaming > c.SOME
+    ring = hill.ring_shells()[shells[0] :].mean() >= 0.5
+    laps = (ring or held) and counted.lapping > (c.SOME if roams else c.SOME**2)
+    if laps and candidate.lead is not Lead.CHILD:
         return Rejection.STRAIGHT
     # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
-    closed = held and (roams or hill.ring_shells()[shells[0] :].mean() >= 0.5)
+    closed = held and (roams or ring)
     whole = ~hill.cut_shells()[shells]
     capped = bool(held and not closed and whole.all())
     if trap and capped:

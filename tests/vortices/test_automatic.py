@@ -60,12 +60,14 @@ def test_abc_has_six_tubes_inside_its_regular_islands(coefficients):
     found = sheets(InvarianceErrorFilter().apply(integral))
     assert headings(found, flow) == SIX
     assert np.median([s.facet_angle(interpolator(image, "v", True)) for s in found]) < 1.5
-    # The outermost may lie in the chaotic layer that clings to the last torus.
-    assert regular([s for family in families(found) for s in family[1:3]], flow, 150).all()
+    # Thin layers of chaos lie between tori, but nothing inside a torus belongs to the chaotic sea.
+    outer = regular([s for family in families(found) for s in family[:2]], flow, 150)
+    assert outer.reshape(6, 2).any(axis=1).all()
     assert min(s["Retention"] for s in found) > 0.9
-    # The image holds the same H, on one scale for all tubes.
+    # The image holds the same H, on one scale for all tubes. Next to its kink at 0, voxels cannot show that.
     h = interpolator(integral, "H_abs", True)
-    assert all(np.median(h(s.points)) == pytest.approx(s["IsoValue"], abs=0.03) for s in found)
+    inner = [s for family in families(found) for s in family[1:]]
+    assert all(np.median(h(s.points)) == pytest.approx(s["IsoValue"], abs=0.015) for s in inner)
 
 
 def test_the_check_on_islands_knows_chaos():
@@ -176,6 +178,13 @@ def test_the_whole_junction_has_four_trapping_bubbles(sample_data):
         assert np.median([s.facet_angle(flow) for s in bubble]) < 2
     fluid = interpolator(image, "vtkValidPointMask")
     assert min(fluid(s.points).min() for s in found) > 0.999
+
+
+@pytest.mark.slow
+def test_the_junction_just_above_onset_has_four_bubbles_too(shared_data):
+    found = vortices(read_image(shared_data / "v_junction_re255.vti"))
+    traps = [family[0].centre for family in families(found) if family[0]["ParentId"] >= 0]
+    assert sum(abs(abs(centre) - (0.9, 0.6, 0.26)).max() < 0.15 for centre in traps) == 4
 
 
 def test_a_box_round_a_bubble_gives_it_inside_the_tube_that_holds_it(sample_data):

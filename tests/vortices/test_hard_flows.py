@@ -133,6 +133,18 @@ def test_eddies_in_a_thin_layer_are_found_and_the_current_beside_them_is_not():
     assert sorted(owner for c in centres for owner in owners(found, (c.real, c.imag, -0.5))) == [0, 1]
 
 
+def test_a_thin_ring_of_closed_streamlines_in_still_fluid_comes_out_whole():
+    def flow(x):
+        r, z = np.hypot(x[..., 0], x[..., 1]) + 1e-9, x[..., 2]
+        rate = np.maximum(1 - 36 * ((r - 1) ** 2 + z * z), 0) ** 2 / r
+        return about_z(x, -z * rate, 0, (r - 1) * rate)
+
+    (torus,) = outermost(image_of(flow, [-1.25, 1.25, -1.25, 1.25, -0.25, 0.25], (76, 76, 16)))
+    assert torus.euler == 0
+    distances = np.hypot(np.hypot(*torus.points[:, :2].T) - 1, torus.points[:, 2])
+    assert 0.08 < distances.min() < distances.max() < 1 / 6
+
+
 @pytest.mark.parametrize("smoothing", [0, 1])
 def test_noise_round_a_ring_is_no_vortex_even_when_it_is_smoothed(smoothing):
     def flow(x):

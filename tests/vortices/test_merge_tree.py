@@ -78,7 +78,17 @@ def test_a_hill_is_all_that_hangs_together_above_a_share_of_its_peak(seed, share
         nodes = np.flatnonzero(labels == labels[peak])
         if values[nodes].max() == values[peak]:
             expected.append(nodes[np.argsort(-values[nodes])].tolist())
-    assert [hill.tolist() for hill in MergeTree.of(values, edges).hills(share)] == expected
+    tree = MergeTree.of(values, edges)
+    hills = [hill.tolist() for hill in tree.hills(share)]
+    assert [hill for hill in hills if tree.saddle[tree.basin[hill[0]]] <= share * values[hill[0]]] == expected
+    assert set(tree.peak) <= set(np.concatenate(hills))
+    assert len(set(np.concatenate(hills))) == sum(map(len, hills))
+
+
+def test_a_summit_on_the_skirt_of_a_higher_hill_is_a_hill_of_its_own():
+    tree = MergeTree.of(np.array([10.0, 8, 3.5, 4, 5, 4.5, 1]), np.array([np.arange(6), np.arange(1, 7)]))
+    first, second = (hill.tolist() for hill in tree.hills(0.6))
+    assert first == [0, 1] and second[:3] == [4, 5, 3] and 6 not in second
 
 
 def test_a_plateau_is_one_hill():

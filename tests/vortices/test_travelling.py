@@ -34,6 +34,14 @@ def test_a_ring_at_rest_in_a_stream_gets_exactly_zero():
     assert not any(frame.any() for _, frame in found)
 
 
+def test_a_ring_at_rest_stays_so_among_waves_that_are_no_solution_of_the_equations():
+    def flow(x):
+        waves = np.sin(4 * x[..., [1, 2, 0]]) * np.cos(3 * x[..., [2, 0, 1]])
+        return flows.hill(x) + 0.15 * waves * (np.linalg.norm(x, axis=-1, keepdims=True) > 1.2)
+
+    assert not frames(flow)[0][1].any()
+
+
 def test_the_flow_along_a_straight_tube_is_left_as_it_is_even_with_noise():
     noise = 0.01 * np.random.default_rng(0).normal(size=(*BOX.shape, 3))
     found = frames(lambda x: (column(x @ TURN, 0.5) + np.array([2, -1, 0])) @ TURN.T + noise)

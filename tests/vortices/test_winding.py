@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from afi_core.vortices.twins import Streamline
 from afi_core.vortices.winding import frames, rotations, turns_of
 from input_builders import TURN
 
@@ -68,3 +69,13 @@ def test_a_frame_that_rests_or_is_undefined_makes_no_turns_and_no_warning():
     along = np.tile([1.0, 0, 0], (5, 1))
     with np.errstate(all="raise", under="ignore"):
         assert turns(along, along[:, ::-1]) == turns(along, along) == turns(0 * along, along) == 0
+
+
+@pytest.mark.parametrize(
+    ("barred", "kept", "turns"), [([], range(7), 5), ([0, 5], range(1, 5), 2), ([3, 6], [3], 0)]
+)
+def test_a_streamline_is_cut_where_it_first_enters_a_barred_place_either_way(barred, kept, turns):
+    line = Streamline(np.arange(21.0).reshape(7, 3), np.array([2.0, 1, 0, 0, 1, 2, 3]), 3, False, 0.0)
+    short = line.short_of(np.isin(np.arange(7), barred))
+    np.testing.assert_array_equal(short.path, line.path[list(kept)])
+    assert short.turns == turns
