@@ -142,7 +142,9 @@ def test_a_thin_ring_of_closed_streamlines_in_still_fluid_comes_out_whole():
     (torus,) = outermost(image_of(flow, [-1.25, 1.25, -1.25, 1.25, -0.25, 0.25], (76, 76, 16)))
     assert torus.euler == 0
     distances = np.hypot(np.hypot(*torus.points[:, :2].T) - 1, torus.points[:, 2])
-    assert 0.08 < distances.min() < distances.max() < 1 / 6
+    # Any bundle of closed streamlines is a streamsurface, so the tube may have a waist.
+    assert 1 / 30 < distances.min() < distances.max() < 1 / 6
+    assert np.median(distances) > 0.08
 
 
 @pytest.mark.parametrize("smoothing", [0, 1])
