@@ -56,7 +56,8 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     x, step = np.tile(seeds, (2, 1)), np.repeat([0.8, -0.8], len(seeds))
     lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
     twists = np.zeros(len(x))  # the turns round the core alone, without the laps along it
-    lowest = np.tile(hill.reach.ravel()[samples], 2)
+    starts = hill.reach.ravel()[samples]
+    lowest = np.tile(starts, 2)
     moments = np.zeros((len(x), 4, 4))  # of 1 and the place, along each streamline
     with np.errstate(invalid="ignore"):
         for _ in range(most_steps() // _STRIDE):
@@ -92,7 +93,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     stays = ways.min(axis=0).ravel() >= c.HELD / c.KNEE
     roaming = _roaming(moments.reshape(2, -1, 4, 4).sum(axis=0)[stays], seeds[stays])
     total = np.minimum(np.median(ways.sum(axis=0), axis=1), enough)
-    began, got = (np.searchsorted(-heights, -h) for h in (hill.reach.ravel()[samples], lowest.reshape(2, -1)))
+    began, got = (np.searchsorted(-heights, -h) for h in (starts, lowest.reshape(2, -1)))
     straying = (
         np.median((got.max(axis=0) - began).reshape(-1, _LINES), axis=1) / hill.shells[shells[0] :].size
     )

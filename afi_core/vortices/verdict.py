@@ -120,13 +120,12 @@ def judge(
 
     # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
     roams = counted.roaming > c.SOME
-    ring = hill.ring_shells()[shells[0] :].mean() >= 0.5
-    laps = (ring or held) and counted.lapping > (c.SOME if roams else c.SOME**2)
-    if laps and candidate.lead is not Lead.CHILD:
+    laps = counted.lapping > (c.SOME if roams else c.SOME**2)
+    if laps and candidate.lead is not Lead.CHILD and (held or _is_ring(hill, shells[0])):
         return Rejection.STRAIGHT
     # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
-    closed = held and (roams or ring)
+    closed = held and (roams or _is_ring(hill, shells[0]))
     whole = ~hill.cut_shells()[shells]
     capped = bool(held and not closed and whole.all())
     if trap and capped:
@@ -149,6 +148,11 @@ def _followed(hill: Hill, record: float, slack: float) -> Ints:
     while len(shells) and hill.is_sheet(shells[0]):
         shells = shells[1:]
     return shells
+
+
+def _is_ring(hill: Hill, edge: int) -> bool:
+    """Whether most shells from `edge` inwards are rings. It reads the whole lattice, so ask it last."""
+    return bool(hill.ring_shells()[edge:].mean() >= 0.5)
 
 
 def _steadied(values: Floats) -> Floats:
