@@ -15,13 +15,12 @@ from afi_vtk.reading import read
 from paraview_runner import run_script
 
 SCRIPT = """
-    import time
+    import numpy, time
     from vtkmodules.util.numpy_support import vtk_to_numpy
     found = BarrierExtraction(Input=OpenDataFile({path!r}), Method="Published", **{boxes!r})
     began = time.perf_counter()
     found.UpdatePipeline()
     taken = time.perf_counter() - began
-    barriers = found.GetClientSideObject().GetOutputDataObject(0)
     # A source runs on every rank, and so can ask each for its peak memory.
     peaks = ProgrammableSource(OutputDataSetType="vtkTable", Script='''
     import resource, numpy
@@ -29,7 +28,7 @@ SCRIPT = """
     ''', ScriptRequestInformation="self.GetOutputInformation(0).Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)")
     peaks.UpdatePipeline()
     column = peaks.GetDataInformation().DataInformation.GetRowDataInformation().GetArrayInformation("GB")
-    points = vtk_to_numpy(barriers.GetPoints().GetData())
+    points = numpy.sort(vtk_to_numpy(servermanager.Fetch(found).GetPoints().GetData()), axis=0)
     report(seconds=taken, peak=column.GetComponentRange(0)[1], points=points)
 """
 

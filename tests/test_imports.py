@@ -12,7 +12,10 @@ ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = {"afi_core": ROOT / "afi_core", "afi_vtk": ROOT / "plugin" / "afi_vtk"}
 
 # A layer imports only from those before it. A package's own name stands for its `__init__.py`.
-CORE = "errors runtime fields flows spectral solution surfaces streamlines published vortices solve barriers"
+CORE = (
+    "errors runtime fields flows sharing spectral solution surfaces streamlines published vortices solve "
+    "barriers"
+)
 PLUGIN = "vtk_api datasets outputs reading pipeline inputs filters"
 LAYERS = [
     *(f"afi_core.{name}" for name in CORE.split()),

@@ -2,6 +2,7 @@
 
 from .boxes import Box, covering_boxes
 from .cache import BoxCache
+from .merging import places_among_kept
 from .one_box import Barrier, BarrierRules, BoxSolver
 from .survey import BoxReport, BoxStatus, Survey, reports_from_arrays, reports_to_arrays
 from .tracking import BarrierTracker
@@ -17,6 +18,7 @@ __all__ = [
     "BoxStatus",
     "Survey",
     "covering_boxes",
+    "places_among_kept",
     "reports_from_arrays",
     "reports_to_arrays",
 ]

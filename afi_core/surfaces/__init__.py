@@ -1,6 +1,6 @@
 """Level sets of H as surfaces, their nested families, and their measures."""
 
-from .families import SHARED_VOLUME, chosen_members, nested_families, without_duplicates
+from .families import SHARED_VOLUME, chosen_members, nested_families, share_inside, without_duplicates
 from .from_solution import margin_corners, patch_level_sets, turns_on
 from .invariance import arcsin_degrees, crossing_sines, grid_errors, round_angles
 from .level_curves import planar_sines, scored_curves
@@ -34,6 +34,7 @@ __all__ = [
     "planar_sines",
     "round_angles",
     "scored_curves",
+    "share_inside",
     "shown_members",
     "subsample",
     "turns_on",

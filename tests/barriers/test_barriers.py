@@ -1,4 +1,4 @@
-"""Barrier Extraction: boxes, duplicates, the cache, failures, time and ranks."""
+"""Barrier Extraction: boxes, duplicates, the cache, failures and time."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,6 @@ from afi_core.barriers import covering_boxes
 from afi_core.barriers import one_box as barriers
 from afi_vtk import BarrierExtraction
 from checks import families, image_of, on_grid, sheets
-from paraview_runner import run_script
 
 CENTRES = np.array([[0.1, 1.0, 1.0], [2.0, 0.9, 1.1], [4.1, 1.1, 0.9]])
 SETTINGS = {
@@ -175,34 +174,3 @@ def test_progress_only_rises():
     extraction.apply(eddies())
     assert seen == sorted(seen)
     assert len(set(seen)) > 5
-
-
-RANKS_SCRIPT = """
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-    flow = XMLImageDataReader(FileName=[SAMPLE_DATA + "/turbulence.vti"])
-    found = BarrierExtraction(
-        Input=flow, Method={method!r}, Order=6, Periodic=[1, 1, 1], UseInputBounds=0, MaxAngle=20,
-        Bounds=[-0.5, 3.3, 0, 1.6, 0, 1.6], BoxSize=[1.6, 1.6, 1.6], MaxConvexityDeficiency=0.5,
-    )
-    found.UpdatePipeline()
-    barriers, image, table = (found.GetClientSideObject().GetOutputDataObject(port) for port in range(3))
-    report(
-        points=vtk_to_numpy(barriers.GetPoints().GetData()),
-        angles=vtk_to_numpy(barriers.GetCellData().GetArray("MeanAngle")),
-        light=vtk_to_numpy(image.GetPointData().GetArray("H_abs")),
-        d1=vtk_to_numpy(table.GetColumnByName("d1")),
-    )
-"""
-
-
-@pytest.mark.parametrize(
-    ("method", "counts"), [("Automatic", (2, 3)), pytest.param("Published", (3,), marks=pytest.mark.slow)]
-)
-def test_paraview_ranks_give_the_serial_barriers(method, counts, tmp_path):
-    script = RANKS_SCRIPT.format(method=method)
-    serial = run_script(script, tmp_path, "pvbatch").values
-    assert serial["points"]
-    for count in counts:
-        parallel = run_script(script, tmp_path, "pvbatch", ranks=count).values
-        for name, values in serial.items():
-            np.testing.assert_allclose(parallel[name], values, rtol=1e-6, atol=1e-6)

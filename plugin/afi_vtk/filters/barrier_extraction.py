@@ -19,23 +19,24 @@ from afi_core.barriers import (
     BoxStatus,
     Survey,
     covering_boxes,
+    places_among_kept,
     reports_from_arrays,
     reports_to_arrays,
 )
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, Grid
 from afi_core.runtime import Ints, subtask
+from afi_core.sharing import joined, numbered, places_in_order
 from afi_core.solution import Solution
 from afi_core.spectral import checked_order, require_motion, require_workspace
-from afi_core.surfaces import without_duplicates
 
 from .. import vtk_api as vtk
 from ..inputs import Source, source_of
 from ..outputs import add_arrays, contour, fill_image, fill_surfaces
-from ..pipeline import Filter, Parameter, Settings, current_ranks
+from ..pipeline import Filter, Parameter, Ranks, Settings, brightest_slab, current_ranks
 from ..pipeline import shared_parameters as p
 
-_IMAGE_POINTS = 256**3  # the most in the image of |H|, which one rank holds
+_IMAGE_POINTS = 256**3  # the most in the image of |H|
 
 _BOX_SIZE = Parameter(
     "BoxSize", "float", (0.0, 0.0, 0.0),
@@ -145,21 +146,21 @@ class BarrierExtraction(Filter):
         reports = survey.run(mine, self._starts, subtask(self.progress, 0.03, 0.95))
         self.step("merging")
         self.progress(0.96)
-        if ranks.size > 1:
-            lit = np.flatnonzero(survey.image)
-            messages = ranks.gather(
-                {**reports_to_arrays(reports), "lit": lit, "light": survey.image.ravel()[lit]}
+        in_pieces = bool(joined(ranks, [self.in_pieces]).any())
+        found, reports = _collected(reports, ranks, in_pieces)
+        self.warn(*(_problems(reports) if reports else ()), *filter(None, [self._solutions.problem]))
+        homes = joined(ranks, self._fill_barriers(outputs[0], source, boxes, found, rules))
+        if not len(homes):
+            self.warn(
+                "No closed vortex passes as a barrier. Try another BoxSize, "
+                "or raise MaxAngle or MaxConvexityDeficiency."
             )
-            if ranks.rank:
-                return
-            reports = [report for message in messages for report in reports_from_arrays(message)]
-            for message in messages:
-                np.maximum.at(survey.image.ravel(), message["lit"], message["light"])
-        self.warn(*_problems(reports), *filter(None, [self._solutions.problem]))
-        kept = self._fill_barriers(outputs[0], source, boxes, reports, rules)
-        fill_image(outputs[1], frame, canvas, {"H_abs": survey.image})
-        outputs[1].GetPointData().SetActiveScalars("H_abs")
-        _fill_table(outputs[2], frame, boxes, reports, kept)
+        start, slab = brightest_slab(survey.image, ranks, ranks.size if in_pieces else 1)
+        if len(slab):
+            fill_image(outputs[1], frame, canvas, {"H_abs": slab}, (start, start + len(slab) - 1))
+            outputs[1].GetPointData().SetActiveScalars("H_abs")
+        if reports:
+            _fill_table(outputs[2], frame, boxes, reports, homes)
         source.finish(*outputs)
 
     def _fill_barriers(
@@ -167,35 +168,45 @@ class BarrierExtraction(Filter):
         polydata: vtk.vtkPolyData,
         source: Source,
         boxes: Sequence[Box],
-        reports: Sequence[BoxReport],
+        found: Sequence[tuple[int, Barrier]],
         rules: BarrierRules,
     ) -> Ints:
-        """Show each structure once, the largest first, and return the box that each came from."""
-        found = [(index, barrier) for index, report in enumerate(reports) for barrier in report.barriers]
-        periods = np.asarray(source.periods, float)
-        chosen = [found[i] for i in without_duplicates([barrier.outermost for _, barrier in found], periods)]
-        homes = np.array([index for index, _ in chosen], np.int32)
-        barriers: list[Barrier] = [barrier for _, barrier in chosen]
-        if not barriers:
-            self.warn(
-                "No closed vortex passes as a barrier. Try another BoxSize, "
-                "or raise MaxAngle or MaxConvexityDeficiency."
-            )
+        """Show each structure once, the largest first, and return the box of each that is on this rank."""
+        ranks, periods = current_ranks(), np.asarray(source.periods, float)
+        places = places_among_kept([barrier.outermost for _, barrier in found], periods, ranks)
+        chosen = [i for i in np.argsort(places).tolist() if places[i] >= 0]
+        homes, barriers = np.array([found[i][0] for i in chosen], np.int32), [found[i][1] for i in chosen]
+        families, counts = places[chosen], [len(barrier.shown) for barrier in barriers]
+        outermost = {family: barrier.outermost for family, barrier in zip(families.tolist(), barriers)}
         of_family = {
-            "FamilyId": np.arange(len(barriers), dtype=np.int32),
+            "FamilyId": families,
             "ParentId": np.full(len(barriers), -1, np.int32),  # of two that overlap, only the larger is kept
             "BoxId": homes,
             "Scale": np.array([boxes[index].scale for index in homes], float),
-            "TrackId": self._tracker.ids([barrier.outermost for barrier in barriers], periods),
+            "TrackId": self._tracker.ids(outermost, periods, ranks),
         }
-        labels = {
-            name: np.repeat(values, [len(b.shown) for b in barriers]) for name, values in of_family.items()
-        }
+        labels = {name: np.repeat(values, counts) for name, values in of_family.items()}
+        labels["SurfaceId"] = places_in_order(ranks, labels["FamilyId"])
         for name in ("Turns",) + ("Drift", "Retention") * rules.evidence + ("Robust",) * rules.robust:
-            labels[name] = np.array([value for barrier in barriers for value in barrier.measures[name]])
+            values = [value for barrier in barriers for value in barrier.measures[name]]
+            labels[name] = np.array(values, bool if name == "Robust" else float)
         shown = [s.wrapped(source.bounds, periods) for barrier in barriers for s in barrier.shown]
         fill_surfaces(polydata, source.frame, shown, labels)
         return homes
+
+
+def _collected(
+    reports: list[BoxReport], ranks: Ranks, in_pieces: bool
+) -> tuple[list[tuple[int, Barrier]], list[BoxReport]]:
+    """The barriers that this rank is to hold, each after its box's number; and on rank 0, all reports."""
+    every = reports
+    if ranks.size > 1:
+        sent = [replace(report, barriers=()) for report in reports] if in_pieces else reports
+        messages = filter(None, ranks.gather(reports_to_arrays(sent)))
+        every = [report for message in messages for report in reports_from_arrays(message)]
+    held = reports if in_pieces else every
+    numbers = numbered(ranks, len(held)).tolist()
+    return [(number, barrier) for number, own in zip(numbers, held) for barrier in own.barriers], every
 
 
 def _box_solver(settings: Settings) -> BoxSolver:

@@ -28,14 +28,24 @@ def add_arrays(attributes: vtk.vtkFieldData, arrays: Mapping[str, ArrayLike]) ->
         attributes.AddArray(array)
 
 
-def fill_image(image: vtk.vtkImageData, frame: Frame, grid: Grid, arrays: Mapping[str, Array]) -> None:
-    """Make `image` the even `grid`, with point arrays (nx, ny, nz), or (nx, ny, nz, 3) in `frame`."""
-    image.SetDimensions(*grid.shape)
+def fill_image(
+    image: vtk.vtkImageData,
+    frame: Frame,
+    grid: Grid,
+    arrays: Mapping[str, Array],
+    planes: tuple[int, int] | None = None,
+) -> None:
+    """Make `image` the even `grid`, with point arrays (nx, ny, nz), or (nx, ny, nz, 3) in `frame`.
+
+    With `planes`, the first and the last along x, it is that piece of the grid.
+    """
+    nx, ny, nz = grid.shape
+    image.SetExtent(*(planes or (0, nx - 1)), 0, ny - 1, 0, nz - 1)
     image.SetOrigin(*frame.to_outer(grid.lower))
     image.SetSpacing(*grid.spacing)
     image.SetDirectionMatrix(frame.rotation.ravel().tolist())
     for name, values in arrays.items():
-        flat = values.swapaxes(0, 2).reshape(grid.size, *values.shape[3:])
+        flat = values.swapaxes(0, 2).reshape(image.GetNumberOfPoints(), *values.shape[3:])
         if flat.ndim == 2 and not np.array_equal(frame.rotation, np.eye(3)):
             flat = flat @ frame.rotation.T
         add_arrays(image.GetPointData(), {name: flat})

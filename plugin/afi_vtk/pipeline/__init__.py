@@ -20,6 +20,7 @@ from .shared_parameters import (
     VORTICITY,
     VORTICITY_BARRIER,
 )
+from .slabs import brightest_slab
 
 __all__ = [
     "ALONE",
@@ -39,6 +40,7 @@ __all__ = [
     "Parameter",
     "Ranks",
     "Settings",
+    "brightest_slab",
     "current_ranks",
     "gather_blocks",
     "shared_parameters",

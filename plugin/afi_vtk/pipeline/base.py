@@ -14,7 +14,15 @@ from afi_core.runtime import Array, blas_threads, cores, news_of_slowness, other
 
 from .. import vtk_api as vtk
 from ..reading import is_xarray, read
-from .extents import NOWHERE, announce, ask_for_all, image_layout, settle_extent
+from .extents import (
+    NOWHERE,
+    announce,
+    ask_for_all,
+    asks_for_pieces,
+    image_layout,
+    joint_extent,
+    settle_extent,
+)
 from .gathering import AgreedInput
 from .messages import ProgressBar, as_refusal, show
 from .properties import Properties
@@ -53,6 +61,7 @@ class Filter(Properties):
         self._raising = False
         self._progress = ProgressBar()
         self.SetProgressText(self.LABEL)
+        self.in_pieces = False  # whether this execution was asked for a piece of the output on each rank
         self.error = ""
         self.warnings: list[str] = []
 
@@ -161,6 +170,7 @@ class Filter(Properties):
         data = vtk.vtkDataObject.GetData(inputs[0], 0) if self.INPUT_TYPES else vtk.vtkDataObject()
         self.error, self.warnings, self._later, self._progress = "", [], [], ProgressBar()
         self.SetProgressText(self.LABEL)
+        self.in_pieces = asks_for_pieces(request, outputs)
         _empty(results)
         speaks = current_ranks().rank == 0
         try:
@@ -178,7 +188,8 @@ class Filter(Properties):
         self.warnings = list(
             dict.fromkeys(text for message in messages for text in message["warnings"].tolist())
         )
-        for port, (result, extent) in enumerate(zip(results, messages[0]["extents"].tolist())):
+        for port, result in enumerate(results):
+            extent = joint_extent(np.array([message["extents"][port] for message in messages]))
             settle_extent(outputs.GetInformationObject(port), result, extent, self.OUTPUTS[port][1])
         if speaks:
             self._show_messages()

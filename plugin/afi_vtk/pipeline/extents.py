@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import cast
 
+import numpy as np
+
 from afi_core.fields import Frame, Grid
-from afi_core.runtime import Array
+from afi_core.runtime import Array, Ints
 
 from .. import vtk_api as vtk
 from .ranks import Message, Ranks
@@ -47,8 +49,22 @@ def announce(info: vtk.vtkInformation, kind: str, layout: Mapping[str, Array]) -
         info.Set(vtk.vtkAlgorithm.CAN_HANDLE_PIECE_REQUEST(), 1)
 
 
+def asks_for_pieces(request: vtk.vtkInformation, outputs: vtk.vtkInformationVector) -> bool:
+    """Whether this execution was asked for one piece of several, as by ParaView and not by a bare Update."""
+    info = outputs.GetInformationObject(max(request.Get(_PIPELINE.FROM_OUTPUT_PORT()), 0))
+    return info.Get(_PIPELINE.UPDATE_NUMBER_OF_PIECES()) > 1
+
+
+def joint_extent(extents: Ints) -> list[int]:
+    """The extent round some (n, 6), of which any may be empty."""
+    filled = extents[extents[:, 1] >= extents[:, 0]]
+    if not len(filled):
+        return list(NOWHERE)
+    return np.column_stack([filled[:, ::2].min(axis=0), filled[:, 1::2].max(axis=0)]).ravel().tolist()
+
+
 def settle_extent(info: vtk.vtkInformation, result: vtk.vtkDataObject, extent: list[int], kind: str) -> None:
-    """Tell VTK that an output is complete, where `extent` is rank 0's."""
+    """Tell VTK that an output is complete, where `extent` is that of all ranks' pieces."""
     if kind == "vtkImageData" and extent[1] >= extent[0] and tuple(extent) != _whole_extent(info):
         # A mesh that moves in time can give another grid than the one foreseen.
         info.Set(_PIPELINE.WHOLE_EXTENT(), extent, 6)

@@ -1,0 +1,40 @@
+"""What the core asks of the processes that work together. The plugin supplies MPI's ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..runtime import Array, Ints
+
+
+class Peers(Protocol):
+    """A function that takes these is collective: all ranks must call it, in the same order."""
+
+    rank: int
+    size: int
+
+    def exchange(self, messages: Sequence[Mapping[str, ArrayLike]]) -> list[dict[str, Array]]:
+        """Send the i-th message to rank i, and return the one from each rank."""
+
+    def gather_all(self, message: Mapping[str, ArrayLike]) -> list[dict[str, Array]]:
+        """Every rank's message, in the order of the ranks."""
+
+
+def joined(peers: Peers, rows: ArrayLike) -> Array:
+    """Every rank's rows, in the order of the ranks."""
+    return np.concatenate([message["rows"] for message in peers.gather_all({"rows": rows})])
+
+
+def numbered(peers: Peers, count: int) -> Ints:
+    """The places of this rank's `count` rows among those that `joined` gives."""
+    return joined(peers, [count])[: peers.rank].sum() + np.arange(count)
+
+
+def places_in_order(peers: Peers, keys: ArrayLike) -> Ints:
+    """The places of this rank's `keys` once those of all ranks are sorted. Equal ones keep their order."""
+    places = np.argsort(np.argsort(joined(peers, keys), kind="stable"))
+    return places[numbered(peers, np.size(keys))].astype(np.int32)
