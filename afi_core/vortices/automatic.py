@@ -52,30 +52,45 @@ def solve_automatic(
         offsets = nearest_image(points - own.mean(axis=1), flow.periods)
         return np.asarray((abs(offsets) <= np.ptp(own, axis=1) / 2).all(axis=1))
 
-    with workers() as run:  # which also keeps the BLAS to one thread: more only wait on each other here
+    with workers():  # which keeps the BLAS to one thread: more only wait on each other here
         candidates = find_candidates(
             flow, wanted, c.SMALLEST * brief, travelling, subtask(progress, 0.0, 0.2)
         )
-        agenda = Agenda(candidates, flow.periods)
-        effort = Effort(order, normalize, brief)
-        vortices: list[Vortex] = []
-        rejected: Counter[Rejection] = Counter()
+    effort = Effort(order, normalize, brief)
+    vortices, rejected = grow_all(candidates, flow, effort, subtask(progress, 0.2, 1.0))
+    return solution_of(vortices, rejected, effort, flow.periods, travelling)
+
+
+def grow_all(
+    candidates: Iterable[Candidate], flow: Flow, effort: Effort, progress: Progress
+) -> tuple[list[Vortex], Counter[Rejection]]:
+    """The vortices that the candidates lead to, and how many candidates were turned down for each reason."""
+    agenda = Agenda(candidates, flow.periods)
+    vortices: list[Vortex] = []
+    rejected: Counter[Rejection] = Counter()
+    with workers() as run:
         while wave := agenda.wave():
             growths = run(
                 partial(_grown, flow=flow, effort=effort, vortices=vortices),
                 [_placed(candidate, agenda, vortices) for candidate in wave],
-                lambda: progress(0.2 + 0.8 * agenda.done),
+                lambda: progress(agenda.done),
             )
             for candidate, growth in zip(wave, growths):
                 if candidate in agenda:
                     vortices = _taken_in(candidate, growth, agenda, vortices, rejected)
+    return vortices, rejected
 
+
+def solution_of(
+    vortices: list[Vortex], rejected: Counter[Rejection], effort: Effort, periods: Floats, travelling: bool
+) -> Solution:
+    """With a patch for each of the `vortices`, the largest first."""
     counts = tuple((reason.value, rejected[reason]) for reason in Rejection if rejected[reason])
     errors = sorted(np.sin(np.radians(vortex.angle)) ** 2 for vortex in vortices) or [1.0]
     notes = () if vortices else (_why_nothing(counts, travelling),)
     return Solution(
-        "Automatic", order, normalize, nested_patches(vortices), np.resize(errors[:2], 2), True,
-        np.diag(flow.periods), notes, counts,
+        "Automatic", effort.order, effort.normalize, nested_patches(vortices), np.resize(errors[:2], 2), True,
+        np.diag(periods), notes, counts,
     )  # fmt: skip
 
 
