@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -30,6 +31,17 @@ class Swirl:
     weight: float
 
 
+class _Offer(NamedTuple):
+    """A common `frame`, which must be steadier than rest by its `handicap`.
+
+    It is `exact` if it is rest, or if many nodes have this very velocity, as those of a wall do.
+    """
+
+    frame: Floats
+    handicap: float
+    exact: bool
+
+
 def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
     """The velocity (n, 3) of each hill's frame, which is exactly zero if it is at rest."""
     travels = [travel_of(flow, hill.points, hill.cell) for hill in hills]
@@ -40,9 +52,7 @@ def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
     faint = c.SMALLEST * hills[order[0]].weight
     frames = np.array(
         [
-            _own(travel, common, hill.weight > faint and (travel.credible or not singled_out))
-            if travel
-            else common
+            _own(travel, common, singled_out, hill.weight < faint) if travel else common
             for hill, travel in zip(hills, travels)
         ]
     )
@@ -53,9 +63,11 @@ def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
     return frames
 
 
-def _own(travel: Travel, common: Floats, trusted: bool) -> Floats:
-    """The equation is not `trusted` on a faint ripple, nor where it is rough against the data's frame."""
-    if travel.misfit(common) <= REFUTED or not trusted:
+def _own(travel: Travel, common: Floats, singled_out: bool, faint: bool) -> Floats:
+    """To leave a frame that the data single out takes clear evidence. To leave a mere mean takes little."""
+    misfit = travel.misfit(common)
+    leaves = misfit > REFUTED and travel.credible if singled_out else misfit > 1
+    if faint or not leaves:
         return travel.adopted(common)
     return _REST if travel.misfit(_REST) < 1 else travel.adopted(travel.best)
 
@@ -72,14 +84,14 @@ def _common(hills: Sequence[Swirl], travels: Sequence[Travel | None], nodes: Nod
         return float(np.exp(votes @ np.log1p([travel.misfit(frame) ** 2 for travel in known]) / 2))
 
     # The less the data single a frame out, the steadier it must be.
-    stills = [
-        (still, 1 / c.ALIKE) for still in _stills(nodes, hills[0].cell) if known[0].adopted(still).any()
+    offers = [
+        _Offer(_REST, 1.0, True),
+        *(crowd for crowd in _crowds(nodes, hills[0].cell) if known[0].adopted(crowd.frame).any()),
+        _Offer(_pooled(known, weights, hills[0].cell), c.KNEE, False),
     ]
-    pooled = _pooled(known, weights, hills[0].cell)
-    offers = [(_REST, 1.0), *stills, (pooled, c.KNEE)]
-    frame = min(offers, key=lambda offer: offer[1] * unsteadiness(offer[0]))[0]
+    frame, _, exact = min(offers, key=lambda offer: offer.handicap * unsteadiness(offer.frame))
     against = votes @ [travel.misfit(frame) > REFUTED for travel in known]
-    return frame, frame is not pooled and bool(against < 1 / 2)
+    return frame, exact and bool(against < 1 / 2)
 
 
 def _pooled(travels: Sequence[Travel], weights: Floats, cell: Floats) -> Floats:
@@ -94,15 +106,15 @@ def _pooled(travels: Sequence[Travel], weights: Floats, cell: Floats) -> Floats:
     return frame
 
 
-def _stills(nodes: Nodes, cell: Floats) -> list[Floats]:
+def _crowds(nodes: Nodes, cell: Floats) -> list[_Offer]:
     """The two velocities round which most nodes crowd, such as those of the walls and of the far field."""
     vectors = nodes.values(np.random.default_rng(0).integers(nodes.size, size=_SAMPLE))
     vectors = vectors[np.isfinite(vectors[:, 0])] @ np.linalg.inv(cell).T
-    stills: list[Floats] = []
-    while len(stills) < 2 and len(vectors) > _CROWD:
+    offers: list[_Offer] = []
+    while len(offers) < 2 and len(vectors) > _CROWD:
         gaps, crowds = cKDTree(vectors).query(vectors, _CROWD)
         middle = np.median(vectors[crowds[np.argmin(gaps[:, -1])]], axis=0)
         apart = norm(vectors - middle)
-        stills.append(cell @ middle)
+        offers.append(_Offer(cell @ middle, 1 / c.ALIKE, not gaps[:, -1].all()))
         vectors = vectors[apart > np.median(apart)]
-    return stills
+    return offers

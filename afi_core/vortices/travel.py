@@ -72,17 +72,29 @@ def travel_of(flow: Flow, points: Floats, cell: Floats) -> Travel | None:
         whole, solid = ~lost.any(axis=1), lost & ((low < stencils) & (stencils < high)).all(axis=2)
         walled = walled or bool(solid.any(axis=1).mean() > 3 / 4)
         if whole.sum() >= max(len(places) / 4, 4):
-            travel = _solved(vectors[whole], reach * cell)
+            travel = _in_best_units(vectors[whole], reach * cell)
             return travel and replace(travel, clear=reach == _REACHES[0], walled=walled)
     return None
 
 
-def _solved(vectors: Floats, stencil: Floats) -> Travel | None:
-    """From `vectors` (n, points, 3) on stencils with the half-sides `stencil` (3, 3)."""
+def _in_best_units(vectors: Floats, stencil: Floats) -> Travel | None:
+    """Axes may differ in their units. The equation then holds far better where the cells are cubes."""
+    given, in_cells = (_solved(vectors, stencil, units) for units in (np.eye(3), np.linalg.inv(stencil)))
+    if not (given and in_cells):
+        return given
+    sharpness = [np.linalg.norm(travel.metric @ stencil, 2) for travel in (given, in_cells)]
+    return in_cells if sharpness[1] > c.SLACK * sharpness[0] else given
+
+
+def _solved(vectors: Floats, stencil: Floats, units: Floats) -> Travel | None:
+    """From `vectors` (n, points, 3) on stencils with the half-sides `stencil` (3, 3).
+
+    `units` (3, 3) maps both into the space in which the equation is taken.
+    """
     mean, inverse = np.einsum("s,nsi->i", _derivatives(0), vectors) / len(vectors), np.linalg.inv(stencil)
     vectors = vectors - mean  # so that a uniform velocity added to the data changes nothing else
-    carried, viscous, inertia = _terms(vectors, inverse)
-    rows = np.column_stack([carried @ stencil, inertia])
+    carried, viscous, inertia = _terms(vectors @ units.T, np.linalg.inv(units @ stencil))
+    rows = np.column_stack([carried @ units @ stencil, inertia])
     rows -= viscous @ np.linalg.lstsq(viscous, rows, rcond=None)[0]
     modes, gains, ways = np.linalg.svd(rows[:, :3], full_matrices=False)
     if not gains[1] > 0:

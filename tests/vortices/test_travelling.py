@@ -49,6 +49,14 @@ def test_the_flow_along_a_straight_tube_is_left_as_it_is_even_with_noise():
     assert all(frame @ TURN == pytest.approx([2, -1, 0], abs=0.06) for _, frame in found)
 
 
+@pytest.mark.parametrize("units", [(1, 100, 1), (0.02, 1, 1), (1, 1, 30)])
+def test_axes_in_different_units_do_not_change_the_frame(units):
+    added, grid = np.array([1.0, -0.5, 0.7]), Grid.uniform(np.outer(units, [-2, 2]).ravel(), BOX.shape)
+    found = frames(lambda x: (flows.hill(x / units @ TURN) @ TURN.T + added) * units, grid)
+    assert found
+    assert all(frame / units == pytest.approx(added, abs=0.04) for _, frame in found)
+
+
 def test_two_vortices_that_circle_each_other_get_a_frame_each():
     apart = np.array([1.5, 0, 0])
     found = frames(
