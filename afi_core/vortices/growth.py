@@ -115,13 +115,17 @@ class _Fitter:
             return lost or (verdict is Rejection.CROSSED and self.record <= c.GOOD)
         if self.candidate.held and _in(verdict.hill.fit.knots.cell, verdict.radii)[2] < c.DETAIL / _ROUGH**2:
             return True
-        return self.record <= c.GOOD and verdict.best > max(c.SLACK * self.record, c.GOOD / c.KNEE)
+        worse = verdict.best > max(c.SLACK * self.record, c.GOOD / c.KNEE)
+        return self.record <= c.GOOD and (worse or self._breaks(verdict))
+
+    def _breaks(self, verdict: Verdict) -> bool:
+        """Whether only a piece is left of the vortex, and no better for it."""
+        last = self.passed[-1]
+        return c.KNEE * verdict.volume < last.volume and c.KNEE * verdict.best > last.best
 
     def _spoils(self, verdict: Verdict) -> bool:
-        """Whether coarse knots have broken the vortex up, or a leaky one has grown at its angle's cost."""
-        last = self.passed[-1]
-        broken = c.KNEE * verdict.volume < last.volume and c.KNEE * verdict.best > last.best
-        return broken or verdict.best > max(c.SLACK * self.record, c.LIMIT / c.SLACK)
+        """Whether the vortex has broken up, or a leaky one has grown at its angle's cost."""
+        return self._breaks(verdict) or verdict.best > max(c.SLACK * self.record, c.LIMIT / c.SLACK)
 
     def finish(self) -> Verdict | Rejection:
         """The last fit, and its summits."""
@@ -146,9 +150,8 @@ class _Fitter:
     def _islands(self, verdict: Verdict, cell: Floats, work: float) -> Sequence[Hill]:
         """An island may be no more than a shoulder of H. Fed more than the core is, it becomes a summit."""
         hill, knots, half = verdict.hill, verdict.hill.fit.knots, SHELLS // 2
-        blurred = half + np.flatnonzero(
-            hill.angles[half:] > max(c.KNEE**3 * verdict.best, c.GOOD / c.KNEE**2)
-        )
+        sharp = max(c.KNEE**2 * verdict.best, c.GOOD / c.KNEE**2)
+        blurred = half + np.flatnonzero(hill.angles[half:] > sharp)
         if len(blurred) < 2:
             return ()
         low, high = hill.levels[blurred[0]], hill.levels[blurred[-1] + 1]
@@ -157,7 +160,7 @@ class _Fitter:
         def feed(places: Floats) -> Floats:
             values, slopes = knots.evaluate(hill.fit.coefficients, knots.index(places))
             shoulder = (low < values) & (values < high) & (norm(slopes) < steepness)
-            return np.where(values > hill.levels[-2], c.PROMINENCE / c.KNEE, shoulder)
+            return np.where(values > hill.levels[-2:].mean(), c.PROMINENCE, shoulder)
 
         points = hill.points(max(blurred[0] - 2, verdict.edge))
         window = window_round(points, cell, c.MARGIN * c.DETAIL / _ROUGH, self.flow.periods, work)

@@ -77,9 +77,9 @@ class Vortex:
         regions = (np.vstack([summit.peak, subsample(summit.points(0), 2000)]) for summit in summits)
         saddles = np.array([_lowest(patch, region) for region in regions])
         footprint, sleeve = Footprint.of(verdict), Footprint.of(rough) if rough and verdict.held else None
-        return cls(
-            patch, footprint, sleeve, peaks, saddles, verdict.held, verdict.trap, verdict.capped, angle
-        )
+        # Where even the edge winds for this long, noise alone is enough to stall a streamline inside.
+        held = verdict.held or bool(turns[0] >= c.HELD)
+        return cls(patch, footprint, sleeve, peaks, saddles, held, verdict.trap, verdict.capped, angle)
 
     @property
     def worth(self) -> float:

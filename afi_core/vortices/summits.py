@@ -40,12 +40,12 @@ def _is_core(summit: Hill, velocity: Velocity) -> bool:
 
 
 def _stays(summit: Hill, direction: Velocity, length: float) -> bool:
-    """Whether the lines from the top stay in the summit. They and their `length` are in the knots' cells."""
+    """Whether the lines from the top stay in the summit, both ways. All is in the knots' cells."""
     fit = summit.fit
-    path = [fit.index(summit.shells[-1, -3:])]
+    path, steps = [np.tile(fit.index(summit.shells[-1, -3:]), (2, 1))], np.repeat([1.5, -1.5], 3)
     with np.errstate(invalid="ignore"):
         for _ in range(int(length / 1.5)):
-            path.append(advance(direction, path[-1], 1.5))
+            path.append(advance(direction, path[-1], steps))
     places = np.concatenate(path)
     places = places[np.isfinite(places[:, 0])]  # a tube may run out through a face
     own = fit.spread(summit.reach.max(axis=1) > summit.foot)

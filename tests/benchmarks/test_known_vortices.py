@@ -16,6 +16,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 
 ALONE = "^[^+]*$"
+slow = pytest.mark.slow
 
 
 @cache
@@ -170,7 +171,23 @@ def test_a_result_can_cross_between_processes(monkeypatch):
     assert "MISSED tube" in str(pickle.loads(pickle.dumps(result)))
 
 
-@pytest.mark.parametrize("seed", range(8))
+# The island of 1068 is no summit of H.
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 7, 1068, *(pytest.param(n, marks=slow) for n in (4, 6))])
 def test_the_automatic_method_finds_every_vortex_and_invents_none(seed):
     result = score(small(seed), command.surfaces_of(small(seed)))
     assert (result.missed, result.invented) == ((), ())
+
+
+@slow
+@pytest.mark.parametrize("seed", [1074, 1109, 1113])
+def test_no_trap_or_piece_is_made_of_a_vortex_whose_streamlines_close(seed):
+    result = command.run(seed).scores[command.OURS]
+    assert (result.missed, result.invented) == ((), ())
+
+
+# A pair in a flattened domain, and rings among stronger waves that a stream carries past them.
+@pytest.mark.parametrize("seed", [1064, *(pytest.param(n, marks=slow) for n in (1076, 1079))])
+def test_vortices_are_still_found_with_a_velocity_added(seed):
+    result = command.run_travelling(seed, small=True, drift=1).scores[command.OURS]
+    assert result.found
+    assert not result.missed
