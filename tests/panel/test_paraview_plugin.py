@@ -275,6 +275,7 @@ def test_pvbatch_draws_the_bubble(bubble):
     assert drawn.any(0).sum() > 1.5 * drawn.any(1).sum()  # it is long in x
 
 
+@pytest.mark.slow
 def test_barrier_extraction_finds_a_family_only_above_breakdown(tmp_path):
     script = """
 for reynolds in 280, 180:

@@ -76,6 +76,7 @@ def test_the_check_on_islands_knows_chaos():
     assert np.median(stretching(lambda x: flows.abc(x, 1, 1, 1), seeds, 150)) > 2000
 
 
+@slow
 def test_abc_with_noise_still_has_six_tubes():
     noise = np.random.default_rng(7).normal(0, 0.05 * 6**0.5, (64, 64, 64, 3))  # 5 % of the rms speed, each
     noise[-1], noise[:, -1], noise[:, :, -1] = noise[0], noise[:, 0], noise[:, :, 0]
@@ -166,6 +167,7 @@ def test_the_stellarator_gives_nested_flux_surfaces(shared_data):
     )
 
 
+@slow
 def test_the_whole_junction_has_four_trapping_bubbles(sample_data):
     image = read_image(sample_data / "v_junction_re280.vti")
     found, flow = vortices(image), interpolator(image, "U")
