@@ -139,13 +139,22 @@ class Hill:
 
     def cut_shells(self) -> Flags:
         """Which shells meet a wall or a face."""
+        return np.histogram(self._past_fluid, self.levels)[0] > 0
+
+    def cut_depth(self, shell: int) -> float:
+        """How far a wall or a face reaches into this shell, as a share of its levels."""
+        low, high = self.levels[shell : shell + 2]
+        return float((self._past_fluid[self._past_fluid < high].max(initial=low) - low) / (high - low))
+
+    @cached_property
+    def _past_fluid(self) -> Floats:
+        """The heights of the samples that have no data."""
         fit = self.fit
         if fit.known.all():
-            return np.zeros(SHELLS, bool)
+            return np.zeros(0)
         # Past the fluid the spline may ring, so a sample there is no higher than those beside it.
         beside = ndimage.maximum_filter(self._relief, footprint=ndimage.generate_binary_structure(3, 1))
-        heights = np.minimum(fit.values.ravel(), beside[self._places])[~fit.known.ravel()]
-        return np.histogram(heights, self.levels)[0] > 0
+        return np.minimum(fit.values.ravel(), beside[self._places])[~fit.known.ravel()]
 
     def ring_shells(self) -> Flags:
         """Which shells bound a ring or an endless tube and not a ball, by Euler's characteristic."""

@@ -62,7 +62,7 @@ class Vortex:
     ) -> Vortex:
         hill, fit, edge = verdict.hill, verdict.hill.fit, verdict.edge
         levels = hill.levels[edge:].copy()
-        levels[0] = (levels[0] + levels[1]) / 2  # a shell's measures are those of its middle
+        levels[0] += verdict.depth * (levels[1] - levels[0])
         levels = np.maximum.accumulate(levels) + 1e-9 * np.arange(len(levels))
         turns = np.interp(np.arange(edge, SHELLS + 1), verdict.shells, verdict.turns)
         support = ndimage.maximum_filter(fit.spread(hill.reach.max(axis=1) > levels[0]), 3, mode="wrap")

@@ -36,6 +36,8 @@ class Verdict:
 
     `best` is their least angle, in degrees. `held` says that the vortex keeps its streamlines, and `trap`
     that it does so round a closed or endless core. One that is held and `capped` is a piece of a longer core.
+    It ends `depth` of the way into its outermost shell: in the middle, where that shell's measures hold,
+    unless a wall places the edge.
     """
 
     hill: Hill
@@ -45,6 +47,7 @@ class Verdict:
     held: bool
     trap: bool
     capped: bool = False
+    depth: float = 0.5
 
     @property
     def edge(self) -> int:
@@ -130,9 +133,10 @@ def judge(
     capped = bool(held and not closed and whole.all())
     if trap and capped:
         return Rejection.STRAIGHT
-    # A vortex that is mostly clear of walls and faces ends before it meets one.
+    # A vortex that is mostly clear of walls and faces ends half a shell before it meets one.
     clear = int(np.argmax(whole)) if whole.mean() >= 0.5 and whole.sum() > 1 else 0
-    return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(closed), capped)
+    depth = max(hill.cut_depth(shells[clear] - 1) - 0.5, 0.0) if clear else 0.5
+    return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(closed), capped, depth)
 
 
 def _followed(hill: Hill, record: float, slack: float) -> Ints:
