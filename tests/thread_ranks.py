@@ -55,14 +55,14 @@ def on_ranks(size, work):
 
 
 def piece_of(data, ranks):
-    """This rank's piece of a PyVista data set. The cuts go across z, where the filters do not make theirs."""
+    """This rank's piece of a PyVista data set. The cuts go across z, where the filters seldom make theirs."""
+    piece = data.copy()
     if data.IsA("vtkUnstructuredGrid"):
-        order = np.argsort(data.cell_centers().points[:, 2], kind="stable")
-        piece = data.extract_cells(np.array_split(order, ranks.size)[ranks.rank])
-        return piece
-    nx, ny, nz = np.subtract(data.dimensions, 1)
-    low, high = nz * (ranks.rank + np.arange(2)) // ranks.size
-    return data.extract_subset((0, nx, 0, ny, low, high))
+        order = np.argsort(piece.cell_centers().points[:, 2], kind="stable")
+        return piece.extract_cells(np.array_split(order, ranks.size)[ranks.rank])
+    nx, ny, nz = np.subtract(data.dimensions, 1).tolist()
+    piece.Crop([0, nx, 0, ny, nz * ranks.rank // ranks.size, nz * (ranks.rank + 1) // ranks.size])
+    return piece
 
 
 def run_in_pieces(step, piece, ranks):

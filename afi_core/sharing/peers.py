@@ -29,6 +29,11 @@ def joined(peers: Peers, rows: ArrayLike) -> Array:
     return np.concatenate([message["rows"] for message in peers.gather_all({"rows": rows})])
 
 
+def anywhere(peers: Peers, flag: object) -> bool:
+    """Whether `flag` is true on any rank."""
+    return bool(joined(peers, [bool(flag)]).any())
+
+
 def numbered(peers: Peers, count: int) -> Ints:
     """The places of this rank's `count` rows among those that `joined` gives."""
     return joined(peers, [count])[: peers.rank].sum() + np.arange(count)

@@ -3,6 +3,7 @@
 from .automatic import solve_automatic
 from .cores import Core, core_of
 from .kinds import Kind, kinds_of
+from .on_ranks import solve_on_ranks
 from .refit import refit
 from .tracking import Identities, Sighting, VortexTracker
 from .verdict import MOST_TURNS
@@ -18,4 +19,5 @@ __all__ = [
     "kinds_of",
     "refit",
     "solve_automatic",
+    "solve_on_ranks",
 ]

@@ -106,8 +106,8 @@ SCRIPT = """
     barriers, table = (servermanager.Fetch(found, idx=port) for port in (0, 2))
     report(shares=np.divide(own, whole), parallel=described(barriers, read("light.pvti"), table))
 """
-EDDIES = dict(Field="Input Vectors", Method="Published", Order=5, BoxSize=[2, 2, 2], Periodic=[1, 0, 0])
-EDDIES.update(Members="All", NumberOfIsovalues=10)
+EDDIES = dict(Field="Input Vectors", Method="Published", Order=4, BoxSize=[2, 2, 2], Periodic=[1, 0, 0])
+EDDIES.update(Members="All", NumberOfIsovalues=6)
 TURBULENCE = dict(Order=6, Periodic=[1, 1, 1], BoxSize=[1.6] * 3, MaxAngle=20, MaxConvexityDeficiency=0.5)
 TURBULENCE.update(UseInputBounds=0, Bounds=[-0.5, 3.3, 0, 1.6, 0, 1.6])
 

@@ -1,4 +1,4 @@
-"""Input spread over real MPI ranks gives the serial answer, once."""
+"""Input spread over ranks gives the serial answer, once."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,11 @@ import pyvista as pv
 from afi_core.flows import abc, antuono
 from input_builders import TURN, curvilinear, filled, halves, image, periodic_image, stretched, tetrahedra
 from paraview_runner import run_script
+from thread_ranks import on_ranks
 
 FIELDS = """
 import numpy as np
+FOLDER = globals().get("FOLDER", "")
 from vtkmodules.vtkCommonDataModel import vtkTable
 from vtkmodules.vtkFiltersSources import vtkSphereSource
 from vtkmodules.vtkIOXML import vtkXMLMultiBlockDataReader
@@ -28,7 +30,7 @@ READERS = dict(
 
 def piece(name, rank, size, ghosts=0):
     reader = READERS[name[-3:]]()
-    reader.SetFileName(name)
+    reader.SetFileName(FOLDER + name)
     reader.UpdatePiece(rank, size, ghosts)
     return reader.GetOutput()
 
@@ -59,14 +61,15 @@ results = {
 }
 
 # How much of a field any rank receives at once.
-largest, exchange = [0], ranks.__class__.exchange
-def watched(self, messages):
-    received = exchange(self, messages)
+largest, exchange = [0], ranks.exchange
+def watched(messages):
+    received = exchange(messages)
     largest[0] = max(largest[0], sum(a.size for m in received for name, a in m.items() if name[0] == "v"))
     return received
 own = piece("periodic.vti", ranks.rank, ranks.size)
-source = open_source(own, dict(Field="Momentum Barrier", Periodic=(1, 1, 1)))
-ranks.__class__.exchange = watched
+with running_on(ranks):
+    source = open_source(own, dict(Field="Momentum Barrier", Periodic=(1, 1, 1)))
+ranks.exchange = watched
 source.field([2 * ranks.rank, 2 * ranks.rank + 2, 0, 7, 0, 7])
 
 own = piece("solid.vtr", ranks.rank, ranks.size)
@@ -113,10 +116,14 @@ def folder(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module")
-def fields(folder):
-    result = run_script(FIELDS, folder, "pvbatch", ranks=3, arguments=["--sym"], timeout=120, executes=False)
-    return [result.values[f"rank{rank}"] for rank in range(3)]
+@pytest.fixture(scope="module", params=["threads", pytest.param("MPI", marks=pytest.mark.slow)])
+def fields(folder, request):
+    values = {}
+    if request.param == "MPI":
+        values = run_script(FIELDS, folder, "pvbatch", 3, arguments=["--sym"], executes=False).values
+    else:
+        on_ranks(3, lambda _: exec(FIELDS, {"FOLDER": f"{folder}/", "report": values.update}))
+    return [values[f"rank{rank}"] for rank in range(3)]
 
 
 @pytest.mark.parametrize("case", ["periodic", "ghosts", "solid", "cells", "blocks", "turned"])

@@ -26,7 +26,7 @@ from afi_core.barriers import (
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, Grid
 from afi_core.runtime import Ints, subtask
-from afi_core.sharing import joined, numbered, places_in_order
+from afi_core.sharing import anywhere, joined, numbered, places_in_order
 from afi_core.solution import Solution
 from afi_core.spectral import checked_order, require_motion, require_workspace
 
@@ -146,7 +146,7 @@ class BarrierExtraction(Filter):
         reports = survey.run(mine, self._starts, subtask(self.progress, 0.03, 0.95))
         self.step("merging")
         self.progress(0.96)
-        in_pieces = bool(joined(ranks, [self.in_pieces]).any())
+        in_pieces = anywhere(ranks, self.in_pieces)
         found, reports = _collected(reports, ranks, in_pieces)
         self.warn(*(_problems(reports) if reports else ()), *filter(None, [self._solutions.problem]))
         homes = joined(ranks, self._fill_barriers(outputs[0], source, boxes, found, rules))

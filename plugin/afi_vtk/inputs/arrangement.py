@@ -19,13 +19,13 @@ from .values import Given
 _SETTINGS = (p.VECTOR_BASIS, p.COMPONENT_ORDER, p.AXIS_ORDER)
 
 
-def with_axes_in_order(blocks: list[vtk.vtkDataSet], order: str, ranks: Ranks) -> list[vtk.vtkDataSet]:
+def with_axes_in_order(blocks: list[vtk.vtkDataSet], order: str) -> list[vtk.vtkDataSet]:
     """The blocks with every array transposed, whose first, second and third index run along `order`."""
     if order == p.AXIS_ORDER.default:
         return blocks
-    if ranks.size > 1 or not all(isinstance(block, STRUCTURED) for block in blocks):
+    if not all(isinstance(block, STRUCTURED) for block in blocks):
         raise AfiError(
-            "AxisOrder needs an image, a rectilinear or a structured grid, whole on one rank. "
+            "AxisOrder needs an image, a rectilinear or a structured grid. "
             f"Set it to {p.AXIS_ORDER.default}, and try ComponentOrder."
         )
     axes = ["XYZ".index(letter) for letter in order]

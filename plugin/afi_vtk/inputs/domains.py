@@ -1,18 +1,26 @@
-"""The three ways from a region of the data to a tensor grid."""
+"""The ways from a region of the data to a tensor grid, or to the flow in a box."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
 from afi_core.fields import Field, Flow, Frame, Grid, interpolate, is_even
 from afi_core.runtime import Floats, Ints, Numbers, require_memory
+from afi_core.sharing import Parcel
+from afi_core.surfaces import even_points
 
 from .even import MAX_POINTS, MIN_POINTS, EvenGrid
 from .folding import Folded, fold
 from .on_lattice import LatticeField, rotate
 from .on_mesh import MeshField
+from .recipe import no_flow
 from .region import RegionOfInterest, bounding_box, corners, covering_nodes, find_region, nodes_inside
+from .spread_mesh import SpreadMesh
 
+_SAMPLE = 50_000  # points that stand for the nodes
 _FEW = 4  # nodes along an axis: with fewer, a box shows the interpolation rather than the flow
 
 
@@ -44,6 +52,19 @@ class Domain:
     def mesh_flow(self, box: Floats) -> Flow | None:
         """The field at the data's own resolution, if `field` is not that."""
         return None
+
+    def parcel(self, box: Floats | None) -> Parcel:
+        """The flow in `box`, for one of the ranks that share a search. With None it serves the others."""
+        corner = self.region.box[:, :1] + self.spacing[:, None] * [0, 1e-3]
+        field = self.field(corner if box is None else box)
+        return lambda _: Flow(field) if box is not None and field.valid.any() else None
+
+    def judge_parcels(self) -> None:
+        """What `make` has left undone, once each rank has opened the parcel that covers its part."""
+
+    def node_sample(self) -> tuple[Floats, int]:
+        """Points (n, 3) that are spread through the region as its nodes are, and the number of those."""
+        return _among(self.even_axes())
 
     def scalars(self, name: str) -> Floats:
         raise NotImplementedError
@@ -97,6 +118,15 @@ class LatticeDomain(Domain):
     def field(self, box: Floats) -> Field:
         return self._data.field(box)
 
+    def node_sample(self) -> tuple[Floats, int]:
+        axes = covering_nodes(self._data.grid, self.region.box)[1].axes
+        return _among(
+            [
+                np.union1d(_folded(x, ends, period), ends)
+                for x, ends, period in zip(axes, self.region.box, self.region.periods)
+            ]
+        )
+
     def scalars(self, name: str) -> Floats:
         return self._data.scalars(name, self.region.box)
 
@@ -127,21 +157,22 @@ class _SampledDomain(Domain):
         return self._even.box_of(self._even.covering(box)[0])
 
 
-class MeshDomain(_SampledDomain):
+class _OnMesh(_SampledDomain):
     """A mesh is sampled twice in each of its smaller cells, as far as the limit on points allows."""
 
-    def __init__(self, data: MeshField, bounds: Numbers | None) -> None:
-        self._data, self.frame = data, data.frame
-        typical = np.median(data.cell_sizes(data.box), axis=0)
-        self.region = find_region(bounds, self.frame.origin, data.box, data.periods, typical)
-        small, self._typical = np.quantile(data.cell_sizes(self.region.box), [0.25, 0.5], axis=0)
+    def __init__(self, mesh: MeshField | SpreadMesh, bounds: Numbers | None) -> None:
+        self._mesh, self.frame = mesh, mesh.frame
+        typical = np.median(np.ptp(mesh.cells_in(mesh.box)[0], axis=1), axis=0)
+        self.region = find_region(bounds, self.frame.origin, mesh.box, mesh.periods, typical)
+        sizes = np.ptp(mesh.cells_in(self.region.box)[0], axis=1)
+        small, self._typical = np.quantile(sizes, [0.25, 0.5], axis=0)
         small = np.maximum(small, 1e-6 * self._typical.max())
         self._even = EvenGrid.over(self.region, small / 2)
         self.spacing = np.maximum(small, self._even.steps)
         self._resolved = False  # whether the result comes from the mesh itself, and not from its samples
 
     def folded(self, points: Floats) -> Folded:
-        return fold(points, Grid(tuple(self._data.box), tuple(self._data.periods)))
+        return fold(points, Grid(tuple(self._mesh.box), tuple(self._mesh.periods)))
 
     def notes(self) -> list[str]:
         notes = _few_nodes(np.diff(self.region.box)[:, 0] / self._typical + 2)
@@ -150,7 +181,25 @@ class MeshDomain(_SampledDomain):
                 f"The mesh is much finer than the {MAX_POINTS / 1e6:g} million points that sample it. "
                 "Analyse a smaller box to see its detail."
             )
-        return notes + self._data.notes
+        return notes + self._mesh.notes
+
+    def node_sample(self) -> tuple[Floats, int]:
+        self._resolved = True
+        ranges, count = self._mesh.cells_in(self.region.box)
+        low, high = ranges[np.random.default_rng(0).integers(len(ranges), size=_SAMPLE)].swapaxes(0, 1)
+        places = (low + (high - low) * even_points(_SAMPLE)).T
+        columns = [
+            _folded(x, ends, period) for x, ends, period in zip(places, self.region.box, self._mesh.periods)
+        ]
+        return np.column_stack(columns), count
+
+
+class MeshDomain(_OnMesh):
+    """A mesh that this rank holds whole."""
+
+    def __init__(self, data: MeshField, bounds: Numbers | None) -> None:
+        super().__init__(data, bounds)
+        self._data = data
 
     def make(self, box: Floats) -> None:
         self._data.make(
@@ -158,14 +207,36 @@ class MeshDomain(_SampledDomain):
         )
 
     def mesh_flow(self, box: Floats) -> Flow:
-        self._resolved = True
-        return self._data.flow(box)
+        self._resolved, flow = True, self._data.flow(box)
+        if flow is None:
+            raise no_flow()
+        return flow
+
+    def parcel(self, box: Floats | None) -> Parcel:
+        return lambda progress: None if box is None else self._data.flow(box, progress, wide=True)
 
     def nearest(self, points: Floats) -> Floats:
         return self._data.nearest(points)
 
     def _sample(self, window: Ints, grid: Grid, name: str | None) -> Floats:
         return self._data.sample(self._even, window, name)
+
+
+class SpreadDomain(_OnMesh):
+    """A mesh that stays in its pieces. It offers only parcels, and the field is made in each."""
+
+    def __init__(self, data: SpreadMesh, bounds: Numbers | None) -> None:
+        super().__init__(data, bounds)
+        self._data = data
+
+    def make(self, box: Floats) -> None:
+        pass
+
+    def parcel(self, box: Floats | None) -> Parcel:
+        return self._data.parcel(box)
+
+    def judge_parcels(self) -> None:
+        self._data.judge()
 
 
 class TurnedDomain(_SampledDomain):
@@ -206,6 +277,19 @@ class TurnedDomain(_SampledDomain):
 
     def _in_image(self, box: Floats) -> Floats:
         return bounding_box(corners(box) @ self._rotation)
+
+
+def _among(axes: Sequence[Floats]) -> tuple[Floats, int]:
+    """`node_sample` of a tensor grid."""
+    shares = even_points(_SAMPLE).T
+    places = [np.interp(share, np.linspace(0, 1, len(x)), x) for share, x in zip(shares, axes)]
+    return np.column_stack(places), prod(map(len, axes))
+
+
+def _folded(x: Floats, ends: Floats, period: float) -> Floats:
+    """Coordinates brought between two `ends`, by whole periods if that is possible."""
+    middle = ends.mean()
+    return np.clip(x - period * np.round((x - middle) / period) if period else x, ends[0], ends[1])
 
 
 def _few_nodes(counts: Numbers) -> list[str]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Callable
 
@@ -12,14 +14,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from afi_core.errors import AfiError
-from afi_core.fields import Bricks, Flow, Frame, MeshNodes, fit_derivative, norm, runs_on
+from afi_core.fields import Bricks, Flow, Frame, MeshNodes, fit_derivative, norm
 from afi_core.runtime import Flags, Floats, Ints, Numbers, Progress, in_parallel, require_memory
 
 from .. import vtk_api as vtk
-from ..pipeline import Ranks
+from ..pipeline import ALONE, Ranks
 from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, points_of, solid_cells
 from .even import EvenGrid
 from .lattice import flat_input
+from .mesh_seams import Fluid, Outline, repeats
 from .probing import interpolator, on_window
 from .recipe import FieldRecipe, detected_periods, no_flow
 from .region import bounding_box
@@ -32,6 +35,7 @@ class MeshField:
     """Every rank holds all `blocks`. Only `make` is collective: the ranks share the fits.
 
     Nodes are the distinct places of the samples, in an order that does not depend on the blocks'.
+    If the blocks are only a part of a mesh, `whole` is the outline of that.
     """
 
     def __init__(
@@ -43,6 +47,7 @@ class MeshField:
         ranks: Ranks,
         progress: Progress,
         detect: bool = False,
+        whole: Outline | None = None,
     ) -> None:
         self._blocks = [block for block in blocks if selection.columns(block) is not None]
         self._selection, self._recipe, self._ranks, self._progress = selection, recipe, ranks, progress
@@ -51,45 +56,76 @@ class MeshField:
         require_memory(600.0 * count, "This mesh", "Extract a part of it first.")
         self._grid = as_unstructured(self._blocks)
         points = points_of(self._grid)
-        self.frame = Frame(points.min(axis=0))
+        self.frame = whole.frame if whole else Frame(points.min(axis=0))
         self._points = points - self.frame.origin
         self._solid = np.flatnonzero(solid_cells(self._grid))
         self._cells = incidence(self._grid)[self._solid]
         self._low, self._high = cell_ranges(self._cells, self._points)
-        self.box = bounding_box(np.concatenate([self._low, self._high]))
-        self.periods = np.diff(self.box)[:, 0] * periodic
-        self._error = max(map(coordinate_error, self._blocks))
         self._centres = self._cells.astype(float) @ self._points / np.diff(self._cells.indptr)[:, None]
-        spread = (
-            np.linalg.eigvalsh(np.cov(self._centres.T, bias=True)) if len(self._centres) > 1 else np.zeros(3)
-        )
-        if spread[0] <= 1e-12 * spread[2]:
-            raise flat_input()
+        if whole is None:
+            require_depth(self._centres)
+            box = bounding_box(np.concatenate([self._low, self._high]))
+            error = max(map(coordinate_error, self._blocks))
+            whole = Outline(self.frame, box, np.diff(box)[:, 0] * periodic, error)
+        self._outline, self.box, self._error = whole, whole.box, whole.error
         self._values: Floats = np.zeros((0, 3))
         self._connected = False
+        self.tally = np.zeros(3)  # of the last fits, for `judge_fits`
         if detect:
-            found = [not flag and self._repeats(axis) for axis, flag in enumerate(periodic)]
+            found = [
+                not flag and repeats(axis, whole, selection.on_cells, self._points, self.fluid, ALONE)
+                for axis, flag in enumerate(periodic)
+            ]
             self.notes += detected_periods(found)
-            self.periods = np.diff(self.box)[:, 0] * np.logical_or(periodic, found)
+            self._outline = replace(whole, periods=np.diff(self.box)[:, 0] * np.logical_or(periodic, found))
+        self.periods = self._outline.periods
 
-    def cell_sizes(self, box: Floats) -> Floats:
-        """The sides (n, 3) of the boxes round the cells that `box` meets."""
-        sizes = (self._high - self._low)[self._meets(box)]
-        if not len(sizes):
-            raise AfiError(
-                "Bounds holds no cell of the mesh. Move the box into the fluid, or turn UseInputBounds on."
-            )
-        return sizes
+    @classmethod
+    def part(
+        cls,
+        blocks: Sequence[vtk.vtkDataSet],
+        selection: Selection,
+        recipe: FieldRecipe,
+        whole: Outline,
+        progress: Progress,
+    ) -> MeshField:
+        """Some cells of a larger mesh, on this rank alone."""
+        return cls(blocks, selection, recipe, whole.periods > 0, ALONE, progress, whole=whole)
+
+    def cells_in(self, box: Floats) -> tuple[Floats, int]:
+        """The lowest and the highest corners (n, 2, 3) of the cells that `box` meets, and their number."""
+        ranges = np.stack([self._low, self._high], axis=1)[self._meets(box)]
+        if not len(ranges):
+            raise no_cells()
+        return ranges, len(ranges)
 
     def make(self, box: Floats, region: Floats) -> None:
         """Compute the field in `box`, and refuse it if there is nothing to analyse in `region`."""
+        if not self._made(box, region):
+            raise no_flow()
+        if self._recipe.order:
+            self.notes += self._recipe.judge_fits(*self.tally)
+
+    def lone_flow(self, box: Floats) -> Flow | None:
+        """`make` and `flow` for a `part`, which refuses nothing, since other parts may have what it lacks."""
+        return self.flow(box, wide=True) if self._made(box, box, wide=True) else None
+
+    def fluid(self) -> Fluid:
+        """The cells, with the vectors as they were given."""
+        self._connect()
+        values, usable = self._at_points(self._given)
+        prober = partial(interpolator, self._grid, self._solid[usable], self._points, values)
+        return Fluid(self._low, self._high, self._centres, usable, prober)
+
+    def _made(self, box: Floats, region: Floats, wide: bool = False) -> bool:
+        """Compute the field in `box`, if anything moves in `region`."""
         self._connect()
         judged = self._nodes_for(region)
         fastest = norm(self._given[judged]).max(initial=0.0)
         if not fastest:
-            raise no_flow()
-        values = self._given
-        if self._recipe.order or self._recipe.smoothing:
+            return False
+        values, passes = self._given, self._recipe.passes
+        if self._recipe.order or passes:
             touching = (
                 self._members @ self._members.T
                 if self._selection.on_cells
@@ -97,10 +133,8 @@ class MeshField:
             )
             touching = touching.tocsr()
             touching.sort_indices()
-            # A mean over the neighbours spreads a value with a variance of 2/3 of a cell squared.
-            passes = int(np.ceil(1.5 * self._recipe.smoothing**2))
             if self._recipe.order:
-                wanted = self._nodes_for(box)
+                wanted = self._nodes_for(box, wide)
                 for _ in range(passes):
                     wanted = touching @ wanted
                 values = self._fitted(touching, np.flatnonzero(wanted), judged, fastest)
@@ -108,13 +142,14 @@ class MeshField:
                 share = 1.5 * self._recipe.smoothing**2 / passes
                 values = (1 - share) * values + share * _mean(touching, values)
         self._values = values
+        return True
 
     def sample(self, even: EvenGrid, window: Ints, name: str | None = None) -> Floats:
         """The field (nx, ny, nz, 3), or the scalars `name` (nx, ny, nz, 1), on a window of an even grid."""
         values, usable = self._at_points(self._values if name is None else self._scalars(name))
         result = np.full((*(np.diff(window)[:, 0] + 1), values.shape[1]), np.nan)
         box = even.box_of(window)
-        for shift in self._shifts(box):
+        for shift in _shifts(box, self._outline):
             chosen = usable & _overlap(self._low + shift, self._high + shift, box)
             if chosen.any():
                 found = on_window(
@@ -123,12 +158,15 @@ class MeshField:
                 result = np.where(np.isnan(result), found, result)
         return result
 
-    def flow(self, box: Floats) -> Flow:
-        """The field in `box` at the mesh's own resolution."""
+    def flow(self, box: Floats, progress: Progress | None = None, wide: bool = False) -> Flow | None:
+        """The field in `box` at the mesh's own resolution; None if it has no data there.
+
+        If `wide` it is taken from a further ring of cells, so that it is right up to the faces of the box.
+        """
         values, usable = self._at_points(self._values)
-        usable &= self._meets(box)
+        usable &= self._meets(box, wide)
         if not usable.any():
-            raise no_flow()
+            return None
         cells = self._cells[usable] @ _one_each(self._corner_of, self._members.shape[1])
         # Of the points that coincide in a corner, any one that a usable cell has will do.
         point_of = np.full(cells.shape[1], -1)
@@ -139,38 +177,12 @@ class MeshField:
         def prober(matrix: Floats) -> Callable[[Floats], Floats]:
             return interpolator(self._grid, self._solid[usable], self._points @ matrix.T, values)
 
-        bricks = Bricks.of(nodes, box, self.periods, prober, lambda _: self._progress(0.0))
+        bricks = Bricks.of(nodes, box, self.periods, prober, lambda _: (progress or self._progress)(0.0))
         return Flow(bricks, nodes.within(box, self.periods))
 
     def nearest(self, points: Floats) -> Floats:
         """The field at the nodes nearest to `points` (n, 3)."""
         return self._values[cKDTree(self._nodes).query(points)[1]]
-
-    def _repeats(self, axis: int) -> bool:
-        """Whether two opposite faces of the box have the same nodes, and the flow runs on across them."""
-        (low, high), across = self.box[axis], np.arange(3) != axis
-        tolerance = 4 * self._error + 1e-6 * (high - low)
-        first, last = (self._points[abs(self._points[:, axis] - end) <= tolerance] for end in (low, high))
-        if min(len(first), len(last)) < 16:
-            return False
-        if np.mean(cKDTree(last[:, across]).query(first[:, across])[0] <= tolerance) < 0.9:
-            return False
-        self._connect()
-        values, usable = self._at_points(self._given)
-        sizes = (self._high - self._low)[:, axis]
-        at_ends = (self._low[:, axis] <= low + tolerance) | (self._high[:, axis] >= high - tolerance)
-        # Cells that crowd towards the ends resolve a wall layer, which the lines below would step over.
-        if not (usable & at_ends).any() or np.median(sizes[at_ends]) < np.quantile(sizes, 0.75) / 8:
-            return False
-        # Cell data that are averaged to the points are only of first order at a face: stay a cell away.
-        step = np.median(sizes[at_ends]) * (1 + self._selection.on_cells)
-        count = int(np.clip(round((high - low) / step), 1, 256))
-        starts = self._centres[at_ends & usable]
-        starts = starts[np.random.default_rng(0).permutation(len(starts))[:256]]
-        places = np.tile(starts, (count, 1, 1))
-        places[..., axis] = low + (high - low) * (np.arange(count)[:, None] + 0.5) / count
-        probe = interpolator(self._grid, self._solid[usable], self._points, values)
-        return runs_on(probe(places.reshape(-1, 3)).reshape(places.shape), slack=0.2)
 
     def _at_points(self, values: Floats) -> tuple[Floats, Flags]:
         """The nodes' values at the points of the cells, and which cells then have all of theirs."""
@@ -227,25 +239,19 @@ class MeshField:
             raise AfiError(f"The input, or a block of it, has no array {name!r}. Choose one that it has.")
         return self._at_nodes(self._samples([np.asarray(part)[:, None] for part in parts]))
 
-    def _shifts(self, box: Floats) -> list[Floats]:
-        """The whole periods by which the mesh must be moved to cover `box`."""
-        turns = [
-            np.arange(np.floor((low - first) / period + 1e-9), np.ceil((high - first) / period - 1e-9))
-            if period
-            else [0]
-            for (low, high), first, period in zip(box, self.box[:, 0], self.periods)
-        ]
-        return [np.array(turn) * self.periods for turn in product(*turns)]
+    def _meets(self, box: Floats, wide: bool = False) -> Flags:
+        """Which cells meet `box`, or if `wide`, touch one that does."""
+        met = meeting(self._low, self._high, box, self._outline)
+        return self._cells @ self._corners_of(met)[self._corner_of] if wide else met
 
-    def _meets(self, box: Floats) -> Flags:
-        return np.any(
-            [_overlap(self._low + shift, self._high + shift, box) for shift in self._shifts(box)], axis=0
-        )
-
-    def _nodes_for(self, box: Floats) -> Flags:
-        """Which nodes the field in `box` is interpolated from."""
+    def _corners_of(self, cells: Flags) -> Flags:
         corners = np.zeros(self._members.shape[1], bool)
-        corners[self._corner_of[self._cells[self._kept & self._meets(box)].indices]] = True
+        corners[self._corner_of[self._cells[cells].indices]] = True
+        return corners
+
+    def _nodes_for(self, box: Floats, wide: bool = False) -> Flags:
+        """Which nodes the field in `box` is interpolated from."""
+        corners = self._corners_of(self._kept & self._meets(box, wide))
         return self._members @ corners if self._selection.on_cells else corners
 
     def _fitted(self, touching: sparse.csr_matrix, nodes: Ints, judged: Flags, fastest: float) -> Floats:
@@ -265,14 +271,37 @@ class MeshField:
         counted = fits[judged & ~np.isnan(fits[:, 0])]
         sizes, gains, misfits = norm(counted[:, :3]), counted[:, 3], counted[:, 4]
         noise = 0.5 * fastest * (self._selection.precision + self._error / self.box.max())
-        self.notes += recipe.judge(len(sizes), (sizes / (noise * gains)).sum())
-        doubtful = np.mean(gains * misfits > sizes)
-        if doubtful > 0.25:
-            self.notes.append(
-                f"The {recipe.kind} field is doubtful: at {doubtful:.0%} of the nodes its estimated error "
-                "exceeds it. If it should not vanish there, try Smoothing or a finer mesh."
-            )
+        self.tally = np.array([len(sizes), (sizes / (noise * gains)).sum(), (gains * misfits > sizes).sum()])
         return fits[:, :3]
+
+
+def require_depth(centres: Floats) -> None:
+    """Refuse a mesh whose cells have their `centres` (n, 3) in one plane."""
+    spread = np.linalg.eigvalsh(np.cov(centres.T, bias=True)) if len(centres) > 1 else np.zeros(3)
+    if spread[0] <= 1e-12 * spread[2]:
+        raise flat_input()
+
+
+def no_cells() -> AfiError:
+    return AfiError(
+        "Bounds holds no cell of the mesh. Move the box into the fluid, or turn UseInputBounds on."
+    )
+
+
+def meeting(low: Floats, high: Floats, box: Floats, outline: Outline) -> Flags:
+    """Which of the cells from `low` to `high` (n, 3) meet `box`, or have a periodic image that does."""
+    return np.any([_overlap(low + shift, high + shift, box) for shift in _shifts(box, outline)], axis=0)
+
+
+def _shifts(box: Floats, outline: Outline) -> list[Floats]:
+    """The whole periods by which the mesh must be moved to cover `box`."""
+    turns = [
+        np.arange(np.floor((low - first) / period + 1e-9), np.ceil((high - first) / period - 1e-9))
+        if period
+        else [0]
+        for (low, high), first, period in zip(box, outline.box[:, 0], outline.periods)
+    ]
+    return [np.array(turn) * outline.periods for turn in product(*turns)]
 
 
 def _overlap(low: Floats, high: Floats, box: Floats) -> Flags:

@@ -11,7 +11,7 @@ from afi_core.runtime import Numbers
 
 from .. import vtk_api as vtk
 from ..datasets import leaves
-from ..pipeline import ALONE, Ranks, Settings
+from ..pipeline import ALONE, Ranks, Settings, gather_whole
 from ..pipeline import shared_parameters as p
 from .arrangement import arranged, misfit_notes, with_axes_in_order
 from .blocks import as_data_set, has_volume
@@ -40,12 +40,14 @@ def prepare(data: vtk.vtkDataObject, settings: Settings, ranks: Ranks) -> Prepar
     """Collective. Data that need no change are not copied."""
     bounds = None if settings[p.USE_INPUT_BOUNDS] else settings[p.BOUNDS]
     derived, periodic = settings[p.FIELD] != p.INPUT_VECTORS, settings[p.PERIODIC]
-    blocks, is_mesh = _blocks(data, ranks)
+    # An array can be transposed only where it is whole.
+    whole = ranks.size > 1 and settings[p.AXIS_ORDER] != p.AXIS_ORDER.default
+    blocks, is_mesh = _blocks(gather_whole(data, ranks) if whole else data, ranks)
     # Readers of finite-volume meshes add point arrays, interpolated too roughly to be differentiated.
     chosen = select_arrays(
         blocks, ranks, settings[p.VECTORS], settings[p.COMPONENTS], settings[p.MASK], is_mesh and derived
     )
-    given = Given(with_axes_in_order(blocks, settings[p.AXIS_ORDER], ranks), chosen)
+    given = Given(with_axes_in_order(blocks, settings[p.AXIS_ORDER]), chosen)
     if chosen.is_analysed:
         return Prepared(arranged(given, settings), chosen, ranks, periodic, bounds, Sphere.stored_in(data))
     given = arranged(plain_vectors(given, ranks), settings)

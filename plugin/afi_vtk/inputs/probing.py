@@ -23,7 +23,7 @@ def on_window(
     image.SetExtent(window.ravel().tolist())
     probe = vtk.vtkProbeFilter()
     probe.SetInputData(image)
-    probe.SetSourceData(_some_cells(mesh, np.bincount(cells, minlength=mesh.GetNumberOfCells()) > 0))
+    probe.SetSourceData(some_cells(mesh, np.bincount(cells, minlength=mesh.GetNumberOfCells()) > 0))
     return _found(probe).reshape(*image.GetDimensions()[::-1], -1).swapaxes(0, 2)
 
 
@@ -35,10 +35,10 @@ def interpolator(
     chosen = np.bincount(cells, minlength=mesh.GetNumberOfCells()) > 0
     polyhedra = chosen & (vtk.cell_types(mesh) == vtk.VTK_POLYHEDRON)
     whole = vtk.vtkAppendFilter()
-    whole.AddInputData(_some_cells(mesh, chosen & ~polyhedra))
+    whole.AddInputData(some_cells(mesh, chosen & ~polyhedra))
     if polyhedra.any():  # probing one takes a hundred times as long as its tetrahedra do
         split = vtk.vtkDataSetTriangleFilter()
-        split.SetInputData(_some_cells(mesh, polyhedra))
+        split.SetInputData(some_cells(mesh, polyhedra))
         split.Update()
         whole.AddInputData(split.GetOutput())
     whole.Update()
@@ -61,11 +61,12 @@ def _with(grid: vtk.vtkUnstructuredGrid, points: Floats, values: Floats) -> vtk.
     return mesh
 
 
-def _some_cells(mesh: vtk.vtkUnstructuredGrid, flags: Flags) -> vtk.vtkUnstructuredGrid:
-    add_arrays(mesh.GetCellData(), {"chosen": flags})
+def some_cells(mesh: vtk.vtkUnstructuredGrid, flags: Flags) -> vtk.vtkUnstructuredGrid:
+    """The flagged cells. The flags stay on `mesh` as an array."""
+    add_arrays(mesh.GetCellData(), {"afi_chosen": flags})
     chosen = vtk.vtkThreshold()
     chosen.SetInputData(mesh)
-    chosen.SetInputArrayToProcess(0, 0, 0, vtk.vtkDataObject.FIELD_ASSOCIATION_CELLS, "chosen")
+    chosen.SetInputArrayToProcess(0, 0, 0, vtk.vtkDataObject.FIELD_ASSOCIATION_CELLS, "afi_chosen")
     chosen.SetLowerThreshold(0.5)
     chosen.Update()
     return chosen.GetOutput()

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import ceil
 
 from afi_core.errors import AfiError
 from afi_core.runtime import Numbers
 
 from ..pipeline import MOMENTUM_BARRIER, VORTICITY, VORTICITY_BARRIER
+
+_FIT_RINGS = 3  # that a fit takes at a wall; elsewhere it takes two
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,26 @@ class FieldRecipe:
     def order(self) -> int:
         """Of the derivative."""
         return self.curl + 2 * self.laplacian
+
+    @property
+    def passes(self) -> int:
+        """Of smoothing on a mesh. A mean over the neighbours has a variance of 2/3 of a cell squared."""
+        return ceil(1.5 * self.smoothing**2)
+
+    @property
+    def rings(self) -> int:
+        """Of a mesh's neighbours, on which the field at a node depends."""
+        return self.passes + _FIT_RINGS * (self.order > 0)
+
+    def judge_fits(self, count: float, total: float, doubtful: float) -> list[str]:
+        """`judge` on a mesh, where at so many `doubtful` nodes the estimated error exceeds the field."""
+        notes = self.judge(count, total)
+        if doubtful > 0.25 * count:
+            notes.append(
+                f"The {self.kind} field is doubtful: at {doubtful / count:.0%} of the nodes its "
+                "estimated error exceeds it. If it should not vanish there, try Smoothing or a finer mesh."
+            )
+        return notes
 
     def judge(self, count: float, total: float) -> list[str]:
         """Refuse a derived field, or warn, given the `total` of its size over round-off at `count` nodes."""

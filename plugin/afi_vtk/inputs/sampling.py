@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial, reduce
+from typing import Callable
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from afi_core.runtime import Array, Floats
+from afi_core.fields import norm
+from afi_core.runtime import Array, Floats, Ints
+from afi_core.sharing import anywhere
 
 from .. import vtk_api as vtk
 from ..datasets import arrays_in, leaves, values_of
 from ..outputs import set_points
+from ..pipeline import Ranks, current_ranks
 from .blocks import as_data_set, has_volume, points_of
 from .source import Source
 
 _VALID = "vtkValidPointMask"
+_GAPS = "vtkGaps"  # from each place to where its values were found. No array that is sampled is named so
 
 
 def sample_arrays(
@@ -24,40 +30,93 @@ def sample_arrays(
 ) -> dict[str, Floats]:
     """The numeric arrays of `data` at the points (n, 3) of all `parts`, which lie in the frame of `source`.
 
-    Cell arrays count too. Names that `taken` has already are left out.
+    Cell arrays count too. Names that `taken` has already are left out. On distributed input every rank must
+    call it, with its own piece and its own parts, and all get the same names.
     """
-    if not parts:
+    ranks = current_ranks()
+    if not anywhere(ranks, parts):
         return {}
-    folded = source.folded(np.concatenate(parts))
-    blend = sparse.csr_matrix((folded.weights, (folded.owns, np.arange(len(folded.owns)))))
-    columns = _sampled(data, source.to_input(source.frame.to_outer(folded.places)))
+    points = np.concatenate([np.zeros((0, 3)), *parts])
+    folded = source.folded(points)
+    count = len(folded.owns)
+    blend = sparse.csr_matrix((folded.weights, (folded.owns, np.arange(count))), (len(points), count))
+    columns = _sampled(data, source.to_input(source.frame.to_outer(folded.places)), ranks)
     return {name: blend @ values for name, values in columns.items() if not taken.HasArray(name)}
 
 
-def _sampled(data: vtk.vtkDataObject, places: Floats) -> dict[str, Floats]:
+def _sampled(data: vtk.vtkDataObject, places: Floats, ranks: Ranks) -> dict[str, Floats]:
     blocks = [as_data_set(block) for block in leaves(data)]
     volumes = list(filter(has_volume, blocks))
+    blocks = volumes if anywhere(ranks, volumes) else blocks
+    bounds = ranks.gather_all({"boxes": np.reshape([block.GetBounds() for block in blocks], (-1, 3, 2))})
     columns: dict[str, Floats] = {}
-    missing = np.arange(len(places))
+    gaps = np.full(len(places), np.inf)
+    # Scattered points and tables have no cells, and a probe loses some points of curved ones.
+    for sample in (partial(_in_cells, volumes), partial(_at_nearest_points, blocks)):
+        missing = np.flatnonzero(np.isinf(gaps))
+        asked = [missing[rows] for rows in _askings(places[missing], bounds)]
+        for rows, answer in zip(asked, _answers(sample, [places[rows] for rows in asked], ranks)):
+            found = answer.pop(_GAPS)
+            better = found < gaps[rows]
+            gaps[rows[better]] = found[better]
+            _put(columns, len(places), rows[better], {name: a[better] for name, a in answer.items()})
+    return columns
 
-    def put(rows: Array, arrays: dict[str, Array]) -> None:
-        for name, values in arrays.items():
-            column = columns.setdefault(name, np.full((len(places), *values.shape[1:]), np.nan))
-            if column.shape[1:] == values.shape[1:]:
-                column[rows] = values
 
+def _answers(
+    sample: Callable[[Floats], dict[str, Floats]], questions: Sequence[Floats], ranks: Ranks
+) -> list[dict[str, Array]]:
+    """What the i-th rank's `sample` makes of the i-th places."""
+    requests = [message["places"] for message in ranks.exchange([{"places": own} for own in questions])]
+    columns, ends = sample(np.concatenate(requests)), np.cumsum([0, *map(len, requests)])
+    return ranks.exchange([{name: a[i:j] for name, a in columns.items()} for i, j in zip(ends, ends[1:])])
+
+
+def _askings(places: Floats, bounds: Sequence[Mapping[str, Floats]]) -> list[Ints]:
+    """For each rank, which of the `places` are as near to the bounds of one of its blocks as to any."""
+
+    def distances(boxes: Floats) -> Floats:
+        least = np.full(len(places), np.inf)
+        for box in boxes:
+            least = np.minimum(least, norm(places - places.clip(*box.T)))
+        return least
+
+    least = reduce(np.minimum, (distances(message["boxes"]) for message in bounds))
+    return [np.flatnonzero(distances(message["boxes"]) <= least) for message in bounds]
+
+
+def _in_cells(volumes: Sequence[vtk.vtkDataSet], places: Floats) -> dict[str, Floats]:
+    """The arrays at `places`. The gaps are 0 in a cell, and infinite elsewhere."""
+    columns, missing = {_GAPS: np.full(len(places), np.inf)}, np.arange(len(places))
     for block in volumes:
+        for attributes in (block.GetPointData(), block.GetCellData()):  # named even if nobody asks
+            _put(columns, len(places), missing[:0], {name: a[:0] for name, a in _numeric(attributes).items()})
         if len(missing):
             arrays, inside = _probed(block, places[missing])
-            put(missing[inside], {name: values[inside] for name, values in arrays.items()})
-            missing = missing[~inside]
-    # Scattered points and tables have no cells, and a probe loses some points of curved ones.
-    nearest = np.full(len(missing), np.inf)
-    for block in (volumes or blocks) if len(missing) else ():
-        gaps, points = cKDTree(points_of(block), balanced_tree=False).query(places[missing])
-        better, nearest = gaps < nearest, np.minimum(gaps, nearest)
-        put(missing[better], {name: a[points[better]] for name, a in _numeric(block.GetPointData()).items()})
+            _put(columns, len(places), missing[inside], {name: a[inside] for name, a in arrays.items()})
+            columns[_GAPS][missing[inside]], missing = 0.0, missing[~inside]
     return columns
+
+
+def _at_nearest_points(blocks: Sequence[vtk.vtkDataSet], places: Floats) -> dict[str, Floats]:
+    """The point arrays at the points nearest to `places`, and the gaps to those."""
+    columns = {_GAPS: np.full(len(places), np.inf)}
+    for block in blocks:
+        gaps, points = np.zeros(0), np.zeros(0, int)
+        if len(places):
+            gaps, points = cKDTree(points_of(block), balanced_tree=False).query(places)
+        rows = np.flatnonzero(gaps < columns[_GAPS])
+        arrays = {name: a[points[rows]] for name, a in _numeric(block.GetPointData()).items()}
+        _put(columns, len(places), rows, {_GAPS: gaps[rows], **arrays})
+    return columns
+
+
+def _put(columns: dict[str, Floats], count: int, rows: Ints, arrays: Mapping[str, Array]) -> None:
+    """Fill some `rows` of the `columns`, which start as `count` NaNs."""
+    for name, values in arrays.items():
+        column = columns.setdefault(name, np.full((count, *values.shape[1:]), np.nan))
+        if column.shape[1:] == values.shape[1:]:
+            column[rows] = values
 
 
 def _probed(block: vtk.vtkDataSet, places: Floats) -> tuple[dict[str, Array], Array]:

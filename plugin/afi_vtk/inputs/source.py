@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from afi_core.errors import AfiError
 from afi_core.fields import Field, Flow, Grid
 from afi_core.runtime import Floats, Numbers, Progress, require_memory, silent
+from afi_core.sharing import Census, SharedFlow, anywhere
 
 from .. import vtk_api as vtk
 from ..outputs import add_arrays
@@ -18,7 +19,7 @@ from ..pipeline import ALONE, Filter, Ranks, Settings, current_ranks, gather_blo
 from ..pipeline import shared_parameters as p
 from .blocks import has_volume
 from .closing import seam_blocks
-from .domains import Domain, LatticeDomain, MeshDomain, TurnedDomain
+from .domains import Domain, LatticeDomain, MeshDomain, SpreadDomain, TurnedDomain
 from .folding import Folded
 from .lattice import flat_input, scattered_lattice, tiled_lattice
 from .on_lattice import LatticeField
@@ -30,6 +31,7 @@ from .region import bounding_box, corners, is_turned
 from .scattered import fitted, is_cloud
 from .selection import Selection
 from .sphere import REMEDY, Sphere
+from .spread_mesh import SpreadMesh
 from .values import Given
 
 __all__ = ["Source", "open_source", "source_of"]
@@ -40,7 +42,7 @@ class Source:
 
     `bounds` (6,) is the region, which may cross a periodic seam. `periods` (3,) is 0 on an axis unless the
     region spans its whole period. `spacing` (3,) is typical of the data. `notes` are warnings for the user.
-    On distributed input every rank must call `field`, `flow`, `scalars` and `nearest` together.
+    On distributed input all ranks call `field`, `flow`, `shared_flow`, `scalars` and `nearest` together.
     """
 
     def __init__(
@@ -145,6 +147,22 @@ class Source:
             self._make([])
         return self.mesh_flow() or Flow(self.field())
 
+    def shared_flow(self, progress: Progress) -> SharedFlow:
+        """`flow` for ranks that share a search, of which each holds only the parts that it reads."""
+        ranks, domain = self._ranks, self._domain
+
+        def open_window(box: Floats | None) -> Flow | None:
+            flow = domain.parcel(box)(progress)
+            if not anywhere(ranks, flow):
+                raise no_flow()
+            domain.judge_parcels()
+            return flow
+
+        with ranks.together():
+            self._make([])
+            census = Census(domain.region.box, self.periods, self.spacing, *domain.node_sample())
+            return SharedFlow(census, ranks, open_window, domain.parcel)
+
     def mesh_flow(self, bounds: Numbers | None = None) -> Flow | None:
         """`field(bounds)` at a mesh's own resolution, once that has been made; None for a tensor grid."""
         box = np.reshape(np.array(self.bounds if bounds is None else bounds, float), (3, 2))
@@ -177,30 +195,36 @@ class Source:
 
 
 def open_source(
-    data: vtk.vtkDataObject, settings: Mapping[str, object], progress: Progress = silent
+    data: vtk.vtkDataObject, settings: Mapping[str, object], progress: Progress = silent, spread: bool = False
 ) -> Source:
     """`settings` holds checked values of `shared_parameters.SOURCE`; a missing one means its default.
 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
+    With `spread`, an unstructured mesh on several ranks is not gathered, and offers only `shared_flow`.
     """
     wanted = {item.name: settings.get(item.name, item.default) for item in p.SOURCE}
     settings = Settings({**wanted, p.DETECT_PERIODIC.name: settings.get(p.DETECT_PERIODIC.name, 0)})
     ranks = current_ranks()
     with ranks.together():
         ready = prepare(data, settings, ranks)
-        domain, selection, periods, is_fit = _domain(ready, settings, ranks, progress)
+        domain, selection, periods, is_fit = _domain(ready, settings, ranks, progress, spread)
     choices = choices_made(data, ready.chosen, periods > 0)
     return Source(domain, selection, ranks, choices, ready.sphere, is_fit)
 
 
 def _domain(
-    ready: Prepared, settings: Settings, ranks: Ranks, progress: Progress
+    ready: Prepared, settings: Settings, ranks: Ranks, progress: Progress, spread: bool
 ) -> tuple[Domain, Selection, Floats, bool]:
     """Also the arrays in use, the data's periods, and whether the data are a fit to scattered points."""
     recipe, detect = FieldRecipe(settings[p.FIELD], settings[p.SMOOTHING]), bool(settings[p.DETECT_PERIODIC])
     given, holders, periodic, bounds = ready.given, ready.holders, ready.periodic, ready.bounds
     on_cells = given.selection.on_cells
     lattice = tiled_lattice(given.blocks, holders, on_cells)
+    if spread and holders.size > 1:
+        grids = [b for b in given.blocks if isinstance(b, vtk.vtkUnstructuredGrid) and has_volume(b)]
+        if not anywhere(holders, len(grids) < len(given.blocks)):
+            pieces = SpreadMesh(grids, given.selection, recipe, periodic, holders, progress, detect)
+            return SpreadDomain(pieces, bounds), given.selection, pieces.periods, False
     if lattice is None:
         given, holders = Given(gather_blocks(given.blocks, holders), given.selection), ALONE
         lattice = scattered_lattice(given.blocks, on_cells)
@@ -228,12 +252,12 @@ def _domain(
     return domain, given.selection, np.array(data.grid.periods), is_fit
 
 
-def source_of(owner: Filter, data: vtk.vtkDataObject, settings: Settings) -> Source:
+def source_of(owner: Filter, data: vtk.vtkDataObject, settings: Settings, spread: bool = False) -> Source:
     """The source of a filter's input, kept until it or its settings change. Its notes become warnings."""
     report = weakref.WeakMethod(owner.progress)  # the filter holds the source, and should not be held by it
     key = (data.GetMTime(), settings.key((*p.SOURCE, p.DETECT_PERIODIC)))
     source = owner.cached(
-        "source", key, lambda: open_source(data, settings, lambda done: (report() or silent)(done))
+        "source", key, lambda: open_source(data, settings, lambda done: (report() or silent)(done), spread)
     )
     owner.warn_later(lambda: source.notes)
     return source

@@ -2,7 +2,7 @@
 
 from . import shared_parameters
 from .base import Filter
-from .gathering import gather_blocks
+from .gathering import exchange_blocks, gather_blocks, gather_whole
 from .parameter import Parameter
 from .ranks import ALONE, Ranks, current_ranks
 from .settings import Settings
@@ -42,6 +42,8 @@ __all__ = [
     "Settings",
     "brightest_slab",
     "current_ranks",
+    "exchange_blocks",
     "gather_blocks",
+    "gather_whole",
     "shared_parameters",
 ]

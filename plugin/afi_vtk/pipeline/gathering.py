@@ -66,6 +66,16 @@ def gather_blocks(blocks: Sequence[B], ranks: Ranks, everywhere: bool = True) ->
     ]
 
 
+def exchange_blocks(outgoing: Sequence[Sequence[B]], ranks: Ranks) -> list[B]:
+    """Send the i-th blocks to rank i, and return those from all ranks."""
+    messages = ranks.exchange([{} if rank == ranks.rank else _pack(own) for rank, own in enumerate(outgoing)])
+    return [
+        block
+        for rank, m in enumerate(messages)
+        for block in (outgoing[rank] if rank == ranks.rank else _unpack(m))
+    ]
+
+
 def gather_whole(data: vtk.vtkDataObject, ranks: Ranks) -> vtk.vtkDataObject:
     """On rank 0, what `data` would be in a serial run; a composite's blocks come as one flat list."""
     blocks = gather_blocks(leaves(data), ranks, everywhere=False)

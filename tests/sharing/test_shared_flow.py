@@ -1,0 +1,144 @@
+"""A flow that the ranks hold in parts reads like the whole one."""
+
+import numpy as np
+import pytest
+import pyvista as pv
+
+from afi_core import AfiError
+from afi_core.flows import abc
+from afi_core.runtime import silent
+from afi_core.sharing import Census
+from afi_vtk.inputs import open_source, spread_mesh
+from input_builders import TURN, boxed, curvilinear, filled, image, linear, periodic_image, stretched
+from thread_ranks import on_ranks, piece_of
+
+SHAPE = (29, 13, 12)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_parts_tile_the_region_and_have_equally_many_nodes(seed):
+    rng = np.random.default_rng(seed)
+    sides, size = rng.uniform(1, 9, 3), int(rng.integers(2, 12))
+    box, periods = np.column_stack([np.ones(3), 1 + sides]), sides * (rng.random(3) < 0.5)
+    nodes = 1 + sides * rng.uniform(0.01, 1, (40_000, 3)) ** rng.uniform(1, 3, 3)
+    census = Census(box, periods, sides / 30, nodes[:20_000], len(nodes))
+    parts = [census.part(rank, size) for rank in range(size)]
+    held = np.array([census.holds(part, nodes) for part in parts])
+    assert (held.sum(axis=0) == 1).all()
+    assert held.mean(axis=1) == pytest.approx(1 / size, rel=0.1)
+    for part, own in zip(parts, held):
+        window = census.holds(census.widened(part, 0.1), nodes)
+        assert window[own].all() and 1.05 < window.sum() / own.sum() < 2.5
+
+
+def sheared(grid):
+    """A mesh that is no tensor grid, with the same opposite faces."""
+    mesh = grid.cast_to_structured_grid().cast_to_unstructured_grid()
+    mesh.points = mesh.points + 0.05 * np.sin(mesh.points).prod(axis=1, keepdims=True)
+    mesh.clear_data()
+    return mesh
+
+
+def mesh(flow, on_cells=False):
+    return filled(curvilinear(linear, SHAPE).cast_to_unstructured_grid(), flow, on_cells)
+
+
+def holed():
+    data = stretched(abc, SHAPE)
+    data["velocity"][data.points[:, 0] > 0.9] = np.nan  # the whole part of the last rank
+    return data
+
+
+DETECT, SEAM = {"DetectPeriodic": 1}, {"Periodic": (1, 1, 1), **boxed([-2, 3, 1, 8, 0, 4])}
+INSIDE = boxed([-0.2, 0.6, 0.5, 0.9, 0.3, 0.9])
+# The last number is a tolerance. Each part of a mesh is resampled at places of its own.
+CASES = {
+    "periodic": (lambda: periodic_image(abc, 18), {**DETECT, "Field": "Vorticity"}, 1e-5),
+    "seam in bounds": (lambda: periodic_image(abc, 24), SEAM, 1e-5),
+    "solid": (holed, {}, 1e-5),
+    "turned": (lambda: image(abc, SHAPE, direction=TURN), INSIDE, 1e-5),
+    "transposed": (lambda: image(abc, SHAPE), {"AxisOrder": "YXZ"}, 1e-5),
+    "curvilinear": (lambda: curvilinear(linear, SHAPE), {}, 1e-4),
+    "derived on cells": (lambda: mesh(abc, True), {"Field": "Vorticity"}, 5e-3),
+    "periodic mesh": (lambda: filled(sheared(periodic_image(abc, 16, True)), abc, True), DETECT, 3e-2),
+}
+SLOW = ("curvilinear", "derived on cells")
+
+
+@pytest.mark.parametrize("case", [pytest.param(c, marks=[pytest.mark.slow] * (c in SLOW)) for c in CASES])
+def test_every_rank_reads_the_serial_flow_everywhere(case):
+    build, settings, tolerance = CASES[case]
+    data = build()
+    serial = open_source(data, settings)
+    low, high = serial.bounds.reshape(3, 2).T
+    shares = np.random.default_rng(0).uniform(0.08, 0.92, (400, 3))
+    points = low + (high - low) * (shares + (serial.periods > 0) * np.array([0.5, -1.5, 2.5]))
+    expected = serial.flow().at(points)
+
+    def read(ranks):
+        source = open_source(piece_of(data, ranks), settings, spread=True)
+        flow = source.shared_flow(silent)
+        return flow.rough.at(points), flow.run(lambda _: flow.exact.at(points), silent), source.notes
+
+    assert serial.periods.all() == case.startswith("periodic")
+    scale = np.nanmax(abs(expected))
+    for rough, exact, notes in on_ranks(2, read):
+        np.testing.assert_allclose(exact, expected, atol=tolerance * scale)
+        assert np.nanmedian(abs(rough - expected)) < 0.01 * scale
+        assert np.isfinite(rough).sum() > 0.9 * np.isfinite(expected).sum()
+        assert notes == serial.notes
+
+
+def test_a_rank_gets_only_the_cells_that_it_reads(monkeypatch):
+    data, exchange, received = mesh(linear), spread_mesh.exchange_blocks, [[], []]
+
+    def counted(outgoing, ranks):
+        blocks = exchange(outgoing, ranks)
+        received[ranks.rank].append(sum(block.GetNumberOfCells() for block in blocks))
+        return blocks
+
+    def read(ranks):  # as from a reader that gives rank 0 everything
+        flow = open_source(pv.UnstructuredGrid() if ranks.rank else data, {}, spread=True).shared_flow(silent)
+        line = np.linspace([0.1, 0.7, 0.45], [1.9, 0.7, 0.45], 50)
+        return flow.run(lambda _: abs(flow.exact.at(line) - linear(line)).max(), silent)
+
+    monkeypatch.setattr(spread_mesh, "exchange_blocks", counted)
+    assert max(on_ranks(2, read)) < 1e-3
+    for window, *tiles in received:
+        assert 0.5 < window / data.n_cells < 0.7
+        assert 0 < sum(tiles) < 0.3 * data.n_cells
+
+
+def test_a_failure_on_one_rank_ends_the_work_of_all():
+    data = image(abc, SHAPE)
+
+    def fail(ranks):
+        flow = open_source(piece_of(data, ranks), {}).shared_flow(silent)
+
+        def work(progress):
+            if ranks.rank:
+                raise AfiError("No more.")
+            while True:
+                progress(0.5)
+
+        with pytest.raises(AfiError, match="No more"), ranks.together():
+            flow.run(work, silent)
+        return flow.run(lambda _: flow.exact.at(np.array([[0.1, 1, 0.5], [1.9, 1, 0.5]])), silent)
+
+    assert np.isfinite(on_ranks(2, fail)).all()
+
+
+@pytest.mark.parametrize(
+    ("flow", "settings", "words"),
+    [
+        (np.zeros_like, {}, "zero, NaN or masked"),
+        (linear, {"Field": "Momentum Barrier"}, "zero here"),
+        (linear, boxed([5, 6, 0, 1, 0, 1]), "outside the data"),
+    ],
+)
+def test_a_mesh_in_pieces_is_refused_as_a_whole_one_is(flow, settings, words):
+    data = filled(curvilinear(linear).cast_to_unstructured_grid(), flow)
+    with pytest.raises(AfiError, match=words):
+        on_ranks(
+            2, lambda ranks: open_source(piece_of(data, ranks), settings, spread=True).shared_flow(silent)
+        )

@@ -1,0 +1,107 @@
+"""Find Vortices on several ranks gives each vortex once and whole."""
+
+import numpy as np
+import pytest
+import pyvista as pv
+from vtkmodules.vtkIOXML import vtkXMLPPolyDataReader
+
+from afi_core import flows
+from afi_vtk import FindVortices
+from checks import sheets
+from input_builders import column, image, periodic_image
+from paraview_runner import run_script
+from thread_ranks import on_ranks, piece_of, run_in_pieces
+
+SLOPE = np.array([1.0, 2.0, 3.0])
+TUBE, RING = np.array([[0, 0.9, 0], [-0.9, -0.9, 0]])
+SETTINGS = {"Order": 4, "Observer": "Fixed", "NumberOfIsovalues": 3, "DetectPeriodic": 0}
+
+
+def tube_and_ring(x):
+    """A tube along the whole of x, and a ring beside it."""
+    tube, offsets = column(1.3 * (x - TUBE)[:, [1, 2, 0]], 0.5)[:, [2, 0, 1]], (x - RING) / 0.75
+    swirl = np.cross([0, 0, 1.0], offsets) * np.maximum(1 - (offsets**2).sum(axis=1, keepdims=True), 0)
+    return np.where(x[:, 1:2] > 0, tube, flows.hill(offsets) + swirl)
+
+
+def sampled():
+    data = image(tube_and_ring, (27, 21, 12), (3.8, 3.6, 1.8), (-1.9, -1.8, -0.9))
+    data.point_data.set_array(np.array(data.points) @ SLOPE, "p")
+    return data
+
+
+def endless_tubes():
+    return periodic_image(lambda x: flows.abc(x, a=0), 20)
+
+
+def pieces_in(path):
+    reader = vtkXMLPPolyDataReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    return pv.wrap(reader.GetOutput())
+
+
+def test_a_mesh_in_paraview(tmp_path):
+    sampled().cast_to_unstructured_grid().save(tmp_path / "flow.vtu")
+    script = f"""
+        from vtkmodules.util.numpy_support import vtk_to_numpy
+        found = FindVortices(Input=OpenDataFile("flow.vtu"), Members="All", **{SETTINGS!r})
+        SaveData("surfaces.pvtp", found)
+        SaveData("cores.pvtp", OutputPort(found, 1))
+        table = servermanager.Fetch(found, idx=2)
+        names = "FamilyId", "TrackId", "Kind", "Centre", "Length", "Circulation"
+        report(**{{name: vtk_to_numpy(table.GetColumnByName(name)) for name in names}})
+    """
+    table = run_script(script, tmp_path, "pvbatch", ranks=2).values
+    assert table["FamilyId"] == table["TrackId"] == [0, 1] and table["Kind"] == [2, 0]
+    np.testing.assert_allclose(table["Centre"], [TUBE, RING], atol=0.1)
+    assert table["Length"][0] == pytest.approx(3.8, rel=0.05)
+    surfaces, cores = (pieces_in(tmp_path / f"{name}.pvtp") for name in ("surfaces", "cores"))
+    assert sorted(cores["FamilyId"]) == [0, 1]
+    for output in (surfaces, cores):
+        assert output["p"] == pytest.approx(output.points @ SLOPE, abs=1e-4)
+        assert output["Circulation"] == pytest.approx(np.take(table["Circulation"], output["FamilyId"]))
+    numbers, first = np.unique(surfaces["SurfaceId"], return_index=True)
+    assert numbers.tolist() == list(range(len(numbers))) and len(numbers) > 3
+    assert (np.diff(surfaces["FamilyId"][first]) >= 0).all()
+    assert surfaces.threshold((0, 0), scalars="FamilyId").bounds[:2] == pytest.approx((-1.9, 1.9), abs=0.01)
+
+
+def test_results_stay_on_their_ranks_and_a_rank_with_none_has_the_same_arrays():
+    data = image(lambda x: column(x, 0.5), (24, 24, 8), (3, 3, 2), (-1.5, -1.5, 0))
+
+    def twice(ranks):
+        step, piece = FindVortices(**SETTINGS), piece_of(data, ranks)
+        outputs = run_in_pieces(step, piece, ranks)
+        step.SetMaxAngle(1e-6)
+        step.AddObserver("WarningEvent", lambda *_: None)
+        assert not any(output.GetNumberOfElements(0) for output in run_in_pieces(step, piece, ranks)[:2])
+        return *map(pv.wrap, outputs), step.warnings
+
+    surfaces, cores, tables, warnings = zip(*on_ranks(3, twice))  # the data suffice for two
+    assert sorted(len(sheets(own)) for own in surfaces) == sorted(own.n_cells for own in cores) == [0, 0, 1]
+    assert [table.n_rows for table in tables] == [1, 0, 0]
+    assert tables[0]["Centre"][0] == pytest.approx([0, 0, 1], abs=0.05)
+    for outputs in (surfaces, cores):
+        assert len({(*own.point_data.keys(), *own.cell_data.keys()) for own in outputs}) == 1
+    assert all(len(own) == 1 and "MaxAngle" in own[0] for own in warnings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("build", "settings"),
+    [(sampled, SETTINGS), (endless_tubes, {**SETTINGS, "Order": 6, "Periodic": (1, 1, 1)})],
+)
+def test_two_ranks_find_the_serial_vortices(build, settings):
+    data = build()
+    serial = pv.wrap(FindVortices(**settings).apply(data, port=2))
+    outputs = on_ranks(2, lambda ranks: run_in_pieces(FindVortices(**settings), piece_of(data, ranks), ranks))
+    table = pv.wrap(outputs[0][2])
+    assert table.n_rows == serial.n_rows > 1
+    periods = 2 * np.pi if "Periodic" in settings else 100
+    for centre, axis, kind, length in zip(*(serial[name] for name in ("Centre", "Axis", "Kind", "Length"))):
+        apart = (table["Centre"] - centre + periods / 2) % periods - periods / 2
+        apart -= np.outer(apart @ axis, axis) * (periods < 100)  # an endless tube has no middle
+        twin = np.argmin(np.linalg.norm(apart, axis=1))
+        assert np.linalg.norm(apart[twin]) < 0.15
+        assert (table["Kind"][twin], table["Length"][twin]) == (kind, pytest.approx(length, rel=0.05))
