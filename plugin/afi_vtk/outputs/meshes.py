@@ -59,6 +59,7 @@ def fill_surfaces(
     )
     # A mirrored frame turns the triangles inside out.
     polydata.SetPolys(cell_array(triangles if np.linalg.det(frame.rotation) > 0 else triangles[:, ::-1]))
+    del triangles
     normals = (joined("normals", 3) @ frame.rotation.T).astype(np.float32)
     add_arrays(polydata.GetPointData(), {"InvarianceAngle": joined("point_angles"), "Normals": normals})
     polydata.GetPointData().SetActiveNormals("Normals")
@@ -80,7 +81,8 @@ def fill_surfaces(
     }
     if travelling:
         columns["Velocity"] = np.reshape([s.velocity for s in surfaces], (-1, 3)) @ frame.rotation.T + 0.0
-    add_arrays(polydata.GetCellData(), {name: np.repeat(a, sizes, axis=0) for name, a in columns.items()})
+    for name, column in columns.items():  # one at a time, since all together may take a gigabyte
+        add_arrays(polydata.GetCellData(), {name: np.repeat(column, sizes, axis=0)})
     polydata.GetCellData().SetActiveScalars("MeanAngle")
 
 
