@@ -5,12 +5,21 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkVersion
 
 from afi_core.runtime import blas_threads
 from afi_vtk.pipeline.ranks import Ranks, running_on
 
 PATIENCE = 600  # seconds, after which a rank that waits is taken to be deadlocked
+
+
+# Ranks exist only in ParaView, whose VTK is newer.
+sends_data_sets = pytest.mark.skipif(
+    (vtkVersion.GetVTKMajorVersion(), vtkVersion.GetVTKMinorVersion()) < (9, 2),
+    reason="VTK 9.1 cannot return a received data set to Python",
+)
 
 
 class Controller:

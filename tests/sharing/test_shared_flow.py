@@ -10,8 +10,9 @@ from afi_core.runtime import silent
 from afi_core.sharing import Census
 from afi_vtk.inputs import open_source, spread_mesh
 from input_builders import TURN, boxed, curvilinear, filled, image, linear, periodic_image, stretched
-from thread_ranks import on_ranks, piece_of
+from thread_ranks import on_ranks, piece_of, sends_data_sets
 
+pytestmark = sends_data_sets
 SHAPE = (29, 13, 12)
 
 
