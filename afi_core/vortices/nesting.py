@@ -43,7 +43,7 @@ class Vortex:
     """A verdict without its fit. `angle` is its median one.
 
     `summits` (k, 3) are the peaks of H in it, and `saddles` (k,) the levels above which each is alone.
-    One that is held has a `sleeve`, which takes in the layer round it whose streamlines wind and then leave.
+    If its verdict is held, a `sleeve` takes in the layer round it whose streamlines wind and then leave.
     """
 
     patch: SplinePatch
