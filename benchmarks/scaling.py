@@ -28,7 +28,8 @@ SCRIPT = """
     ''', ScriptRequestInformation="self.GetOutputInformation(0).Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)")
     peaks.UpdatePipeline()
     column = peaks.GetDataInformation().DataInformation.GetRowDataInformation().GetArrayInformation("GB")
-    points = numpy.sort(vtk_to_numpy(servermanager.Fetch(found).GetPoints().GetData()), axis=0)
+    points = vtk_to_numpy(servermanager.Fetch(found).GetPoints().GetData())
+    points = points[numpy.lexsort(points.T)]  # the ranks' pieces come in their own order
     report(seconds=taken, peak=column.GetComponentRange(0)[1], points=points)
 """
 
