@@ -19,6 +19,12 @@ CHANNEL = DATA / "channel_dns_2x.vtr"
 CHANNEL_BOXES = {"Periodic": (1, 0, 1), "BoxSize": (2, 1, 1.5), "BoxOverlap": (0.5, 0.5, 1 / 3)}
 
 
+def channel_settings(method: str) -> dict[str, Any]:
+    """The paper's boxes for its method, and only `Periodic` for ours."""
+    given = CHANNEL_BOXES if method == "Published" else {"Periodic": CHANNEL_BOXES["Periodic"]}
+    return {"Method": method, **given}
+
+
 def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     """The shortest of some runs."""
     times = []

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import CHANNEL, CHANNEL_BOXES, DATA, row
+from measure import CHANNEL, DATA, channel_settings, row
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 
@@ -118,8 +118,7 @@ def script_for(name: str, folder: Path) -> str:
         return SCRIPT.format(path="rings.vti", filter="FindVortices", settings={"DetectPeriodic": 0})
     if name.startswith("channel"):
         method = "Automatic" if name.endswith("automatic") else "Published"
-        settings = {**CHANNEL_BOXES, "Method": method}
-        return SCRIPT.format(path=str(CHANNEL), filter="BarrierExtraction", settings=settings)
+        return SCRIPT.format(path=str(CHANNEL), filter="BarrierExtraction", settings=channel_settings(method))
     with tarfile.open(DATA / "buildings_openfoam.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     run_script(HALVED.format(case=str(next(folder.glob("*/case.foam")))), folder, executes=False)

@@ -20,7 +20,7 @@ from afi_core.vortices import constants
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
 
 USUAL = {name: value for name, value in vars(constants).items() if name.isupper()}
-# SMALLEST acts only in Barrier Extraction and under the Travelling observer.
+# SMALLEST acts only under the Travelling observer.
 TRIALS = [("GOOD", 1.0), *((name, f) for name in USUAL if name != "SMALLEST" for f in (2 / 3, 4 / 3))]
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.linalg
 
 sys.path.insert(0, str(Path(__file__).resolve().parent))
-from measure import CHANNEL, CHANNEL_BOXES, ROOT, peak_gigabytes, row, seconds
+from measure import CHANNEL, ROOT, channel_settings, peak_gigabytes, row, seconds
 
 from afi_core import Field, Grid, flows
 from afi_core.published import published_operator
@@ -74,7 +74,7 @@ def channel_box(order: int, repeats: int) -> float:
 
 def whole_channel(method: str) -> float:
     channel = read(CHANNEL)
-    return seconds(lambda: BarrierExtraction(Method=method, **CHANNEL_BOXES).apply(channel))
+    return seconds(lambda: BarrierExtraction(**channel_settings(method)).apply(channel))
 
 
 def automatic(data: Callable[[], Any], periodic: tuple[int, ...]) -> float:

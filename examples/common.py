@@ -32,7 +32,8 @@ options = _parser.parse_args()
 options.output.mkdir(parents=True, exist_ok=True)
 
 vars(inspect).setdefault("getargspec", inspect.getfullargspec)  # Debian 12's plugin loader needs it
-pv.LoadPlugin(str(ROOT / "plugin" / "afi_plugin.py"), ns=vars(pv))
+if not hasattr(pv, "FindVortices"):  # `afi launch` has loaded it already
+    pv.LoadPlugin(str(ROOT / "plugin" / "afi_plugin.py"), ns=vars(pv))
 vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_WARNING)  # ParaView 5.11 logs every slice
 pv._DisableFirstRenderCameraReset()
 

@@ -49,10 +49,12 @@ def covering_boxes(
     size: Numbers,
     overlap: Numbers,
     scales: Sequence[float] = (1,),
+    reach: float = 0.0,
 ) -> list[Box]:
     """Boxes of `size` times each of `scales`, evenly spread with about the `overlap` asked for.
 
-    A size of 0 is chosen from the data's `spacing`. Neighbours in the list are neighbours in space.
+    A size of 0 is chosen from the data's `spacing`. Each box is then widened to `reach` at least this many
+    cells past its own part. Neighbours in the list are neighbours in space.
     """
     limits = np.reshape(np.asarray(bounds, float), (3, 2))
     sides = limits[:, 1] - limits[:, 0]
@@ -71,6 +73,8 @@ def covering_boxes(
         ]
         if np.prod([len(axis) for axis in axes], dtype=float) > _MOST:
             raise AfiError(f"That makes over {_MOST:,} boxes. Raise BoxSize or lower BoxOverlap.")
+        for a, room in enumerate(reach * np.asarray(spacing) if reach else ()):
+            axes[a] = [_widened(interval, limits[a], bool(periods[a]), room) for interval in axes[a]]
         for choice in itertools.product(*axes):
             own_limits, own, shared, periodic = map(np.array, zip(*choice))
             boxes.append(Box(own_limits, own, shared, periodic, scale))
@@ -91,3 +95,12 @@ def _intervals(low: float, high: float, periodic: bool, size: float, overlap: fl
         own = (start + shared[0] * (size - step) / 2, start + size - shared[1] * (size - step) / 2)
         intervals.append(((start, start + size), own, shared, False))
     return intervals
+
+
+def _widened(interval: tuple, ends: Floats, periodic: bool, room: float) -> tuple:
+    """One of `_intervals`, with this much `room` round its own part, as far as the axis goes."""
+    ((start, end), own, shared, _), (low, high) = interval, ends
+    start, end = min(start, own[0] - room), max(end, own[1] + room)
+    if periodic and end - start < (high - low) * (1 - 1e-6):
+        return (start, end), own, shared, False
+    return ((low, high) if periodic else (max(start, low), min(end, high))), own, shared, periodic

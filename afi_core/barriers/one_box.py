@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from ..fields import Field, Flow, Grid
+from ..fields import Field, Flow, Grid, SplinePatch
 from ..published import solve_published
 from ..runtime import Array, Progress, subtask
 from ..solution import Solution
@@ -31,7 +31,8 @@ from ..surfaces import (
 from ..vortices import solve_automatic
 from .boxes import Box
 
-_AUTOMATIC_ORDER = 6  # turbulence has thousands of vortices, and their angles gain little from more
+_AUTOMATIC_ORDER = 8  # turbulence has thousands of vortices, and their angles gain little from more
+_REACH = 24  # cells of the data: half the length of a long barrier in resolved turbulence
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,11 @@ class BoxSolver:
         """The bytes to allow a box: its arrays on its finest grid, and as much again for a factor."""
         order = self.order or DEFAULT_ORDER
         return 2 * workspace(order, int(np.where(self.resolution, self.resolution, 10 * order + 10).prod()))
+
+    @property
+    def reach(self) -> float:
+        """The cells that a box needs round its own part, so that its size does not decide what is found."""
+        return _REACH if self.method == AUTOMATIC and not any(self.resolution) else 0
 
     def grid(self, box: Box, field: Field) -> Grid:
         """The data's own density, but no less than the paper's five points a wave, nor over twice that."""
@@ -91,6 +97,13 @@ class BarrierRules:
     evidence: bool
     robust: bool
 
+    def admits(self, surface: Surface) -> bool:
+        return (
+            surface.closed
+            and surface.angle <= self.max_angle
+            and surface.convexity_deficiency <= self.deficiency
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Barrier:
@@ -113,16 +126,17 @@ def barriers_in(
 ) -> list[Barrier]:
     """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
     grid = solver.grid(box, field)
+    clear_of = margin_corners(grid, rules.margin)
     found, turns = [], []
     traced = 1 / (1 + 5 * rules.robust)  # the shares of the work at which tracing and meshing end
     meshed = traced * (0.7 if rules.evidence else 1.0)
     starts = np.linspace(0, meshed, len(solution.patches) + 1)
     for patch, start, end in zip(solution.patches, starts, starts[1:]):
-        level_sets = patch_level_sets(
-            patch, flow.data, contour, grid, margin_corners(grid, rules.margin), fine=False
-        )
+        meshing = cache(partial(patch_level_sets, patch, flow.data, contour, grid, clear_of))
         lazy = patch.support is not None and rules.members == "Outermost"
-        for family in _families_of(level_sets, rules, lazy, subtask(progress, start, end)):
+        for family in _families_of(meshing(fine=False), rules, lazy, subtask(progress, start, end)):
+            if isinstance(patch, SplinePatch):
+                family[0] = _refined(family[0], meshing(fine=True), rules)
             found.append(family)
             turns += [turns_on(patch, surface) for surface in chosen_members(family, rules.members)]
     shown = [chosen_members(family, rules.members) for family in found]
@@ -144,6 +158,13 @@ def barriers_in(
     ]
 
 
+def _refined(surface: Surface, finer: LevelSets, rules: BarrierRules) -> Surface:
+    """The same on a `finer` mesh, if that passes too. Coarse triangles add half a degree to the angle."""
+    same = (s for s in finer(surface.level) if np.isclose(s.volume, surface.volume, rtol=0.1, atol=0))
+    placed = (s for s in same if (s.box[0] < surface.box[1]).all() and (surface.box[0] < s.box[1]).all())
+    return next(filter(rules.admits, placed), surface)
+
+
 def _families_of(
     level_sets: LevelSets, rules: BarrierRules, lazy: bool, progress: Progress
 ) -> list[list[Surface]]:
@@ -154,8 +175,7 @@ def _families_of(
     @cache
     def passing(index: int) -> list[Surface]:
         progress(index / len(levels))
-        candidates = [s for s in level_sets(levels[index]) if s.closed and s.angle <= rules.max_angle]
-        return [surface for surface in candidates if surface.convexity_deficiency <= rules.deficiency]
+        return list(filter(rules.admits, level_sets(levels[index])))
 
     first = 0
     if lazy:  # a run of `needed` levels holds one of these

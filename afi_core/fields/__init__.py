@@ -13,11 +13,12 @@ from .components import (
 )
 from .criteria import lambda2, q_criterion, swirling_strength
 from .derivatives import LineOperator, along_axis, curl, gradient, laplacian, smooth
-from .field import Field
+from .field import Field, FieldView
 from .fill_values import Fill, suspected_fills
 from .flow import Flow, Sampled
 from .grid import Frame, Grid
 from .interpolation import Spline, Trilinear, interpolate, resample
+from .layout import doubled
 from .mesh_derivatives import fit_derivative
 from .nodes import MeshNodes, Nodes
 from .plane import FlatGrid, plane_rectangle
@@ -38,6 +39,7 @@ __all__ = [
     "Bricks",
     "Differences",
     "Field",
+    "FieldView",
     "Fill",
     "FlatGrid",
     "Flow",
@@ -57,6 +59,7 @@ __all__ = [
     "better_arrangement",
     "curl",
     "dot",
+    "doubled",
     "fit_derivative",
     "fit_scattered",
     "gradient",

@@ -31,8 +31,8 @@ class Knots:
     def index(self, points: Floats) -> Floats:
         """The fractional indices (n, 3) of `points` (n, 3)."""
         offsets = points - self.middle
-        for period in self.periods[self.periods.any(axis=1)]:
-            offsets = offsets - np.outer(np.round(offsets @ period / (period @ period)), period)
+        if len(periods := self.periods[self.periods.any(axis=1)]):  # which are square to each other
+            offsets = offsets - np.rint(offsets @ (periods.T / (periods**2).sum(axis=1))) @ periods
         return (offsets + (self.middle - self.origin)) @ np.linalg.inv(self.cell).T
 
     def points(self, index: Floats | Ints) -> Floats:

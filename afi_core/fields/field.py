@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import AfiError
-from ..runtime import Flags, Floats, Numbers
+from ..runtime import Array, Flags, Floats, Numbers
 from .grid import Grid
 from .interpolation import SNAP, interpolate, resample
+from .layout import doubled, packed
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +22,17 @@ class Field:
     vectors: Floats
 
     def __post_init__(self) -> None:
-        vectors = np.ascontiguousarray(self.vectors, float)
+        vectors = np.asarray(self.vectors)
         if vectors.shape != (*self.grid.shape, 3):
             raise AfiError(
                 f"The vectors have shape {vectors.shape}. Give them as {(*self.grid.shape, 3)}: x, y, z, "
                 "component."
             )
-        object.__setattr__(self, "vectors", vectors)
+        object.__setattr__(self, "vectors", self._stored(vectors))
+
+    @staticmethod
+    def _stored(vectors: Array) -> Floats:
+        return vectors if vectors.dtype == float and vectors.flags.c_contiguous else doubled(vectors)
 
     @cached_property
     def valid(self) -> Flags:
@@ -58,3 +63,14 @@ class Field:
     def at(self, points: Floats) -> Floats:
         """The field interpolated to points (..., 3)."""
         return interpolate(self.grid, self.vectors, points)
+
+
+class FieldView(Field):
+    """A field that does not copy its vectors, so they may be in single precision, and have x fastest.
+
+    It is for a `Flow`. Whatever is interpolated or cut from it is in double precision, as from any field.
+    """
+
+    @staticmethod
+    def _stored(vectors: Array) -> Floats:
+        return packed(vectors) if vectors.dtype in (np.float32, np.float64) else doubled(vectors)

@@ -14,8 +14,9 @@ from scipy import ndimage
 from scipy.interpolate import BSpline, make_interp_spline
 
 from ..errors import AfiError
-from ..runtime import Flags, Floats, Ints, require_memory
+from ..runtime import Floats, Ints, require_memory
 from .grid import Grid
+from .layout import as_rows
 
 if TYPE_CHECKING:
     from .field import Field
@@ -39,15 +40,13 @@ def resample(grid: Grid, values: Floats, target: Grid) -> Floats:
 def interpolate(grid: Grid, values: Floats, points: Floats) -> Floats:
     """`values` (nx, ny, nz, ...) at `points` (..., 3); NaN outside and next to a NaN."""
     flat = np.reshape(points, (-1, 3))
-    rows = values.reshape(grid.size, -1)
+    rows, (sx, sy, sz) = as_rows(values)
     result = np.empty((len(flat), rows.shape[1]))
-    _, ny, nz = grid.shape
     for start in range(0, len(flat), _LINEAR_PIECE):
         piece = slice(start, start + _LINEAR_PIECE)
         (x0, x1, wx), (y0, y1, wy), (z0, z1, wz) = (_cells(grid, a, flat[piece, a]) for a in range(3))
-        corners = (np.stack([x0, x1])[:, None] * ny + np.stack([y0, y1]))[:, :, None] * nz + np.stack(
-            [z0, z1]
-        )
+        x, y, z = np.stack([x0, x1]) * sx, np.stack([y0, y1]) * sy, np.stack([z0, z1]) * sz
+        corners = x[:, None, None] + y[:, None] + z
         weights = (np.stack([1 - wx, wx])[:, None] * np.stack([1 - wy, wy]))[:, :, None] * np.stack(
             [1 - wz, wz]
         )
@@ -58,7 +57,7 @@ def interpolate(grid: Grid, values: Floats, points: Floats) -> Floats:
 
 
 def _blend(low: Floats, high: Floats, weight: Floats) -> Floats:
-    high = high - low
+    high = np.subtract(high, low, dtype=np.result_type(high, weight))
     return low + high * weight
 
 
@@ -97,76 +96,80 @@ def _cells(grid: Grid, axis: int, x: Floats) -> tuple[Ints, Ints, Floats]:
 class Trilinear:
     """A callable from points (n, 3) to vectors (n, 3), in single precision whatever the field's units.
 
-    It is NaN outside, and in any cell with a missing corner.
+    It is NaN outside, and in any cell with a missing corner. Single-precision vectors are not copied.
     """
 
     def __init__(self, field: Field) -> None:
         self.grid = grid = field.grid
-        self._lower, self._cell = grid.lower, grid.cell
-        self._scale = np.nanmax(abs(field.vectors)) or 1.0
-        vectors = (field.vectors / self._scale).astype(np.float32)
-        axes = []
-        for a, period in enumerate(grid.periods):
-            nodes = grid.axes[a] - grid.axes[a][0]
-            if period and not grid.repeats[a]:
-                vectors = vectors.take(np.arange(len(nodes) + 1), a, mode="wrap")
-                nodes = np.append(nodes, period)
-            axes.append(nodes / self._cell)
+        self._lower, self._cell = grid.lower[:, None], grid.cell
+        rows, strides = as_rows(field.vectors)
+        self._scale = float(max(np.fmax.reduce(rows, axis=None), -np.fmin.reduce(rows, axis=None))) or 1.0
+        self._shared = rows.dtype == np.float32
+        self._rows = rows if self._shared else np.divide(rows, self._scale, np.empty(rows.shape, np.float32))
+        axes, ends = [], []
+        for nodes, period, repeats, stride in zip(grid.axes, grid.periods, grid.repeats, strides):
+            x = nodes - nodes[0]
+            axes.append((np.append(x, period) if period and not repeats else x) / self._cell)
+            ends.append((np.arange(len(axes[-1]) - 1) + np.arange(2)[:, None]) % len(nodes) * stride)
         self._uneven = {a: x / x[-1] for a, x in enumerate(axes) if np.ptp(np.diff(x)) > 1e-4 * x[1]}
         self._periodic = np.flatnonzero(grid.periodic).tolist()
-        self._last = np.array([[len(nodes) - 1] for nodes in axes], np.float32)
+        cells = np.array([[len(nodes) - 1] for nodes in axes])
+        self._cells, self._last = cells.astype(np.float32), (cells - 1).astype(np.float32)
         self._sides = np.array([[nodes[-1]] for nodes in axes], np.float32)
-        _, ny, nz = vectors.shape[:3]
-        self._strides = np.array([ny * nz, nz, 1])
-        self._corners = (np.array(list(np.ndindex(2, 2, 2))) @ self._strides)[:, None]
-        # Rows of 16 bytes are gathered much faster than rows of 12.
-        self._rows = np.zeros((vectors[..., 0].size, 4), np.float32)
-        self._rows[:, :3] = vectors.reshape(-1, 3)
+        # What the two ends of each cell add to the number of a row, for one axis after the other.
+        self._ends, self._starts = np.concatenate(ends, axis=1), np.cumsum(cells, axis=0) - cells
 
     def __call__(self, points: Floats) -> Floats:
-        vectors = np.empty((len(points), 3))
-        for start in range(0, len(points), _LINEAR_PIECE):
-            piece = slice(start, start + _LINEAR_PIECE)
-            with np.errstate(invalid="ignore", over="ignore"):
-                places = (np.ascontiguousarray(points[piece].T) - self._lower[:, None]) / self._cell
-                values, inside = self._scaled(places.astype(np.float32))
-            vectors[piece] = (values * np.where(inside, self._scale, np.nan)).T
-        return vectors
+        if len(points) > _LINEAR_PIECE:
+            starts = range(0, len(points), _LINEAR_PIECE)
+            return np.concatenate([self(points[i : i + _LINEAR_PIECE]) for i in starts])
+        with np.errstate(invalid="ignore", over="ignore"):
+            places = np.subtract(points.T, self._lower, order="C")
+            places /= self._cell
+            return np.multiply(self._scaled(places.astype(np.float32)), self._scale, dtype=float)
 
     def directions(self, places: Floats) -> Floats:
         """Unit vectors (n, 3) at `places` (n, 3), counted in `grid.cell` from the lowest corner.
 
         Both are single precision, and fastest in Fortran order. An integrator can stay in these terms.
         """
-        vectors, inside = self._scaled(places.T)
-        length = np.sqrt(np.einsum("in,in->n", vectors, vectors)) + np.float32(1e-30)
-        return (vectors / np.where(inside, length, np.float32(np.nan))).T
+        vectors = np.ascontiguousarray(self._scaled(places.T).T)
+        return (vectors / (np.sqrt(np.einsum("in,in->n", vectors, vectors)) + np.float32(1e-30))).T
 
-    def _scaled(self, places: Floats) -> tuple[Floats, Flags]:
-        """The vectors over their scale (3, n) at `places` (3, n), and which of those lie in the grid."""
+    def _scaled(self, places: Floats) -> Floats:
+        """The vectors over their scale (n, 3) at `places` (3, n)."""
         place = np.divide(places, self._sides, order="C")
         for a in self._periodic:
-            place[a] -= np.floor(place[a])
-        inside = np.asarray(((place >= -1e-6) & (place <= 1 + 1e-6)).all(axis=0))
+            along = place[a]
+            along -= np.floor(along)
+        outside = None
+        if not (place.min(initial=0) >= 0 and place.max(initial=1) <= 1):
+            outside = ~((place >= -1e-6) & (place <= 1 + 1e-6)).all(axis=0)
         for a, nodes in self._uneven.items():
             place[a] = np.interp(place[a], nodes, np.arange(len(nodes)) / (len(nodes) - 1))
-        place *= self._last
-        low = np.fmin(np.fmax(np.floor(place), 0), self._last - 1)
-        cell = low.astype(np.intp)
-        first = cell[0] * self._strides[0] + cell[1] * self._strides[1] + cell[2]
-        values = blend_corners(self._rows.take(first + self._corners, axis=0), place - low)
-        return np.ascontiguousarray(values.T[:3]), inside
+        place *= self._cells
+        low = np.floor(place if outside is None else np.fmax(place, 0))
+        np.minimum(low, self._last, out=low)
+        place -= low
+        ends = self._ends.take(low.astype(np.intp) + self._starts, axis=1)
+        corners = self._rows.take(ends[:, None, None, 0] + ends[:, None, 1] + ends[:, 2], axis=0)
+        if self._shared:
+            corners /= self._scale
+        if outside is not None:
+            np.copyto(place[0], np.nan, where=outside)
+        return blend_corners(corners, place)
 
 
 def blend_corners(corners: Floats, places: Floats) -> Floats:
-    """The rows (n, 4) at `places` (3, n) in cells with these `corners` (8, n, 4), which are overwritten."""
-    values = corners.reshape(8, -1)
-    for weight in np.repeat(places, 4, axis=1):
-        half = len(values) // 2
-        values[half:] -= values[:half]
-        values[half:] *= weight
-        values = np.add(values[:half], values[half:], out=values[:half])
-    return values.reshape(-1, 4)
+    """The rows (n, k) at `places` (3, n) in cells with these `corners` (8, n, k), which are overwritten."""
+    width = corners.shape[-1]
+    values, weights = corners.reshape(8, -1), places.repeat(width, axis=1)
+    for axis, half in enumerate((4, 2, 1)):
+        values, rise = values[:half], values[half:]
+        rise -= values
+        rise *= weights[axis]
+        values += rise
+    return values.reshape(-1, width)
 
 
 class Spline:

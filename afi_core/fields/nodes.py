@@ -6,16 +6,20 @@ A cell is a matrix (3, 3) whose columns are its edges. A gradient (3, 3) holds â
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
+from itertools import product
 from typing import Union
 
 import numpy as np
 from scipy import ndimage, sparse
 
-from ..runtime import Floats, Ints
+from ..runtime import Flags, Floats, Ints
 from .field import Field
 from .grid import Grid
 
-_PIECE = 1 << 15  # nodes of a grid at a time, which bounds the memory
+_PART = 1 << 19  # nodes of a grid at a time, which bounds the memory
+_PIECE = 1 << 15  # of those, the nodes whose gradients are held at once
+_THICK = 4  # the fewest planes in a part, which is read with its neighbours
 _FEWEST = 8  # nodes along an axis that can still be halved
 
 
@@ -26,8 +30,14 @@ class GridNodes:
         grid = field.grid
         distinct = tuple(slice(max(count - end, 2)) for count, end in zip(grid.shape, grid.repeats))
         self._grid = Grid(tuple(axis[part] for axis, part in zip(grid.axes, distinct)), grid.periods)
-        self._vectors, self._valid = field.vectors[distinct], field.valid[distinct]
+        self._vectors = field.vectors[distinct]
         self.size = self._grid.size
+        self._plane = self.size // self._grid.shape[0]
+
+    def parts(self) -> list[slice]:
+        """Runs of the nodes' numbers, for work that would take too much memory on all of them at once."""
+        step = self._plane * max(_PART // self._plane, _THICK)
+        return [slice(start, min(start + step, self.size)) for start in range(0, self.size, step)]
 
     def points(self, nodes: Ints) -> Floats:
         index = np.unravel_index(nodes, self._grid.shape)
@@ -37,61 +47,95 @@ class GridNodes:
         return self._vectors[np.unravel_index(nodes, self._grid.shape)]
 
     def cells(self, nodes: Ints) -> Floats:
-        index = np.unravel_index(nodes, self._grid.shape)
-        steps = np.stack([np.gradient(axis)[i] for axis, i in zip(self._grid.axes, index)], axis=-1)
-        return steps[..., None] * np.eye(3)
+        return self._steps(nodes)[..., None] * np.eye(3)
 
-    def gradients(self) -> Iterator[Floats]:
-        """Those of all nodes in turn, a few thousand at a time; NaN next to missing data."""
+    def in_cells(self, nodes: Ints, vectors: Floats) -> Floats:
+        """`vectors` (n, 3) in the measure of the cells at `nodes`."""
+        return vectors / self._steps(nodes)
+
+    def gradients(self, part: slice) -> Iterator[Floats]:
+        """Those in one of the `parts`, a few thousand at a time; NaN next to missing data."""
+        _, ny, nz = self._grid.shape
+        (xs, dx), (ys, dy), (zs, dz) = map(self._widened, range(3), (self._rows(part), range(ny), range(nz)))
+        slab = self._vectors[xs]
+        rows, columns = max(_PIECE // self._plane, 1), max(_PIECE // nz, 1)
+        for x, y in product(range(0, len(dx), rows), range(0, ny, columns)):
+            near = np.moveaxis(slab[x : x + rows + 2, ys[y : y + columns + 2]], 3, 0)
+            near = np.ascontiguousarray(near, float).take(zs, axis=3)
+            middle = near[:, 1:-1, 1:-1, 1:-1]
+            slopes = np.empty((3, *middle.shape))
+            for a, steps in enumerate(np.ix_(dx[x : x + rows], dy[y : y + columns], dz)):
+                ahead, behind = (
+                    near[(slice(None), *(side if b == a else slice(1, -1) for b in range(3)))]
+                    for side in (slice(2, None), slice(-2))
+                )
+                np.divide(ahead - behind, steps, out=slopes[:, a])
+            np.copyto(slopes[:, 0], np.nan, where=~np.isfinite(middle[0]))
+            yield slopes.reshape(3, 3, -1).transpose(2, 0, 1)
+
+    def nearby_mean(self, values: Floats, part: slice) -> Floats:
+        """The mean of the finite `values` (size,) within two cells of each node in one of the `parts`."""
+        rows, modes = self._rows(part), self._grid.edge_modes
+        near = np.arange(rows.start - 2, rows.stop + 2)
+        slab = values.reshape(self._grid.shape).take(
+            near, 0, mode="wrap" if self._grid.periods[0] else "clip"
+        )
+
+        def sums(x: Floats) -> Floats:
+            x = ndimage.correlate1d(x, np.ones(5), 0)[2:-2]
+            for a in (1, 2):
+                x = ndimage.correlate1d(x, np.ones(5), a, mode=modes[a])
+            return x.ravel()
+
+        known = np.isfinite(slab)
+        if known.all():
+            return sums(slab) / 5**3
+        return sums(np.where(known, slab, 0)) / np.maximum(sums(known.astype(np.float32)), 1)
+
+    def links(self, chosen: Flags) -> Iterator[tuple[Ints, Ints]]:
+        """The pairs of neighbours among the nodes that are `chosen` (size,), some at a time."""
         shape = self._grid.shape
-        for rows in np.array_split(np.arange(shape[0]), min(self.size // _PIECE + 1, shape[0])):
-            slab = self._vectors[rows]
-            parts = [self._slope(self._vectors, 0, rows)]
-            parts += [self._slope(slab, a, np.arange(shape[a])) for a in (1, 2)]
-            parts[0][~self._valid[rows]] = np.nan
-            yield np.stack(parts, axis=-1).reshape(-1, 3, 3)
-
-    def nearby_mean(self, values: Floats) -> Floats:
-        """The mean of the finite `values` (size,) within two cells of each node."""
-        known = np.isfinite(values).reshape(self._grid.shape)
-        total, count = np.where(known, values.reshape(known.shape), 0), known.astype(np.float32)
-        for a, periodic in enumerate(self._grid.periodic):
-            mode = "wrap" if periodic else "nearest"
-            total, count = (ndimage.correlate1d(x, np.ones(5), a, mode=mode) for x in (total, count))
-        return (total / np.maximum(count, 1)).ravel()
-
-    def edges(self, nodes: Ints) -> Ints:
-        """The pairs (2, e) of `nodes` that are neighbours, as places in `nodes`."""
-        number = np.full(self._grid.shape, -1, np.int32)
-        number.ravel()[nodes] = np.arange(len(nodes))
-        pairs = []
-        for a, periodic in enumerate(self._grid.periodic):
-            following = np.roll(number, -1, a)
-            if not periodic:
-                following.swapaxes(0, a)[-1] = -1
-            other = following.ravel()[nodes]
-            pairs.append([np.flatnonzero(other >= 0).astype(np.int32), other[other >= 0]])
-        return np.concatenate(pairs, axis=1)
+        chosen = chosen.reshape(shape)
+        for (a, stride), part in product(enumerate((self._plane, shape[2], 1)), self.parts()):
+            rows = np.array(self._rows(part))
+            index = np.arange(shape[a]) if a else rows
+            along = [-1 if b == a else 1 for b in range(3)]
+            last = (index == shape[a] - 1).reshape(along)
+            both = chosen[rows] & (chosen[rows] if a else chosen).take(index + 1, a, mode="wrap")
+            if not self._grid.periods[a]:
+                both &= ~last
+            first = np.flatnonzero(both) + part.start
+            second = first + stride
+            if self._grid.periods[a]:
+                second[np.broadcast_to(last, both.shape)[both]] -= shape[a] * stride
+            yield first, second
 
     def coarser(self) -> GridNodes | None:
         """Means of two nodes along each axis; None if too few would be left."""
         halved = [a for a, count in enumerate(self._grid.shape) if count >= _FEWEST]
         if len(halved) < 2:
             return None
-        axes, vectors = list(self._grid.axes), self._vectors
-        for a in halved:
-            odd = np.arange(1, len(axes[a]), 2)
-            axes[a] = (axes[a][odd - 1] + axes[a][odd]) / 2
-            vectors = (vectors.take(odd - 1, a) + vectors.take(odd, a)) / 2
+        axes = [_halved(x, 0) if a in halved else x for a, x in enumerate(self._grid.axes)]
+        vectors, thick = np.empty((*map(len, axes), 3)), 2 if 1 in halved else 1
+        for y in range(len(axes[1])):
+            planes = self._vectors[:, thick * y : thick * (y + 1)].astype(float)
+            vectors[:, y : y + 1] = reduce(_halved, halved, planes)
         return GridNodes(Field(Grid(tuple(axes), self._grid.periods), vectors))
 
-    def _slope(self, vectors: Floats, axis: int, index: Ints) -> Floats:
+    def _steps(self, nodes: Ints) -> Floats:
+        index = np.unravel_index(nodes, self._grid.shape)
+        return np.stack([np.gradient(axis)[i] for axis, i in zip(self._grid.axes, index)], axis=-1)
+
+    def _rows(self, part: slice) -> range:
+        return range(part.start // self._plane, part.stop // self._plane)
+
+    def _widened(self, axis: int, run: range) -> tuple[Ints, Floats]:
+        """A `run` of indices with one more at each end, and the distance between each node's neighbours."""
         x, period = self._grid.axes[axis], self._grid.periods[axis]
-        ends = np.array([index - 1, index + 1])
-        ends = ends if period else np.clip(ends, 0, len(x) - 1)
-        low, high = x[ends % len(x)] + ends // len(x) * period
-        rise = vectors.take(ends[1], axis, mode="wrap") - vectors.take(ends[0], axis, mode="wrap")
-        return rise / (high - low).reshape([-1 if a == axis else 1 for a in range(4)])
+        index = np.arange(run.start - 1, run.stop + 1)
+        index = index if period else np.clip(index, 0, len(x) - 1)
+        places = x[index % len(x)] + index // len(x) * period
+        return index % len(x), places[2:] - places[:-2]
 
 
 class MeshNodes:
@@ -103,6 +147,9 @@ class MeshNodes:
     def __init__(self, places: Floats, vectors: Floats, touching: sparse.spmatrix) -> None:
         self.places, self.vectors, self._touching = places, vectors, touching.astype(bool).tocsr()
         self.size = len(places)
+
+    def parts(self) -> list[slice]:
+        return [slice(0, self.size)]
 
     def points(self, nodes: Ints) -> Floats:
         return self.places[nodes]
@@ -120,22 +167,26 @@ class MeshNodes:
             cells.append(axes * np.sqrt(np.maximum(sizes, 1e-14 * sizes[:, 2:] + 1e-200))[:, None])
         return np.concatenate(cells)
 
-    def gradients(self) -> Iterator[Floats]:
-        for piece in _pieces(np.arange(self.size)):
+    def in_cells(self, nodes: Ints, vectors: Floats) -> Floats:
+        return np.linalg.solve(self.cells(nodes), vectors[..., None])[..., 0]
+
+    def gradients(self, part: slice) -> Iterator[Floats]:
+        for piece in _pieces(np.arange(self.size)[part]):
             offsets, rows = self._towards_neighbours(self.places, piece)
             changes = self._towards_neighbours(self.vectors, piece)[0]
             spread = _sums(offsets, offsets, rows)
             spread += (1e-14 * np.trace(spread, axis1=1, axis2=2) + 1e-200)[:, None, None] * np.eye(3)
             yield np.linalg.solve(spread, _sums(offsets, changes, rows)).swapaxes(1, 2)
 
-    def nearby_mean(self, values: Floats) -> Floats:
+    def nearby_mean(self, values: Floats, part: slice) -> Floats:
         for _ in range(2):
             values = self._touching @ values / np.diff(self._touching.indptr)
-        return values
+        return values[part]
 
-    def edges(self, nodes: Ints) -> Ints:
+    def links(self, chosen: Flags) -> Iterator[tuple[Ints, Ints]]:
+        nodes = np.flatnonzero(chosen)
         links = sparse.triu(self._touching[nodes][:, nodes], 1)
-        return np.array([links.row, links.col])
+        yield nodes[links.row], nodes[links.col]
 
     def coarser(self) -> MeshNodes | None:
         if self.size < _FEWEST**3:
@@ -171,6 +222,11 @@ class MeshNodes:
 
 
 Nodes = Union[GridNodes, MeshNodes]
+
+
+def _halved(values: Floats, axis: int) -> Floats:
+    lines = values.swapaxes(0, axis)
+    return ((lines[:-1:2] + lines[1::2]) / 2).swapaxes(0, axis)
 
 
 def _pieces(nodes: Ints) -> list[Ints]:

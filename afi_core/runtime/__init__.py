@@ -2,8 +2,9 @@
 
 from . import openblas
 from .arrays import Array, Flags, Floats, Ints, Numbers
+from .banded import solve_banded
 from .blas import blas_threads
-from .linear import matmul, news_of_slowness, solve_banded
+from .linear import matmul, news_of_slowness
 from .memory import available_memory, other_ranks_idle, require_memory
 from .old_paths import forward_old_paths
 from .progress import Progress, silent, subtask

@@ -1,4 +1,4 @@
-"""The products and factors in which solving spends its time, fast whichever BLAS NumPy has."""
+"""The products in which solving spends its time, fast whichever BLAS NumPy has."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from . import openblas
 from .arrays import Floats
@@ -19,7 +18,7 @@ Shape = tuple[int, ...]
 _LEAST_WORK = 4000  # multiplications in one product, below which calling our library costs more than it saves
 _MUCH_WORK = 1e6
 _ROW_MAJOR, _PLAIN, _TRANSPOSED = 101, 111, 112  # of CBLAS
-_INT, _POINTER = ctypes.c_int, ctypes.c_void_p
+_POINTER = ctypes.c_void_p
 
 _ran_slowly, _said = threading.Event(), threading.Event()
 
@@ -31,28 +30,13 @@ def matmul(a: Floats, b: Floats, out: Floats | None = None) -> Floats:
     work = math.prod(a.shape[-2:]) * b.shape[-1] if min(a.ndim, b.ndim) >= 2 and a.size and b.size else 0
     dtype = np.result_type(a, b)
     suits = work >= _LEAST_WORK and dtype.char in "fd" and max(*a.shape, *b.shape) < 2**31
-    if not (suits and _library_for(work)):
+    if not (suits and library_for(work)):
         return np.matmul(a, b, out=out)
     result = _product(np.asarray(a, dtype), np.asarray(b, dtype))
     if out is None:
         return result
     out[...] = result
     return out
-
-
-def solve_banded(bands: Floats, right: Floats) -> Floats:
-    """x (n,) for a positive definite matrix with A[i + k, i] = `bands`[i, k], which may be overwritten."""
-    count, width = bands.shape
-    library = _library_for(count * width**2)
-    if not library:
-        return scipy.linalg.solveh_banded(bands.T, right, overwrite_ab=True, lower=True, check_finite=False)
-    bands, x = np.require(bands, float, ["C", "A", "W"]), np.array(right, float).reshape(count)
-    n, below, one, stride, info = (ctypes.byref(_INT(value)) for value in (count, width - 1, 1, width, 0))
-    matrix, vector = _POINTER(bands.ctypes.data), _POINTER(x.ctypes.data)
-    library.scipy_dpbsv_(b"L", n, below, one, matrix, stride, vector, n, info, ctypes.c_size_t(1))
-    if info._obj.value:  # type: ignore[attr-defined]
-        raise np.linalg.LinAlgError("The band matrix is not positive definite.")
-    return x
 
 
 def news_of_slowness() -> list[str]:
@@ -63,7 +47,8 @@ def news_of_slowness() -> list[str]:
     return [openblas.why_slow()]
 
 
-def _library_for(work: int) -> Any:
+def library_for(work: int) -> Any:
+    """Our OpenBLAS, if it is needed and there. Much `work` without it is noted."""
     if work > _MUCH_WORK and openblas.why_slow():
         _ran_slowly.set()
     return openblas.library()

@@ -20,8 +20,8 @@ _local = threading.local()
 
 
 def cores() -> int:
-    """The threads that this one may start."""
-    return 1 if getattr(_local, "is_worker", False) else allotted_cores()
+    """The threads that this one may start. Workers share those of the thread that started them."""
+    return getattr(_local, "cores", 0) or allotted_cores()
 
 
 @contextmanager
@@ -31,10 +31,11 @@ def workers(limit: int | None = None) -> Iterator[Callable[..., list[Any]]]:
     `tick` is called in the caller's thread while it waits. If it raises, items not yet begun are dropped.
     Threads that work at once each get a share of `available_memory`.
     """
-    count = min(cores(), limit or sys.maxsize)
+    allowed = cores()
+    count = min(allowed, limit or sys.maxsize)
 
     def mark() -> None:
-        _local.is_worker = True
+        _local.cores = allowed // count
 
     def run(
         function: Callable[[T], R], items: Iterable[T], tick: Callable[[], None] | None = None

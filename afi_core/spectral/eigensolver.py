@@ -106,10 +106,16 @@ def _matrix_free(
 ) -> Eigenpairs:
     """Iterate in single precision while that helps, then in double. Give up when `budget` cannot suffice."""
     count, taken = len(vectors), 0
+    shift, most_shift = 0.0, 0.8 * float(diagonal.min())
+
+    def precondition(residuals: Floats) -> Floats:
+        """Davidson's: the diagonal less the lowest Ritz value, as far as that leaves it well above zero."""
+        return residuals / (diagonal - shift).astype(residuals.dtype)
 
     def hopeless(values: Floats) -> bool:
-        nonlocal taken
+        nonlocal taken, shift
         taken += 1
+        shift = min(max(float(values[0]), 0.0), most_shift)
         progress(taken / (taken + 100))
         # The steps needed go as the square root of the condition number, and Ritz values only fall.
         return taken >= min(budget, _MOST_STEPS) or budget * np.sqrt(max(values[0], ZERO_EIGENVALUE)) < 2
@@ -121,8 +127,7 @@ def _matrix_free(
 
         dtype: type[np.floating] = np.float32
         while True:
-            scales = (1 / diagonal).astype(dtype)
-            steps = davidson_steps(apply, scales.__mul__, vectors.astype(dtype), count, 8 * count)
+            steps = davidson_steps(apply, precondition, vectors.astype(dtype), count, 8 * count)
             # Rounding builds up in single precision, so its basis is renewed now and then.
             floor = 1e-7 if dtype is np.float32 else ZERO_EIGENVALUE
             pairs = _iterate(islice(steps, 400), tolerance, "matrix-free", hopeless, floor)

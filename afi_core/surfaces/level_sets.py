@@ -8,11 +8,12 @@ from typing import Callable
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
-from scipy.sparse import coo_matrix
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..fields import Frame, Grid, Sampled, unit, unwrap
 from ..runtime import Flags, Floats, Ints, Numbers
+from .enclosures import Enclosures
 from .surface import Surface, measured_surface
 
 # Marching cubes, which the caller supplies. From values (nx, ny, nz) in Fortran order and a level, to points
@@ -77,7 +78,7 @@ class LevelSets:
         low, high, cube, axes = self._prepared
         if not low < level < high:
             return []
-        index, slopes, triangles = self.contour(cube, (level - low) / (high - low))
+        index, slopes, triangles = self._meshed(cube, (level - low) / (high - low))
         if not len(triangles):
             return []
         last = np.array(cube.shape) - 1
@@ -122,6 +123,41 @@ class LevelSets:
                 )
         return [surface for surface in surfaces if surface.area > 0]
 
+    def _meshed(self, cube: Floats, level: float) -> tuple[Floats, Floats, Ints]:
+        """`contour`, but only round the closed surfaces if no others are wanted."""
+        if self._enclosures is None:
+            return self.contour(cube, level)
+        meshes, count = [(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros((0, 3), np.int32))], 0
+        for low, high in self._enclosures.boxes(level, LEAST_POINTS // 6):  # a node has six edges
+            start = np.maximum(low - 2, 0)  # a layer for the surfaces, and one for their gradients
+            part = np.asfortranarray(cube[tuple(map(slice, start, high + 3))])
+            index, slopes, triangles = self.contour(part, level)
+            if len(index) < LEAST_POINTS:
+                continue
+            index = index + start
+            pieces = _components(triangles, len(index))[1]
+            # Pieces that run out of the box are open, or belong to another.
+            strays = pieces[((index < low - 1) | (index > high + 1)).any(axis=1)]
+            kept = np.bincount(strays, minlength=len(index))[pieces] == 0
+            numbers = np.cumsum(kept, dtype=np.int32) + np.int32(count - 1)
+            meshes.append((index[kept], slopes[kept], numbers[triangles[kept[triangles[:, 0]]]]))
+            count += len(meshes[-1][0])
+        index, slopes, triangles = map(np.concatenate, zip(*meshes))
+        return index, slopes, triangles
+
+    @cached_property
+    def _enclosures(self) -> Enclosures | None:
+        """Where the closed surfaces are, if `clear_of` rules out all that reach a face of the grid."""
+        if self.clear_of is None or self.grid.periodic.any():
+            return None
+        ends = np.meshgrid(*(axis[[0, -1]] for axis in self.grid.axes), indexing="ij")
+        corners = self.frame.to_outer(np.stack(ends, axis=-1))
+        beyond = np.concatenate([corners < self.clear_of[0], corners > self.clear_of[1]], axis=-1)
+        faces = np.concatenate([np.moveaxis(beyond, a, 0) for a in range(3)]).reshape(6, 4, -1)
+        if not all(face.all(axis=0).any() for face in faces):  # its four corners are past the same limit
+            return None
+        return Enclosures.of(self._prepared[2])
+
     @cached_property
     def _prepared(self) -> tuple[float, float, Floats, list[Floats]]:
         """The range of the values; those from 0 to 1, each period closed by its first plane; their axes."""
@@ -150,8 +186,14 @@ def _coordinates(index: Floats, axis: Floats) -> tuple[Floats, Floats]:
 
 
 def _components(triangles: Ints, count: int) -> tuple[int, Ints]:
-    links = (triangles[:, :2].ravel(), triangles[:, 1:].ravel())
-    return connected_components(coo_matrix((np.ones(len(links[0])), links), (count, count)), directed=False)
+    """How many connected pieces the `count` points form, and the piece of each."""
+    # Each triangle is a node too, after the points, linked to its corners: that graph needs no sorting.
+    size = count + len(triangles)
+    starts = np.zeros(size + 1, np.int32)
+    starts[count:] = np.arange(0, triangles.size + 1, 3)
+    graph = csr_matrix((np.ones(triangles.size), triangles.ravel(), starts), (size, size))
+    pieces, labels = connected_components(graph, directed=False)
+    return pieces, labels[:count]
 
 
 def _seams(index: Floats, last: Ints, periodic: Flags) -> tuple[Ints, Ints, Ints]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 
 from ..fields import SplinePatch
-from ..runtime import Array, Floats, Progress, in_parallel
+from ..runtime import Array, Floats, Progress, in_parallel, subtask
 from ..solution import Patch
 from .families import chosen_members, nested_families
 from .from_solution import turns_on, without_scraps
@@ -27,12 +28,17 @@ class Family:
 
 
 def level_surfaces(
-    functions: Sequence[LevelSets], levels: Sequence[float], progress: Progress
+    functions: Iterable[LevelSets], count: int, levels: Callable[[LevelSets], list[float]], progress: Progress
 ) -> list[list[Surface]]:
-    """For each function, the surfaces of all `levels` in turn."""
-    jobs = [(function, level) for function in functions for level in levels]
-    found = iter(in_parallel(lambda job: job[0](job[1]), jobs, progress))
-    return [[surface for _ in levels for surface in next(found)] for _ in functions]
+    """For each of `count` functions, the surfaces of its `levels` in turn.
+
+    A function's grid may take 50 MB, so give a generator.
+    """
+    groups = []
+    for number, function in enumerate(functions):
+        share = subtask(progress, number / count, (number + 1) / count)
+        groups.append([s for found in in_parallel(function, levels(function), share) for s in found])
+    return groups
 
 
 def passing_families(

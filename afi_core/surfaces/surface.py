@@ -147,10 +147,11 @@ class Surface:
 
     def interior_points(self, count: int, periods: Floats) -> Floats:
         """Up to `count` points spread evenly through the inside, the same on every call."""
-        offsets = self.points - self.centre
+        offsets = self.points.T.copy() - self.centre[:, None]  # rows are reduced far faster than columns
         # The principal axes give a tighter box than the coordinate axes. A tube keeps its one period.
-        axes = np.eye(3) if len(self.wraps) else np.linalg.eigh(np.cov(offsets.T))[1]
-        low, high = (offsets @ axes).min(axis=0), (offsets @ axes).max(axis=0)
+        axes = np.eye(3) if len(self.wraps) else np.linalg.eigh(np.cov(offsets))[1]
+        turned = axes.T @ offsets
+        low, high = turned.min(axis=1), turned.max(axis=1)
         high = np.where(self.wraps.any(axis=0), np.minimum(high, low + periods), high)
         share = self.volume / np.prod(high - low) if self.closed else 0.2
         trials = int(min(1.3 * count / max(share, 1e-9), 40 * count))

@@ -15,7 +15,6 @@ from ..runtime import Flags, Floats, Progress, silent, subtask, workers
 from ..solution import Solution
 from ..spectral import require_motion
 from ..surfaces import subsample
-from . import constants as c
 from .agenda import Agenda
 from .candidates import Candidate, Lead, find_candidates
 from .growth import ORDER, Effort, Growth, children, grow, neighbours
@@ -36,7 +35,7 @@ def solve_automatic(
     """H runs from 0 on the edge of each vortex to 1 on its core, and is 0 elsewhere.
 
     With `own` (3, 2), the field is one box of many, and only candidates that start in there are tried.
-    `brief` passes over vortices that are small for the box, and fits most others only twice.
+    `brief` passes over small hills of swirl that wind little, and fits most others only twice.
     With `travelling` the field is a velocity, and each vortex is fitted in the frame that travels with it.
     """
     flow = field if isinstance(field, Flow) else Flow(field)
@@ -53,9 +52,7 @@ def solve_automatic(
         return np.asarray((abs(offsets) <= np.ptp(own, axis=1) / 2).all(axis=1))
 
     with workers():  # which keeps the BLAS to one thread: more only wait on each other here
-        candidates = find_candidates(
-            flow, wanted, c.SMALLEST * brief, travelling, subtask(progress, 0.0, 0.2)
-        )
+        candidates = find_candidates(flow, wanted, brief, travelling, subtask(progress, 0.0, 0.2))
     effort = Effort(order, normalize, brief)
     vortices, rejected = grow_all(candidates, flow, effort, subtask(progress, 0.2, 1.0))
     return solution_of(vortices, rejected, effort, flow.periods, travelling)

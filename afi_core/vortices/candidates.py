@@ -5,20 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ..fields import Flow, Nodes, norm, swirling_strength
-from ..runtime import Flags, Floats, Ints, Progress, in_parallel, subtask
+from ..runtime import Flags, Floats, Ints, Progress, in_parallel, silent, subtask
 from ..surfaces import subsample
 from . import constants as c
-from .merge_tree import MergeTree
-from .observers import Swirl, frames_of
+from .node_hills import hills_on
+from .observers import AT_REST, Observer, Poll, Swirl, alone, observers_of
 from .twins import Streamline, follow_twins
 
 _SEEDS_AT_ONCE = 4096
 _MOST_POINTS = 50_000  # that stand for a hill
+_MANY_NODES = 1 << 23  # from which the swirl of single-precision data is kept in single precision
 
 
 class Lead(Enum):
@@ -43,6 +44,7 @@ class Candidate:
     room: float = np.inf  # the most volume that it may take: a child's, down to its parent's saddle
     observer: Floats = field(default_factory=lambda: np.zeros(3))  # the velocity of the frame of its fit
     origin: _Winding | None = None
+    doubtful: bool = False  # nothing vouches for that frame
 
     @property
     def shoulder(self) -> bool:
@@ -53,15 +55,24 @@ class Candidate:
         """Without the turns that its streamlines make in places that are `taken`; None if few are left."""
         if self.origin is None:
             return self
-        lines = [line.short_of(taken(line.path)) for line in self.origin.lines]
-        return _Winding(self.origin.hill, lines).candidate(self.observer)
+        paths = [line.path for line in self.origin.lines]
+        barred = np.split(taken(np.concatenate(paths)), np.cumsum([len(path) for path in paths]))
+        lines = [line.short_of(own) for line, own in zip(self.origin.lines, barred)]
+        return _Winding(self.origin.hill, lines).candidate(Observer(self.observer, self.doubtful))
+
+
+class _Swirling(NamedTuple):
+    """At every node, in this `unit`: the swirl's `strength`, or 0 if it is lost in the `noise`."""
+
+    strength: Floats
+    noise: Floats
+    unit: float
 
 
 @dataclass(frozen=True, eq=False)
 class _Hill(Swirl):
     grain: Floats
     seeds: Floats
-    shoulder: bool  # of a higher hill
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,48 +86,62 @@ class _Winding:
     def best(self) -> Streamline:
         return max(self.lines, key=lambda line: line.turns)
 
-    def candidate(self, frame: Floats) -> Candidate | None:
+    @property
+    def stands_out(self) -> bool:
+        return len(self.hill.points) >= (c.KNEE * c.NARROWEST) ** 3 or self.best.turns >= c.HELD / c.KNEE
+
+    def candidate(self, observer: Observer) -> Candidate | None:
         hill, best = self.hill, self.best
         if best.turns < c.SLACK * c.TURNS * (c.KNEE if hill.shoulder else 1):
             return None
         points = np.concatenate([hill.points, _filled(best, hill.grain)])
         return Candidate(
-            Lead.SWIRL, points, hill.cell, hill.grain, held=best.held, observer=frame, origin=self
-        )
+            Lead.SWIRL, points, hill.cell, hill.grain, held=best.held, observer=observer.velocity,
+            origin=self, doubtful=observer.doubtful,
+        )  # fmt: skip
 
 
 def find_candidates(
-    flow: Flow, wanted: Callable[[Floats], Flags], least: float, travelling: bool, progress: Progress
+    flow: Flow,
+    wanted: Callable[[Floats], Flags],
+    brief: bool,
+    travelling: bool,
+    progress: Progress,
+    poll: Poll = alone,
 ) -> list[Candidate]:
     """Those that start from a `wanted` point, the most promising first.
 
-    A hill must hold the share `least` of the nodes. If `travelling`, each gets the frame that suits it.
+    If `brief`, a small hill must have a streamline that winds for long: in turbulence, few of the others
+    have a barrier. If `travelling`, each gets the frame that suits it, in a `poll` of all parts of the flow.
     """
     finest = flow.nodes()
-    hills: list[_Hill] = []
-    for scale, nodes in _scales(finest):
-        swirl = _swirl(nodes)
-        if scale == 1:
-            finest_swirl = swirl[:2]
-        hills += _hills(nodes, scale, *swirl, wanted, least)
-        progress(0.4 * (1 - 0.1 / scale))
-    frames = frames_of(hills, flow, finest) if travelling else np.zeros((len(hills), 3))
-    chief = frames[np.argmax([hill.weight for hill in hills])] if hills else np.zeros(3)
-    lone = _lone_seeds(flow.seen_from(chief), finest, *finest_swirl)
+    swirl = _swirl(finest, subtask(progress, 0.0, 0.2))
+    hills = list(_hills(finest, 1, swirl, wanted))
+    strength, unit = swirl.strength, swirl.unit
+    del swirl  # this and `strength` are as large as a component of the data
+    for scale, nodes in _coarser(finest):
+        progress(0.4 * (1 - 0.2 / scale))
+        hills += _hills(nodes, scale, _swirl(nodes, silent), wanted)
+    choices, chief = [[AT_REST]] * len(hills), AT_REST.velocity
+    if travelling:
+        choices, chief = observers_of(hills, flow, finest, poll)
+    lone = _lone_seeds(flow.seen_from(chief), finest, strength, unit)
+    del strength
     lone = lone[wanted(finest.points(lone))]
 
-    counts = [len(hill.seeds) for hill in hills]
-    grains = np.repeat(np.reshape([hill.grain for hill in hills], (-1, 3, 3)), counts, axis=0)
-    starts = np.concatenate([*(hill.seeds for hill in hills), finest.points(lone)])
+    views = [(hill, observer, rank) for hill, own in zip(hills, choices) for rank, observer in enumerate(own)]
+    counts = [len(hill.seeds) for hill, *_ in views]
+    grains = np.repeat(np.reshape([hill.grain for hill, *_ in views], (-1, 3, 3)), counts, axis=0)
+    starts = np.concatenate([*(hill.seeds for hill, *_ in views), finest.points(lone)])
     cells = np.concatenate([grains, finest.cells(lone)])
-    observers = np.repeat([*frames, chief], [*counts, len(lone)], axis=0)
+    observers = np.repeat([*(view[1].velocity for view in views), chief], [*counts, len(lone)], axis=0)
     lines = _followed(flow, starts, cells, observers, subtask(progress, 0.4, 1))
 
     winding = []
-    for hill, frame, end, count in zip(hills, frames, np.cumsum(counts), counts):
+    for (hill, observer, rank), end, count in zip(views, np.cumsum(counts), counts):
         found = _Winding(hill, list(filter(None, lines[end - count : end])))
-        if candidate := found.lines and found.candidate(frame):
-            winding.append(((min(found.best.turns, c.HELD), len(hill.points)), candidate))
+        if candidate := found.lines and (found.stands_out or not brief) and found.candidate(observer):
+            winding.append(((-rank, min(found.best.turns, c.HELD), len(hill.points)), candidate))
     winding.sort(key=lambda item: item[0], reverse=True)
     held = [(line, cell, frame) for line, cell, frame in zip(lines, cells, observers) if line and line.held]
     held.sort(key=lambda item: item[0].stretch - 2 * np.log(item[0].turns))
@@ -126,28 +151,18 @@ def find_candidates(
     ]
 
 
-def _hills(
-    nodes: Nodes,
-    scale: int,
-    swirling: Ints,
-    swirl: Floats,
-    noise: Floats,
-    wanted: Callable[[Floats], Flags],
-    least: float,
-) -> Iterator[_Hill]:
-    """The hills of `swirl` that stand clear of the `noise`, on `nodes` that are `scale` cells apart."""
-    tree = MergeTree.of(swirl, nodes.edges(swirling))
-    for members in tree.hills(c.PROMINENCE):
-        large = len(members) >= max(4, least * nodes.size)
-        clear = large and swirl[members].sum() > c.SLACK * c.SIGNAL * noise[members].sum()
-        if clear and wanted(nodes.points(swirling[members[:1]]))[0]:
-            own = swirling[subsample(members, int(len(members) ** 0.5) + 2)]
+def _hills(nodes: Nodes, scale: int, swirl: _Swirling, wanted: Callable[[Floats], Flags]) -> Iterator[_Hill]:
+    """The hills of `swirl` that stand clear of the noise, on `nodes` that are `scale` cells apart."""
+    strength, noise, unit = swirl
+    for members, shoulder in hills_on(nodes, strength, c.PROMINENCE, 4):
+        clear = strength[members].sum(dtype=float) > c.SLACK * c.SIGNAL * noise[members].sum(dtype=float)
+        if clear and wanted(nodes.points(members[:1]))[0]:
+            own = subsample(members, int(len(members) ** 0.5) + 2)
             cells = nodes.cells(own)
             cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
-            points = nodes.points(swirling[subsample(members, _MOST_POINTS)])
-            weight = float(np.square(swirl[members], dtype=float).sum()) * scale**3
-            shoulder = tree.saddle[tree.basin[members[0]]] > c.PROMINENCE * swirl[members[0]]
-            yield _Hill(points, cell, weight, cell / scale, nodes.points(own), bool(shoulder))
+            points = nodes.points(subsample(members, _MOST_POINTS))
+            weight = float(np.square(strength[members], dtype=float).sum()) * unit**2 * scale**3
+            yield _Hill(points, cell, weight, shoulder, cell / scale, nodes.points(own))
 
 
 def _followed(
@@ -164,37 +179,62 @@ def _followed(
     return [line for batch in traced for line in batch]
 
 
-def _scales(finest: Nodes) -> Iterator[tuple[int, Nodes]]:
+def _coarser(finest: Nodes) -> Iterator[tuple[int, Nodes]]:
     """Noise hides a wide vortex from derivatives between neighbouring nodes, but not from coarser ones."""
-    scale, nodes = 1, finest
-    while True:
+    scale, nodes = 2, finest.coarser()
+    while nodes is not None:
         yield scale, nodes
-        coarser = nodes.coarser()
-        if coarser is None:
-            return
-        scale, nodes = 2 * scale, coarser
+        scale, nodes = 2 * scale, nodes.coarser()
 
 
-def _swirl(nodes: Nodes) -> tuple[Ints, Floats, Floats]:
-    """The nodes at which the swirling strength stands out from the noise, and both there."""
-    with np.errstate(invalid="ignore"):
-        parts = [(swirling_strength(g), abs(np.trace(g, axis1=1, axis2=2))) for g in nodes.gradients()]
-        swirl, divergence = np.concatenate(parts, axis=1)
-        noise = nodes.nearby_mean(divergence)
-        swirling = np.flatnonzero(swirl > c.SIGNAL * noise)
-    return swirling, swirl[swirling], noise[swirling]
+def _swirl(nodes: Nodes, progress: Progress) -> _Swirling:
+    precision: np.dtype[np.floating] = np.dtype(np.float64)
+    unit, first = 1.0, np.zeros(1, int)
+    if nodes.size >= _MANY_NODES:
+        # Times a cell, a rate is a difference of the vectors, and so within the range of their type.
+        precision, unit = nodes.values(first).dtype, 1 / float(abs(nodes.cells(first)).max())
+    strength, divergence, noise = (np.empty(nodes.size, precision) for _ in range(3))
+
+    def differentiate(part: slice) -> None:
+        piece = slice(part.start)
+        with np.errstate(invalid="ignore"):
+            for gradients in nodes.gradients(part):
+                piece = slice(piece.stop, piece.stop + len(gradients))
+                strength[piece] = swirling_strength(gradients) / unit
+                divergence[piece] = abs(np.trace(gradients, axis1=1, axis2=2)) / unit
+
+    def sift(part: slice) -> None:
+        with np.errstate(invalid="ignore"):
+            noise[part] = nodes.nearby_mean(divergence, part)
+            strength[part] = np.where(strength[part] > c.SIGNAL * noise[part], strength[part], 0)
+
+    _on_parts(differentiate, nodes, subtask(progress, 0.0, 0.7))
+    _on_parts(sift, nodes, subtask(progress, 0.7, 1.0))
+    return _Swirling(strength, noise, unit)
 
 
-def _lone_seeds(flow: Flow, nodes: Nodes, swirling: Ints, swirl: Floats) -> Ints:
+def _on_parts(work: Callable[[slice], None], nodes: Nodes, progress: Progress) -> None:
+    parts = nodes.parts()
+    if len(parts) == 1:
+        work(parts[0])
+    else:
+        in_parallel(work, parts, progress)
+
+
+def _lone_seeds(flow: Flow, nodes: Nodes, strength: Floats, unit: float) -> Ints:
     """Nodes spread through all the data, and more where streamlines curl tightly enough for a small trap."""
     random = np.random.default_rng(0)
-    spread = random.integers(nodes.size, size=int(nodes.size / c.SEED_SPACING**3) + 1)
-    tried = random.random(len(swirling)) < 1 / 2
-    swirling, swirl = swirling[tried], swirl[tried]
-    speeds = norm(np.linalg.solve(nodes.cells(swirling), flow.at(nodes.points(swirling))[..., None])[..., 0])
-    with np.errstate(invalid="ignore"):
-        tight = random.random(len(swirling)) * (speeds / swirl) ** 3 < 1
-    return np.concatenate([spread, swirling[tight]])
+    seeds = [random.integers(nodes.size, size=int(nodes.size / c.SEED_SPACING**3) + 1)]
+    # All choices of nodes to try are drawn before any other, lest the seeds depend on the parts.
+    parts = nodes.parts()
+    choices = [random.random(np.count_nonzero(strength[part])) < 1 / 2 for part in parts]
+    for part, chosen in zip(parts, choices):
+        tried = part.start + np.flatnonzero(strength[part])[chosen]
+        speeds = norm(nodes.in_cells(tried, flow.at(nodes.points(tried))))
+        with np.errstate(invalid="ignore"):
+            curl = speeds / (strength[tried].astype(float) * unit)
+            seeds.append(tried[random.random(len(tried)) * curl**3 < 1])
+    return np.concatenate(seeds)
 
 
 def _filled(line: Streamline, cell: Floats) -> Floats:

@@ -11,8 +11,7 @@ SIGNAL = 2.0
 SEED_SPACING = 6.0
 # A factor a turn. On tori neighbouring streamlines part steadily; faster than this is chaos.
 STRETCH = 8.0
-# A share. A hill of swirl with less of the greatest enstrophy is a ripple, and gets no frame of its own. In
-# Barrier Extraction, one with less of a box's nodes is left to a smaller BoxSize.
+# A share. A hill of swirl with less of the greatest enstrophy is a ripple, and gets no frame of its own.
 SMALLEST = 1.5e-4
 
 # The fit

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable
 
 import numpy as np
@@ -187,8 +187,8 @@ def neighbours(hill: Hill, of: Candidate) -> Iterator[Candidate]:
     """The other hills of a fit that stand alone and show promise."""
     for rival in hill.rivals:
         if rival.foot < c.PROMINENCE * rival.top and np.median(rival.angles) < c.SLACK * c.LIMIT:
-            points = rival.points(SHELLS // 4)
-            yield Candidate(Lead.NEIGHBOUR, points, hill.fit.knots.cell, of.grain, observer=of.observer)
+            points, cell = rival.points(SHELLS // 4), hill.fit.knots.cell
+            yield replace(of, lead=Lead.NEIGHBOUR, points=points, cell=cell, held=False, origin=None)
 
 
 def children(summits: Sequence[Hill], of: Candidate) -> Iterator[Candidate]:

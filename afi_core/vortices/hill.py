@@ -73,9 +73,13 @@ class Hill:
     @cached_property
     def ranked(self) -> Ints:
         """The samples that have data and a height, the highest first."""
-        reach = self.reach.ravel()
+        reach, values = self.reach.ravel(), self.fit.values.ravel()
         chosen = np.flatnonzero((reach > 0) & self.fit.known.ravel())
-        return chosen[np.lexsort([self.fit.values.ravel()[chosen], -reach[chosen]])]
+        chosen = chosen[np.argsort(-reach[chosen])]
+        beyond = reach[chosen] < values[chosen]  # on another hill, whose samples all reach to its saddle
+        tied = chosen[beyond]
+        chosen[beyond] = tied[np.lexsort([values[tied], -reach[tied]])]
+        return chosen
 
     @cached_property
     def shells(self) -> Ints:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy import ndimage
 
-from ..fields import Knots, SplinePatch
+from ..fields import Knots, SplinePatch, nearest_image
 from ..runtime import Flags, Floats
 from ..surfaces import SHARED_VOLUME, subsample
 from . import constants as c
@@ -18,18 +19,23 @@ from .verdict import Verdict
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """The flagged `cells` of some `knots`, with their `volume` and some `points` (n, 3) spread through it."""
+    """The flagged `cells` of some `knots`, with their `volume` and some `points` (n, 3) spread through it.
+
+    All of it lies in the `box` (2, 3).
+    """
 
     knots: Knots
     cells: Flags
     points: Floats
     volume: float
+    box: Floats
 
     @classmethod
     def of(cls, verdict: Verdict) -> Footprint:
-        hill = verdict.hill
-        points = subsample(hill.points(verdict.edge), 200)
-        return cls(hill.fit.knots, hill.cells(hill.levels[verdict.edge]), points, verdict.volume)
+        hill, knots = verdict.hill, verdict.hill.fit.knots
+        cells, points = hill.cells(hill.levels[verdict.edge]), subsample(verdict.points, 200)
+        box = _box_of(np.vstack([knots.points(np.argwhere(cells)), points]))
+        return cls(knots, cells, points, verdict.volume, box + np.outer([-1, 1], abs(knots.cell).sum(axis=1)))
 
     def holds(self, points: Floats) -> Flags:
         return self.knots.nearest(self.cells, points)
@@ -111,13 +117,25 @@ class Vortex:
 
 def in_any(vortices: Sequence[Vortex], points: Floats) -> Flags:
     """Which of the `points` (n, 3) lie in one of the `vortices`."""
-    return np.any([vortex.footprint.holds(points) for vortex in vortices], axis=0)
+    inside = np.zeros(len(points), bool)
+    for vortex in near(vortices, _box_of(points)):
+        inside |= vortex.footprint.holds(points)
+    return inside
+
+
+def near(vortices: Sequence[Vortex], box: Floats) -> list[Vortex]:
+    """Those that may reach into `box` (2, 3), or a periodic image of it."""
+    if not vortices:
+        return []
+    boxes, periods = np.array([v.footprint.box for v in vortices]), vortices[0].footprint.knots.periods
+    apart = abs(nearest_image(boxes.mean(axis=1) - box.mean(axis=0), periods.diagonal()))
+    return list(compress(vortices, (2 * apart <= np.ptp(boxes, axis=1) + np.ptp(box, axis=0)).all(axis=1)))
 
 
 def is_known(verdict: Verdict, trap: bool, vortices: Sequence[Vortex]) -> bool:
     """Whether a rough result is one of the `vortices` again, or straddles the edge of one."""
     new = Footprint.of(verdict)
-    for vortex in vortices:
+    for vortex in near(vortices, new.box):
         inside, round_ = new.share_in(vortex.footprint), vortex.footprint.share_in(new)
         straddles = SHARED_VOLUME < inside < 1 - SHARED_VOLUME and round_ < 1 - SHARED_VOLUME
         if min(inside, round_) > 0.5 or (straddles and (vortex.held or not trap)):
@@ -132,7 +150,7 @@ def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
         shared = max(new.footprint.share_in(other.footprint), other.footprint.share_in(new.footprint))
         return shared > SHARED_VOLUME and not (new.encloses(other) or other.encloses(new))
 
-    repeated = list(filter(repeats, vortices))
+    repeated = list(filter(repeats, near(vortices, new.footprint.box)))
     # Hills come first, and they know their own frames. A wrong frame may well give a larger surface.
     if not all(map(new.travels_with, repeated)):
         return None
@@ -146,11 +164,15 @@ def nested_patches(vortices: Sequence[Vortex]) -> tuple[SplinePatch, ...]:
     ordered = sorted(vortices, key=lambda vortex: -vortex.footprint.volume)
     patches = [vortex.patch for vortex in ordered]
     for number, vortex in enumerate(ordered):
-        parent = next((i for i in range(number - 1, -1, -1) if ordered[i].encloses(vortex)), -1)
-        if parent >= 0:
+        if parents := [v for v in near(ordered[:number], vortex.footprint.box) if v.encloses(vortex)]:
+            parent = ordered.index(parents[-1])
             patches[number] = replace(patches[number], parent=parent)
             patches[parent] = _below(patches[parent], ordered[parent].level_round(vortex))
     return tuple(patches)
+
+
+def _box_of(points: Floats) -> Floats:
+    return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def _lowest(patch: SplinePatch, points: Floats) -> float:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -24,11 +24,15 @@ _SAMPLE, _CROWD = 4000, 80  # nodes whose velocities are compared, and how many 
 
 @dataclass(frozen=True, eq=False)
 class Swirl:
-    """A hill of swirl: its `points` (n, 3), a `cell` (3, 3) apart, and its enstrophy as a `weight`."""
+    """A hill of swirl: its `points` (n, 3), a `cell` (3, 3) apart, and its enstrophy as a `weight`.
+
+    A `shoulder` stands on the skirt of a higher hill.
+    """
 
     points: Floats
     cell: Floats
     weight: float
+    shoulder: bool
 
 
 class _Offer(NamedTuple):
@@ -42,13 +46,63 @@ class _Offer(NamedTuple):
     exact: bool
 
 
-def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
-    """The velocity (n, 3) of each hill's frame, which is exactly zero if it is at rest."""
-    travels = [travel_of(flow, hill.points, hill.cell) for hill in hills]
+class Observer(NamedTuple):
+    """The `velocity` of a frame, which is exactly zero at rest.
+
+    It is `doubtful` if neither the data nor the equation of motion vouch for it.
+    """
+
+    velocity: Floats
+    doubtful: bool = False
+
+
+AT_REST = Observer(_REST)
+
+
+class Ballot(NamedTuple):
+    """One part of a flow: its `hills` with their `travels`, and some `vectors` (n, 3) of its `size` nodes."""
+
+    hills: Sequence[Swirl]
+    travels: Sequence[Travel | None]
+    vectors: Floats
+    size: int
+
+
+# From this part's ballot to those of all parts, among which it stands itself.
+Poll = Callable[[Ballot], Sequence[Ballot]]
+
+
+def alone(ballot: Ballot) -> list[Ballot]:
+    return [ballot]
+
+
+def observers_of(
+    hills: Sequence[Swirl], flow: Flow, nodes: Nodes, poll: Poll
+) -> tuple[list[list[Observer]], Floats]:
+    """Each hill's frames, and the velocity of the heaviest hill in any part."""
+    own = Ballot(
+        [Swirl(hill.points[:1], hill.cell, hill.weight, hill.shoulder) for hill in hills],
+        [travel_of(flow, hill.points, hill.cell) for hill in hills],
+        nodes.values(np.random.default_rng(0).integers(nodes.size, size=_SAMPLE)),
+        nodes.size,
+    )
+    ballots = poll(own)
+    every, size = [hill for part in ballots for hill in part.hills], sum(part.size for part in ballots)
+    vectors = np.concatenate([part.vectors[: _SAMPLE * part.size // size] for part in ballots])
+    choices = _elected(every, [travel for part in ballots for travel in part.travels], vectors)
+    chief = choices[np.argmax([hill.weight for hill in every])][0] if every else AT_REST
+    first = every.index(own.hills[0]) if hills else 0
+    return choices[first : first + len(hills)], chief.velocity
+
+
+def _elected(
+    hills: Sequence[Swirl], travels: Sequence[Travel | None], vectors: Floats
+) -> list[list[Observer]]:
+    """Each hill's frame. After a doubtful one comes the one that the data single out, or else rest."""
     if not any(travels):
-        return np.zeros((len(hills), 3))
+        return [[AT_REST]] * len(hills)
     order = np.argsort([-hill.weight for hill in hills])
-    common, singled_out = _common([hills[i] for i in order], [travels[i] for i in order], nodes)
+    common, singled_out = _common([hills[i] for i in order], [travels[i] for i in order], vectors)
     faint = c.SMALLEST * hills[order[0]].weight
     frames = np.array(
         [
@@ -60,7 +114,22 @@ def frames_of(hills: Sequence[Swirl], flow: Flow, nodes: Nodes) -> Floats:
     if not (singled_out or known.all()):  # a hill that is hemmed in goes with the nearest that is not
         peaks = np.array([hill.points[0] for hill in hills]) @ np.linalg.inv(hills[order[0]].cell).T
         frames[~known] = frames[known][cKDTree(peaks[known]).query(peaks[~known])[1]]
-    return frames
+    anchor = Observer(common) if singled_out else Observer(_REST, True)
+    return [_choices(*each, anchor, faint) for each in zip(hills, travels, frames)]
+
+
+def _choices(
+    hill: Swirl, travel: Travel | None, frame: Floats, anchor: Observer, faint: float
+) -> list[Observer]:
+    if travel:
+        anchor = anchor._replace(velocity=travel.adopted(anchor.velocity))
+    vouched = travel and travel.doubt < c.SOME and travel.misfit(frame) < REFUTED and not hill.shoulder
+    if vouched or not frame.any() or np.array_equal(frame, anchor.velocity):
+        return [Observer(frame)]
+    refuted = travel and travel.misfit(anchor.velocity) > REFUTED
+    # From rest, the stream round a vortex that travels has closed streamlines, and any ripple leads to them.
+    ripple = anchor.doubtful and hill.weight < faint and not (travel and travel.credible)
+    return [Observer(frame, True), *([] if refuted or ripple else [anchor])]
 
 
 def _own(travel: Travel, common: Floats, singled_out: bool, faint: bool) -> Floats:
@@ -72,7 +141,7 @@ def _own(travel: Travel, common: Floats, singled_out: bool, faint: bool) -> Floa
     return _REST if travel.misfit(_REST) < 1 else travel.adopted(travel.best)
 
 
-def _common(hills: Sequence[Swirl], travels: Sequence[Travel | None], nodes: Nodes) -> tuple[Floats, bool]:
+def _common(hills: Sequence[Swirl], travels: Sequence[Travel | None], vectors: Floats) -> tuple[Floats, bool]:
     """The frame that suits most of the hills, which come heaviest first, and if the data single it out."""
     known = [travel for travel in travels if travel]
     weights = np.array([hill.weight for hill, travel in zip(hills, travels) if travel])
@@ -86,7 +155,7 @@ def _common(hills: Sequence[Swirl], travels: Sequence[Travel | None], nodes: Nod
     # The less the data single a frame out, the steadier it must be.
     offers = [
         _Offer(_REST, 1.0, True),
-        *(crowd for crowd in _crowds(nodes, hills[0].cell) if known[0].adopted(crowd.frame).any()),
+        *(crowd for crowd in _crowds(vectors, hills[0].cell) if known[0].adopted(crowd.frame).any()),
         _Offer(_pooled(known, weights, hills[0].cell), c.KNEE, False),
     ]
     frame, _, exact = min(offers, key=lambda offer: offer.handicap * unsteadiness(offer.frame))
@@ -106,9 +175,8 @@ def _pooled(travels: Sequence[Travel], weights: Floats, cell: Floats) -> Floats:
     return frame
 
 
-def _crowds(nodes: Nodes, cell: Floats) -> list[_Offer]:
+def _crowds(vectors: Floats, cell: Floats) -> list[_Offer]:
     """The two velocities round which most nodes crowd, such as those of the walls and of the far field."""
-    vectors = nodes.values(np.random.default_rng(0).integers(nodes.size, size=_SAMPLE))
     vectors = vectors[np.isfinite(vectors[:, 0])] @ np.linalg.inv(cell).T
     offers: list[_Offer] = []
     while len(offers) < 2 and len(vectors) > _CROWD:

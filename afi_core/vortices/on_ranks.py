@@ -6,6 +6,7 @@ import pickle
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -19,12 +20,10 @@ from .automatic import grow_all, solution_of
 from .candidates import Candidate, find_candidates
 from .growth import ORDER, Effort
 from .nesting import Vortex, admitted
+from .observers import Ballot
 from .verdict import Rejection
 
-_SEPARATE_VOTES = (
-    "Some vortices travel, and each rank chose their frames from its own part of the flow. "
-    "A run on one rank may choose others, and so find other vortices."
-)
+T = TypeVar("T")
 
 
 def solve_on_ranks(
@@ -35,14 +34,14 @@ def solve_on_ranks(
     A vortex is whole on one rank, together with those inside it.
     """
     peers, periods, effort = flow.peers, flow.census.periods, Effort(order or ORDER)
+    candidates = _own_candidates(flow, travelling, subtask(progress, 0.0, 0.2))
 
-    def search(progress: Progress) -> tuple[list[Candidate], list[Vortex], Counter[Rejection]]:
-        candidates = [] if flow.idle else _own_candidates(flow, travelling, subtask(progress, 0.0, 0.2))
+    def search(progress: Progress) -> tuple[list[Vortex], Counter[Rejection]]:
         if candidates:  # one large fetch is cheaper than many small ones
             flow.exact.at(np.concatenate([subsample(candidate.points, 200) for candidate in candidates]))
-        return candidates, *grow_all(candidates, flow.exact, effort, subtask(progress, 0.2, 1.0))
+        return grow_all(candidates, flow.exact, effort, progress)
 
-    candidates, found, rejected = flow.run(search, progress)
+    found, rejected = flow.run(search, subtask(progress, 0.2, 1.0))
     peaks = np.reshape([candidate.points[0] for candidate in candidates if candidate.origin], (-1, 3))
     vortices = _merged(found, [bool(v.footprint.holds(peaks).any()) for v in found], periods, peers)
     vortices.sort(key=lambda vortex: -vortex.footprint.volume)
@@ -50,7 +49,7 @@ def solve_on_ranks(
     counts = joined(peers, [[rejected[reason] for reason in Rejection]]).sum(axis=0).tolist()
     solution = solution_of(vortices, Counter(dict(zip(Rejection, counts))), effort, periods, travelling)
     if anywhere(peers, vortices):
-        solution = replace(solution, notes=(_SEPARATE_VOTES,) if anywhere(peers, solution.travels) else ())
+        solution = replace(solution, notes=())
     return solution, places_in_order(peers, [-vortex.footprint.volume for vortex in vortices])
 
 
@@ -69,8 +68,25 @@ def _own_candidates(flow: SharedFlow, travelling: bool, progress: Progress) -> l
         points = candidate.origin.hill.points if candidate.origin else candidate.points
         return bool(holds(flow.own, points).any())
 
+    def poll(own: Ballot | None) -> list[Ballot]:
+        return list(filter(None, _exchanged([own] * flow.peers.size, flow.peers)))
+
+    if flow.idle:
+        if travelling:
+            poll(None)
+        return []
     with workers():
-        return list(filter(reaches, find_candidates(flow.rough, wanted, 0.0, travelling, progress)))
+        return list(filter(reaches, find_candidates(flow.rough, wanted, False, travelling, progress, poll)))
+
+
+def _exchanged(parcels: Sequence[T], peers: Peers) -> list[T]:
+    """Send the i-th parcel to rank i, and return the one from each rank. This rank's own is not copied."""
+    # These bytes never leave the job, and its ranks run the same code.
+    messages = [
+        {} if rank == peers.rank else {"sent": np.frombuffer(pickle.dumps(parcel), np.uint8)}
+        for rank, parcel in enumerate(parcels)
+    ]
+    return [pickle.loads(m["sent"].tobytes()) if m else parcels[peers.rank] for m in peers.exchange(messages)]
 
 
 def _merged(found: Sequence[Vortex], on_hills: Sequence[bool], periods: Floats, peers: Peers) -> list[Vortex]:
@@ -83,11 +99,7 @@ def _merged(found: Sequence[Vortex], on_hills: Sequence[bool], periods: Floats, 
     parcels: list[list[tuple]] = [[] for _ in range(peers.size)]
     for number, vortex, on_hill in zip(numbers, found, on_hills):
         parcels[homes[number]].append((not on_hill, homes[number] != peers.rank, number, vortex))
-    arrived, parcels[peers.rank] = parcels[peers.rank], []
-    # These bytes never leave the job, and its ranks run the same code.
-    messages = [{"sent": np.frombuffer(pickle.dumps(own), np.uint8)} if own else {} for own in parcels]
-    for message in filter(None, peers.exchange(messages)):
-        arrived += pickle.loads(message["sent"].tobytes())
+    arrived = [item for parcel in _exchanged(parcels, peers) for item in parcel]
     kept: dict[int, list[Vortex]] = defaultdict(list)
     for *_, number, vortex in sorted(arrived):
         kept[groups[number]] = admitted(vortex, kept[groups[number]]) or kept[groups[number]]

@@ -149,15 +149,13 @@ def _solve(window: Window, cells: Ints, tensor: Floats, source: Floats) -> Float
     for own, (rows, table), load in zip(neighbours(knots, free, cells, -AROUND), _tables(), loads):
         stencil[rows] += matmul(table, tensor.take(own, axis=0).T)
         right += load.take(own)
+    stencil[0] += 1e-4 * c.DIFFUSION  # a window that fills a periodic domain has no edge
     others = neighbours(knots, free, free, _OFFSETS)
     linked = others >= 0
     one, other = np.nonzero(linked)[1], others[linked]
     gaps = abs(one - other)
     require_memory(8.0 * count * (gaps.max() + 1), "The fit of a vortex", "Lower Order.")
-    banded = np.zeros((count, gaps.max() + 1))
-    banded[np.minimum(one, other), gaps] = stencil[linked]
-    banded[:, 0] += 1e-4 * c.DIFFUSION  # a window that fills a periodic domain has no edge
-    return solve_banded(banded, right)
+    return solve_banded(np.minimum(one, other), gaps, stencil[linked], right)
 
 
 def _smoothed(rows: Floats, near: Ints) -> Floats:

@@ -23,7 +23,7 @@ from . import constants as c
 
 REFUTED = c.KNEE**2  # the `misfit` past which a frame is not the vortex's
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_STENCIL = np.stack(np.meshgrid(_NODES, _NODES, _NODES, indexing="ij"), axis=-1).reshape(-1, 3)
+_STENCIL = np.stack(np.meshgrid(_NODES, _NODES, _NODES, indexing="ij")).reshape(3, -1)
 _PLACES = 48  # at which the equation is taken
 _REACHES = (4, 2, 1)  # of the weight, in cells: the first that walls and faces leave room for
 
@@ -63,16 +63,23 @@ class Travel:
 
 def travel_of(flow: Flow, points: Floats, cell: Floats) -> Travel | None:
     """Of the swirl at `points` (n, 3), which are a `cell` (3, 3) apart. None if it is hemmed in by walls."""
-    places, walled = subsample(points, _PLACES), False
+    # Along a straight tube the nodes repeat one equation, so the places are scattered through their cells.
+    count, walled = np.clip(len(points), _PLACES // 3, _PLACES), False
+    places = np.resize(subsample(points, _PLACES), (count, 3))
+    places += np.random.default_rng(0).uniform(-0.5, 0.5, places.shape) @ cell.T
     low, high = np.where(flow.periods[:, None], [-np.inf, np.inf], flow.data.grid.bounds.reshape(3, 2)).T
+    low, high = low[:, None, None], high[:, None, None]
     for reach in _REACHES:
-        stencils = places[:, None] + _STENCIL @ (reach * cell).T
-        vectors = flow.at(stencils.reshape(-1, 3)).reshape(stencils.shape)
-        lost = np.isnan(vectors[..., 0])
-        whole, solid = ~lost.any(axis=1), lost & ((low < stencils) & (stencils < high)).all(axis=2)
-        walled = walled or bool(solid.any(axis=1).mean() > 3 / 4)
+        # With the components first, NumPy's inner loops run over a stencil.
+        stencils = places.T[..., None] + (reach * cell @ _STENCIL)[:, None]
+        vectors = flow.at(stencils.reshape(3, -1).T).T.reshape(stencils.shape)
+        lost = np.isnan(vectors[0])
+        whole = ~lost.any(axis=1)
+        if not whole.all():
+            solid = lost & ((low < stencils) & (stencils < high)).all(axis=0)
+            walled = walled or bool(solid.any(axis=1).mean() > 3 / 4)
         if whole.sum() >= max(len(places) / 4, 4):
-            travel = _in_best_units(vectors[whole], reach * cell)
+            travel = _in_best_units(vectors.compress(whole, axis=1), reach * cell)
             return travel and replace(travel, clear=reach == _REACHES[0], walled=walled)
     return None
 
@@ -87,13 +94,14 @@ def _in_best_units(vectors: Floats, stencil: Floats) -> Travel | None:
 
 
 def _solved(vectors: Floats, stencil: Floats, units: Floats) -> Travel | None:
-    """From `vectors` (n, points, 3) on stencils with the half-sides `stencil` (3, 3).
+    """From `vectors` (3, n, points) on stencils with the half-sides `stencil` (3, 3).
 
     `units` (3, 3) maps both into the space in which the equation is taken.
     """
-    mean, inverse = np.einsum("s,nsi->i", _derivatives(0), vectors) / len(vectors), np.linalg.inv(stencil)
-    vectors = vectors - mean  # so that a uniform velocity added to the data changes nothing else
-    carried, viscous, inertia = _terms(vectors @ units.T, np.linalg.inv(units @ stencil))
+    mean, inverse = (vectors @ _derivatives(0)).mean(axis=1), np.linalg.inv(stencil)
+    # So that a uniform velocity added to the data changes nothing else.
+    flat = vectors.reshape(3, -1) - mean[:, None]
+    carried, viscous, inertia = _terms((units @ flat).reshape(vectors.shape), np.linalg.inv(units @ stencil))
     rows = np.column_stack([carried @ units @ stencil, inertia])
     rows -= viscous @ np.linalg.lstsq(viscous, rows, rcond=None)[0]
     modes, gains, ways = np.linalg.svd(rows[:, :3], full_matrices=False)
@@ -103,17 +111,19 @@ def _solved(vectors: Floats, stencil: Floats, units: Floats) -> Travel | None:
     across = np.eye(3) - stencil @ ways[kept:].T @ ways[kept:] @ inverse
     shares = modes.T[:kept] @ rows[:, 3]
     left = np.linalg.norm(rows[:, 3] - shares @ modes.T[:kept])
-    least = np.radians(c.GOOD) * norm(vectors @ inverse.T).mean()
+    least = np.radians(c.GOOD) * norm((inverse @ flat).T).mean()
     metric = gains[:kept, None] * ways[:kept] @ inverse / max(left, least * gains[0])
     best = mean + stencil @ (shares / gains[:kept] @ ways[:kept])
-    speed = np.sqrt((norm(vectors @ inverse.T @ ways[:kept].T) ** 2 @ _derivatives(0)).mean())
+    squares = np.square(ways[:kept] @ inverse @ flat).reshape(kept, *vectors.shape[1:])
+    speed = np.sqrt((squares @ _derivatives(0)).sum(axis=0).mean())
     return Travel(best, metric, ways[:kept] @ inverse / least, across, float(left / gains[0] / speed))
 
 
 def _terms(vectors: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:
     """∇ω (3n, 3), Δω (3n, 1) and curl div(v vᵀ) (3n,). Rows count in cells, in which a vortex is round."""
-    second = np.einsum("abs,aj,bl->jls", _derivatives(2), inverse, inverse)
-    third = np.einsum("abcs,aj,bc->js", _derivatives(3), inverse, inverse @ inverse.T)
+    second = inverse.T @ (inverse.T @ _derivatives(2).reshape(3, -1)).reshape(3, 3, -1)
+    third = inverse.T @ ((inverse @ inverse.T).ravel() @ _derivatives(3).reshape(3, 9, -1))
+    count, lines = vectors.shape[1], vectors.reshape(-1, vectors.shape[2])
 
     def curl(slopes: Floats) -> Floats:
         """Of the derivatives [n, j, k, ...] along j of the components k."""
@@ -121,9 +131,9 @@ def _terms(vectors: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:
         return np.einsum("ai,ni...->na...", inverse, turning).reshape(3 * len(slopes), -1)
 
     return (
-        curl(np.einsum("jls,nsk->njkl", second, vectors)),
-        curl(third @ vectors),
-        curl(np.einsum("jls,nsl->njs", second, vectors) @ vectors)[:, 0],
+        curl((lines @ second.reshape(9, -1).T).reshape(3, count, 3, 3).transpose(1, 2, 0, 3)),
+        curl((lines @ third.T).reshape(3, count, 3).transpose(1, 2, 0)),
+        curl(np.einsum("jls,lns->njs", second, vectors) @ vectors.transpose(1, 2, 0))[:, 0],
     )
 
 

@@ -101,35 +101,39 @@ def _traced(
     velocity: Velocity, x: Floats, cell: Floats, observer: Floats, sense: Floats, steps: int
 ) -> tuple[Floats, Floats, Floats, Flags, Floats]:
     """Every step's place, streamline and turns so far; for each streamline, if it stayed, and its stretch."""
-    count, inverse = len(x), np.linalg.inv(cell)
-    index, total, step, side = (
-        np.arange(count),
-        np.zeros((count, 2, 3)),
-        np.full(count, 0.5),
-        np.full(count, _APART),
-    )
+    # In Fortran order NumPy's inner loops run over the streamlines, and not over three components.
+    x, cell, inverse, observer = map(np.asfortranarray, (x, cell, np.linalg.inv(cell), observer))
+    count = len(x)
+    index: Ints = np.arange(count)
+    total: Floats = np.zeros((count, 2, 3), order="F")
+    step, side = np.full(count, 0.5), np.full(count, _APART)
     stayed, stretch = np.zeros(count, bool), np.zeros(count)
 
     def in_cells(vectors: Floats) -> Floats:
         return np.einsum("nij,nj->ni", inverse, vectors)
 
     def direction(pairs: Floats) -> Floats:
-        vectors = velocity(pairs).reshape(2, -1, 3) - observer
-        speeds = np.array([norm(in_cells(part)) for part in vectors]) + 1e-300
-        return (vectors / speeds[..., None]).reshape(-1, 3)
+        vectors = np.array(velocity(pairs), float, order="F")
+        for half in (vectors[: len(index)], vectors[len(index) :]):
+            half -= observer
+            half /= norm(in_cells(half))[:, None] + 1e-300
+        return vectors
+
+    def frames_at(points: Floats, aside: Floats) -> Floats:
+        along = in_cells(np.subtract(velocity(points), observer, order="F"))
+        return np.asfortranarray(frames(along, aside))
 
     record: list[tuple[Floats, Ints, Floats]] = [(x, index, np.zeros(count))]
     with np.errstate(invalid="ignore"):
-        frame = frames(in_cells(velocity(x) - observer), np.tile([0.36, 0.48, 0.8], (count, 1)))
+        frame = frames_at(x, np.tile([0.36, 0.48, 0.8], (count, 1)))
         for _ in range(steps):
             twin = x + side[:, None] * np.einsum("nij,nj->ni", cell, frame[:, 1])
-            x, twin = advance(direction, np.concatenate([x, twin]), np.tile(sense * step, 2)).reshape(
-                2, -1, 3
-            )
+            pairs = advance(direction, np.concatenate([x, twin]), np.tile(sense * step, 2))
+            x, twin = pairs[: len(x)].copy("F"), pairs[len(x) :]
             apart = in_cells(twin - x) / side[:, None]
-            lost = np.isnan(apart[:, 0])  # in a wall: the next twin starts on the other side
+            lost = np.flatnonzero(np.isnan(apart[:, 0]))  # in a wall: the next twin starts on the other side
             apart[lost], side[lost] = frame[lost, 1], -side[lost]
-            frame, before = frames(in_cells(velocity(x) - observer), apart), frame
+            frame, before = frames_at(x, apart), frame
             turned = rotations(before, frame)
             total += turned
             turns = turns_of(total)
@@ -137,9 +141,17 @@ def _traced(
             step = np.maximum(step * np.clip(STEP / (norm(turned[:, 0]) + 1e-9), 0.5, 1.3), 0.3)
             going = stayed[index] = abs(stretch[index]) < np.log(c.STRETCH * (1 + turns))
             if not going.all():
-                x, sense, inverse, cell, frame = (a[going] for a in (x, sense, inverse, cell, frame))
-                total, turns, step, side = (a[going] for a in (total, turns, step, side))
-                index, observer = index[going], observer[going]
+                kept = np.flatnonzero(going)
+                x, inverse, cell, frame, total, observer = (
+                    a.T.take(kept, axis=-1).T for a in (x, inverse, cell, frame, total, observer)
+                )
+                index, sense, turns, step, side = (
+                    index[kept],
+                    sense[kept],
+                    turns[kept],
+                    step[kept],
+                    side[kept],
+                )
             if not len(index):
                 break
             record.append((x, index, turns))

@@ -27,6 +27,7 @@ class Rejection(Enum):
     STRAIGHT = "had streamlines that leave before they have gone round"
     NOISE = "swirled no more than the noise round them"
     THIN = "were too thin for the data to resolve"
+    UNSTEADY = "had only rough surfaces, and were not steady in the frame that was tried"
     KNOWN = "were part of a vortex already found"
 
 
@@ -108,19 +109,30 @@ def judge(
     # Nothing passes through an endless tube, so whatever leaks round its held part is a chaotic layer.
     held = trap or bool(stay.mean() >= (c.SOME if endless or candidate.lead is Lead.TORUS else 0.5))
     winding = _longest_run(stay if trap else turns >= (c.HELD if held else least))
-    if held and not trap and stay[winding].sum() > len(winding) / 2:
+    if held and not trap and stay[winding].sum() > (1 if endless else len(winding) / 2):
         # A streamline of the chaotic layer may cling to the last torus for long, but seldom both ways, and
         # it strays much further than those inside.
         straying = _steadied(counted.straying)[winding]
-        on_torus = straying <= max(c.SOME, c.KNEE * float(np.median(straying)))
+        on_torus = straying <= max(c.SOME, c.KNEE * float(np.median(straying[stay[winding]])))
         winding = winding[np.argmax(stay[winding] & on_torus) :]
-    if len(winding) < 2 or turns[winding].max() < core:
+    winds = len(winding) > 1 and turns[winding].max() >= core
+    # Tori in a chaotic sea may fill only the top of a hill, whose shells are then too thick to show them.
+    below = shells[winding[0]] - 1 if winds else min(shells[-1] + 1, SHELLS - SHELLS // 4)
+    tori = not candidate.inner and (endless or stay[-1] or (candidate.held and not first))
+    if tori and (not winds or below >= SHELLS - SHELLS // 4 - 1):
+        top = hill.above(hill.levels[below])
+        if top.resolved and top.foot > hill.foot:
+            return judge(top, velocity, candidate, earlier, rough)
+    if not winds:
         return Rejection.STRAIGHT
     shells, turns = shells[winding], turns[winding]
     best = float(np.sort(hill.angles[shells])[1])
     if rough:
         return Verdict(hill, shells, turns, best, held, False)
 
+    # A frame is three free numbers, enough to curl the streamlines of any wavy stream.
+    if candidate.doubtful and not held and best > c.GOOD:
+        return Rejection.UNSTEADY
     # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
     roams = counted.roaming > c.SOME
     laps = counted.lapping > (c.SOME if roams else c.SOME**2)

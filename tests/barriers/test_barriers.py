@@ -60,14 +60,18 @@ def test_boxes_cover_the_domain_and_their_own_parts_tile_it(seed):
     rng = np.random.default_rng(seed)
     low, sides, periodic = rng.normal(size=3), rng.uniform(1, 5, 3), rng.random(3) < 0.5
     bounds = np.stack([low, low + sides], axis=1)
+    reach = seed % 2 * rng.uniform(0, 100)
     boxes = covering_boxes(
-        bounds, sides * periodic, [0.01] * 3, rng.uniform(0.8, 4, 3), rng.uniform(0, 0.7, 3)
+        bounds, sides * periodic, [0.01] * 3, rng.uniform(0.8, 4, 3), rng.uniform(0, 0.7, 3), reach=reach
     )
     own, limits = (np.array([getattr(box, name) for box in boxes]) for name in ("own", "limits"))
     offsets = (low + sides * rng.random((50, 1, 3))) - own[..., 0]
     offsets = np.where(periodic, offsets % sides, offsets)
     assert (((offsets >= 0) & (offsets < np.ptp(own, axis=2))).all(axis=2).sum(axis=1) == 1).all()
     assert (limits[:, ~periodic, 1] <= bounds[~periodic, 1] + 1e-9).all()
+    roomy = (own - limits) * [1, -1] >= 0.01 * reach - 1e-9
+    assert (roomy | np.isclose(limits, bounds)).all()
+    assert (np.ptp(limits, axis=2) <= sides + 1e-9).all()
 
 
 def test_the_papers_large_boxes():
@@ -100,6 +104,14 @@ def test_each_eddy_comes_out_once(method, eddy, euler, deficiency):
     assert table.GetNumberOfRows() == 6
     assert sum(column(table, "Barriers")) == 3
     assert all(0 < d1 <= d2 for d1, d2 in zip(column(table, "d1"), column(table, "d2")))
+
+
+def test_under_automatic_a_box_smaller_than_an_eddy_finds_it_too():
+    settings = {**SETTINGS, "Method": "Automatic", "BoxSize": (0.75, 2, 2), "BoxOverlap": (0, 0, 0)}
+    extraction = BarrierExtraction(**settings, MaxConvexityDeficiency=1)
+    found = by_place(sheets(extraction.apply(eddies(eddy=on_tori))))
+    np.testing.assert_allclose((np.array([s.centre for s in found]) - CENTRES + 3) % 6 - 3, 0, atol=0.08)
+    assert all(np.ptp(s.points[:, 0]) > 0.75 for s in found)
 
 
 def test_foliations_and_scales_without_solving_again(monkeypatch):

@@ -198,3 +198,8 @@ def test_vortices_are_still_found_with_a_velocity_added(seed):
     result = command.run_travelling(seed, small=True, drift=1).scores[command.OURS]
     assert result.found
     assert not result.missed
+
+
+def test_a_wavy_stream_has_no_vortices_in_a_frame_that_moves_with_it():
+    assert not small(1125).vortices
+    assert command.run_travelling(1125, small=True, drift=0).scores[command.OURS].invented == ()

@@ -15,6 +15,13 @@ from afi_core.flows import abc
 from input_builders import SLOPES, TURN, linear
 
 
+@pytest.fixture(autouse=True, params=[False, True], ids=["whole", "in_parts"])
+def parts(request, monkeypatch):
+    if request.param:
+        for name, value in {"_PART": 1, "_THICK": 2, "_PIECE": 500}.items():
+            monkeypatch.setattr(f"afi_core.fields.nodes.{name}", value)
+
+
 def on(grid, flow):
     return GridNodes(Field(grid, flow(grid.points())))
 
@@ -25,7 +32,15 @@ def uneven(shape):
 
 
 def gradients(nodes):
-    return np.concatenate(list(nodes.gradients()))
+    return np.concatenate([piece for part in nodes.parts() for piece in nodes.gradients(part)])
+
+
+def nearby_mean(nodes, values):
+    return np.concatenate([nodes.nearby_mean(values, part) for part in nodes.parts()])
+
+
+def links(nodes, chosen):
+    return np.concatenate(list(nodes.links(np.isin(np.arange(nodes.size), chosen))), axis=1)
 
 
 def pairs(edges):
@@ -75,15 +90,17 @@ def test_a_missing_node_spoils_its_own_gradient_and_its_six_neighbours():
 def test_a_cell_reaches_half_way_to_each_neighbour():
     nodes = on(Grid(([0, 1, 4], [0, 2], [0, 5, 6])), linear)
     np.testing.assert_allclose(nodes.cells(np.array([0, 7])), [np.diag([1, 2, 5]), np.diag([2, 2, 3])])
+    np.testing.assert_allclose(nodes.in_cells(np.array([7]), np.array([[4, 2, 1.5]])), [[2, 1, 0.5]])
 
 
-def test_the_nearby_mean_of_a_grid_wraps_and_leaves_out_what_is_missing():
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_the_nearby_mean_of_a_grid_wraps_and_leaves_out_what_is_missing(missing):
     random, shape = np.random.default_rng(2), (6, 5, 4)
-    values = np.where(random.random(shape) < 0.3, np.nan, random.normal(size=shape))
+    values = np.where(random.random(shape) < missing, np.nan, random.normal(size=shape))
     padded = np.pad(np.pad(values, [(2, 2), (0, 0), (0, 0)], "wrap"), [(0, 0), (2, 2), (2, 2)], "edge")
     expected = [np.nanmean(padded[i : i + 5, j : j + 5, k : k + 5]) for i, j, k in np.ndindex(shape)]
     nodes = on(Grid.uniform((0, 1) * 3, shape, (1, 0, 0), False), linear)
-    np.testing.assert_allclose(nodes.nearby_mean(values.ravel()), expected, atol=1e-7)
+    np.testing.assert_allclose(nearby_mean(nodes, values.ravel()), expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("periodic", [(0, 0, 0), (1, 0, 1)])
@@ -94,7 +111,7 @@ def test_the_edges_of_a_grid_are_all_pairs_one_step_apart(periodic):
     steps = abs(index[:, None] - index)
     steps = np.where(periodic, np.minimum(steps, shape - steps), steps).sum(axis=2)
     nodes = on(Grid.uniform((0, 1) * 3, shape, periodic, False), linear)
-    assert pairs(nodes.edges(chosen)) == pairs(np.nonzero(np.triu(steps == 1)))
+    assert pairs(links(nodes, chosen)) == pairs(chosen[np.argwhere(np.triu(steps == 1)).T])
 
 
 def test_coarser_grids_keep_a_linear_field_until_too_few_nodes_are_left():
@@ -128,9 +145,9 @@ def test_the_nearby_mean_and_the_edges_of_a_mesh_are_those_of_its_dense_matrix()
     (nodes, touching), random = mesh((5, 4, 3)), np.random.default_rng(4)
     values, chosen = random.normal(size=60), random.permutation(60)[:25]
     mean = touching / touching.sum(axis=1, keepdims=True)
-    np.testing.assert_allclose(nodes.nearby_mean(values), mean @ mean @ values, atol=1e-14)
-    expected = [(i, j) for i, j in itertools.combinations(range(25), 2) if touching[chosen[i], chosen[j]]]
-    assert pairs(nodes.edges(chosen)) == expected
+    np.testing.assert_allclose(nearby_mean(nodes, values), mean @ mean @ values, atol=1e-14)
+    expected = [(i, j) for i, j in itertools.combinations(sorted(chosen), 2) if touching[i, j]]
+    assert pairs(links(nodes, chosen)) == expected
 
 
 def test_a_coarser_mesh_is_connected_and_keeps_a_linear_field():
@@ -138,7 +155,7 @@ def test_a_coarser_mesh_is_connected_and_keeps_a_linear_field():
     assert 1320 / 27 < coarse.size < 1320 / 6 and coarse.coarser() is None
     np.testing.assert_allclose(coarse.vectors, linear(coarse.places), atol=1e-12)
     np.testing.assert_allclose(gradients(coarse) - SLOPES, 0, atol=1e-10)
-    edges = coarse.edges(np.arange(coarse.size))
+    edges = links(coarse, np.arange(coarse.size))
     assert (
         connected_components(sparse.coo_matrix((np.ones(edges.shape[1]), edges), (coarse.size,) * 2))[0] == 1
     )

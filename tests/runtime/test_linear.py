@@ -66,16 +66,20 @@ def test_a_product_may_overwrite_its_factor_and_run_on_many_threads(library):
     np.testing.assert_allclose(squares, expected, atol=1e-12)
 
 
-@pytest.mark.parametrize(("count", "width"), [(1, 1), (5, 1), (40, 7), (150, 80)])
-def test_a_band_matrix_is_solved(library, count, width):
+@pytest.mark.parametrize("ours", [False, True])
+@pytest.mark.parametrize(("count", "width"), [(1, 1), (5, 1), (40, 7), (160, 80), (161, 161), (700, 250)])
+def test_a_band_matrix_is_solved_whatever_its_outline(request, ours, count, width):
+    if ours:
+        request.getfixturevalue("library")
     rng = np.random.default_rng(count)
-    bands, right = rng.uniform(-1, 1, (count, width)), rng.standard_normal(count)
-    bands[:, 0] += 2 * width
-    lower = sum(np.diag(bands[: count - k, k], -k) for k in range(width))
-    x = solve_banded(bands.copy(), right)
-    np.testing.assert_allclose((lower + np.tril(lower, -1).T) @ x, right, atol=1e-12)
+    widths = np.ceil(width * rng.random(count // 50 + 1) ** 2).repeat(50)[:count]
+    columns, gaps = np.nonzero(np.arange(width) < np.minimum(widths, count - np.arange(count))[:, None])
+    entries, right = rng.uniform(-1, 1, len(gaps)) + 2 * width * (gaps == 0), rng.standard_normal(count)
+    matrix = np.zeros((count, count))
+    matrix[columns + gaps, columns] = matrix[columns, columns + gaps] = entries
+    np.testing.assert_allclose(matrix @ solve_banded(columns, gaps, entries, right), right, atol=1e-12)
     with pytest.raises(np.linalg.LinAlgError):
-        solve_banded(-bands, right)
+        solve_banded(columns, gaps, -entries, right)
 
 
 @pytest.mark.parametrize(("broken", "words"), [(False, "afi launch"), (True, "does not load")])

@@ -88,6 +88,24 @@ def test_results_stay_on_their_ranks_and_a_rank_with_none_has_the_same_arrays():
     assert all(len(own) == 1 and "MaxAngle" in own[0] for own in warnings)
 
 
+def test_the_ranks_choose_one_frame_for_vortices_that_travel_together():
+    added, places = np.array([0.7, -0.4, 0]), np.array([[-1.5, 0, 0], [1.5, 0, 0]])
+
+    def shielded(x):
+        return np.cross([0, 0, 4.0], x) * np.exp(-3 * (x[:, :2] ** 2).sum(axis=1, keepdims=True))
+
+    def pair(x):
+        return shielded(x - places[0]) + 0.8 * shielded(1.2 * (x - places[1])) + added + [0, 0, 0.2]
+
+    data = image(pair, (44, 22, 10), (6, 3, 1.4), (-3, -1.5, 0))
+    settings = {**SETTINGS, "Observer": "Travelling"}
+    outputs = on_ranks(2, lambda ranks: run_in_pieces(FindVortices(**settings), piece_of(data, ranks), ranks))
+    assert [own[1].GetNumberOfCells() for own in outputs] == [1, 1]
+    velocities = pv.wrap(outputs[0][2])["Velocity"]
+    np.testing.assert_allclose(velocities, [added, added], atol=0.05)
+    np.testing.assert_allclose(*velocities, atol=1e-4)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "settings"),

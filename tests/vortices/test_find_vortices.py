@@ -1,6 +1,7 @@
 """Find Vortices, against closed forms."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -135,7 +136,8 @@ def test_the_command_says_what_it_found_and_draws_it(tmp_path, capsys):
     said = capsys.readouterr().out
     assert "Found 1 vortex." in said
     assert "holds its fluid" in said
-    assert "travels at (3, 0, 0)" in said
+    velocity = re.search(r"travels at \((.*?)\)", said)[1].split(",")
+    assert list(map(float, velocity)) == pytest.approx([3, 0, 0], abs=0.03)
     assert (np.ptp(pv.read(picture).active_scalars, axis=1) > 50).mean() > 0.05
     assert len((tmp_path / "table.csv").read_text().splitlines()) == 2
     assert main([*start, "--observer", "fixed", "--json", "--picture", str(tmp_path / "none.png")]) == 0

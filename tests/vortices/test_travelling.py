@@ -15,7 +15,7 @@ BOX = Grid.uniform([-2, 2] * 3, (36, 36, 36))
 def frames(flow, grid=BOX):
     """The frames of the hills whose streamlines go round, by the middle of each, the largest first."""
     field = Flow(Field(grid, flow(grid.points())))
-    found = find_candidates(field, lambda points: np.ones(len(points), bool), 0, True, lambda _: None)
+    found = find_candidates(field, lambda points: np.ones(len(points), bool), False, True, lambda _: None)
     found.sort(key=lambda each: -len(each.points))
     return [(np.median(each.points, axis=0), each.observer) for each in found if each.lead is Lead.SWIRL]
 

@@ -40,7 +40,8 @@ _IMAGE_POINTS = 256**3  # the most in the image of |H|
 
 _BOX_SIZE = Parameter(
     "BoxSize", "float", (0.0, 0.0, 0.0),
-    "The sides of a box, which set the scale of the barriers. Zeros choose 64 cells of the data.",
+    "The sides of a box. Under Published they set the scale of the barriers, and under Automatic they only "
+    "share out the work. Zeros choose 64 cells of the data.",
     limits=(0, inf), group="Boxes", by_hand=(0.0, 0.0, 0.0),
 )  # fmt: skip
 _BOX_OVERLAP = Parameter(
@@ -130,7 +131,7 @@ class BarrierExtraction(Filter):
         frame, canvas = self.image_geometry(data, settings)
         solver, rules = _box_solver(settings), _rules(settings)
         sizes = (settings[_BOX_SIZE], settings[_BOX_OVERLAP], settings[_BOX_SCALES] or (1.0,))
-        boxes = covering_boxes(source.bounds, source.periods, source.spacing, *sizes)
+        boxes = covering_boxes(source.bounds, source.periods, source.spacing, *sizes, solver.reach)
         mine = [boxes[i] for i in np.array_split(np.arange(len(boxes)), ranks.size)[ranks.rank]]
         limits = np.array([box.limits for box in mine or boxes[:1]])
         bounds = np.stack([limits[..., 0].min(axis=0), limits[..., 1].max(axis=0)], axis=1).ravel()
@@ -151,8 +152,9 @@ class BarrierExtraction(Filter):
         self.warn(*(_problems(reports) if reports else ()), *filter(None, [self._solutions.problem]))
         homes = joined(ranks, self._fill_barriers(outputs[0], source, boxes, found, rules))
         if not len(homes):
+            size = "a larger" if solver.method == p.AUTOMATIC else "another"
             self.warn(
-                "No closed vortex passes as a barrier. Try another BoxSize, "
+                f"No closed vortex passes as a barrier. Try {size} BoxSize, "
                 "or raise MaxAngle or MaxConvexityDeficiency."
             )
         start, slab = brightest_slab(survey.image, ranks, ranks.size if in_pieces else 1)

@@ -18,7 +18,6 @@ from afi_core.streamlines import streamline_evidence
 from afi_core.surfaces import (
     Family,
     Surface,
-    even_levels,
     level_surfaces,
     passing_families,
     patch_level_sets,
@@ -163,11 +162,13 @@ class FindVortices(Filter):
 
     def _mesh(self, search: _Search, count: int) -> _Found:
         self.step("surfaces")
-        data, levels = search.flow.data, even_levels((0.0, 1.0), count).tolist()
-        functions = [patch_level_sets(patch, data, contour, data.grid) for patch in search.solution.patches]
-        return _Found(
-            search.run(partial(level_surfaces, functions, levels), subtask(self.progress, 0.8, 0.9))
-        )
+        data, patches = search.flow.data, search.solution.patches
+
+        def meshed(progress: Progress) -> list[list[Surface]]:
+            functions = (patch_level_sets(patch, data, contour, data.grid) for patch in patches)
+            return level_surfaces(functions, len(patches), lambda each: each.levels(count).tolist(), progress)
+
+        return _Found(search.run(meshed, subtask(self.progress, 0.8, 0.9)))
 
     def _tracks(self, sightings: Sequence[Sighting], ids: Ints, time: float | None, periods: Floats) -> Ints:
         """The TrackId of each of this rank's vortices. Rank 0 follows all, by their core lines."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -185,11 +186,13 @@ class InvarianceErrorFilter(Filter):
         vectors, count = given.vectors, settings[p.NUMBER_OF_ISOVALUES]
         margin = settings[p.BOUNDARY_MARGIN]
         clear_of = margin_corners(vectors.grid, margin) if margin else None
+        total = len(solution.patches) if solution is not None else 1
+        functions: Iterable[LevelSets]
         if solution is not None:
-            functions = [
-                patch_level_sets(patch, given.data, contour, vectors.grid, clear_of)
+            functions = (
+                patch_level_sets(patch, given.data, contour, vectors.grid, clear_of, among=total)
                 for patch in solution.patches
-            ]
+            )
         else:
             values = source.scalars(name)
             known = np.isfinite(values) & vectors.valid
@@ -201,9 +204,12 @@ class InvarianceErrorFilter(Filter):
                 values = np.where(known, values, np.nan)
                 vectors = Field(vectors.grid, np.where(known[..., None], vectors.vectors, np.nan))
             functions = [LevelSets(vectors.grid, values, vectors, contour, clear_of=clear_of)]
-        levels = sorted(set(settings[ISOVALUES] or (functions[0].levels(count) if functions else ())))
-        levels = [level for level in levels if level > 0 or solution is None]
-        groups = level_surfaces(functions, levels, subtask(self.progress, 0.0, 0.6))
+
+        def levels(function: LevelSets) -> list[float]:
+            chosen = sorted(set(settings[ISOVALUES] or function.levels(count)))
+            return [level for level in chosen if level > 0 or solution is None]
+
+        groups = level_surfaces(functions, total, levels, subtask(self.progress, 0.0, 0.6))
         return _Scored([list(map(given.judged, group)) for group in groups])
 
     def _solve_higher(self, given: _Input) -> Solution:

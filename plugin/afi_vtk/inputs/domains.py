@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from afi_core.fields import Field, Flow, Frame, Grid, interpolate, is_even
+from afi_core.fields import Field, FieldView, Flow, Frame, Grid, interpolate, is_even
 from afi_core.runtime import Floats, Ints, Numbers, require_memory
 from afi_core.sharing import Parcel
 from afi_core.surfaces import even_points
@@ -48,6 +48,10 @@ class Domain:
 
     def field(self, box: Floats) -> Field:
         raise NotImplementedError
+
+    def view(self, box: Floats) -> FieldView | None:
+        """`field` without a copy, if the data lie on its grid."""
+        return None
 
     def mesh_flow(self, box: Floats) -> Flow | None:
         """The field at the data's own resolution, if `field` is not that."""
@@ -117,6 +121,9 @@ class LatticeDomain(Domain):
 
     def field(self, box: Floats) -> Field:
         return self._data.field(box)
+
+    def view(self, box: Floats) -> FieldView:
+        return self._data.view(box)
 
     def node_sample(self) -> tuple[Floats, int]:
         axes = covering_nodes(self._data.grid, self.region.box)[1].axes
@@ -273,7 +280,7 @@ class TurnedDomain(_SampledDomain):
             return interpolate(
                 covering_nodes(self._data.grid, box)[1], self._data.scalars(name, box), points
             )[..., None]
-        return rotate(self._data.field(box).at(points), self._rotation.T)
+        return rotate(self._data.view(box).at(points), self._rotation.T)
 
     def _in_image(self, box: Floats) -> Floats:
         return bounding_box(corners(box) @ self._rotation)

@@ -32,7 +32,7 @@ _MAX_EMPTINESS = 200  # nodes a sample; sparser samples are not taken for a grid
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A block's place in a lattice. `arrange` turns a value a sample into (nx, ny, nz), NaN at holes."""
+    """A block's place in a lattice. `arrange` turns a row a sample into (nx, ny, nz, ...), NaN at holes."""
 
     block: vtk.vtkDataSet
     start: Ints
@@ -173,7 +173,7 @@ def flat_input() -> AfiError:
 
 
 def _in_order(shape: Ints, flips: tuple[int, ...], values: Floats) -> Floats:
-    return np.flip(values.reshape(shape[::-1]).T, flips)
+    return np.flip(values.reshape(*shape[::-1], *values.shape[1:]).swapaxes(0, 2), flips)
 
 
 def _planes(points: Floats, error: float) -> tuple[list[Floats], Ints] | None:
@@ -225,7 +225,7 @@ def _scattered_tile(block: vtk.vtkDataSet, rows: Ints, places: Ints) -> Tile:
     require_memory(48.0 * shape.prod(), "The grid that the points form", "Extract a part of the data.")
 
     def arrange(values: Floats) -> Floats:
-        result = np.full(shape, np.nan)
+        result = np.full((*shape, *values.shape[1:]), np.nan)
         result[index] = values = values[rows]
         if (
             not has_volume(block)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from afi_core.errors import AfiError
 from afi_core.fields import (
     STENCIL_REACH,
     Field,
+    FieldView,
     Grid,
     Seam,
     curl,
+    doubled,
     inspect_seam,
     is_chebyshev,
     laplacian,
@@ -90,22 +92,23 @@ class LatticeField:
         slabs = Slabs(self._ranks, grid.shape)
         own = [indices[nodes] for indices, nodes in zip(window, slabs.nodes)]
         size = np.prod([float(len(indices)) for indices in own])
-        work = 130.0 if self._recipe.order or self._recipe.smoothing else 60.0
+        derived = self._recipe.order or self._recipe.smoothing
+        work = 130.0 if derived else 30.0 if self._selection.precision > 1e-10 else 60.0
         require_memory(
             work * size, f"The field on {grid.size:,} points", "Analyse a smaller box, or use more ranks."
         )
         vectors = self._without_still_regions(own, window[0])
-        chosen = np.ix_(*(
+        inside = [
             nodes_inside(nodes, period, *ends)[indices]
             for nodes, period, ends, indices in zip(self.grid.axes, self.grid.periods, region, own)
-        ))  # fmt: skip
-        fastest = self._combined(np.fmax.reduce(norm(vectors)[chosen], axis=None, initial=0.0)).max()
+        ]
+        fastest = self._combined(_fastest(vectors, inside)).max()
         if not fastest:
             raise no_flow()
-        if self._recipe.order or self._recipe.smoothing:
-            vectors = self._derived(grid, vectors, slabs)
+        if derived:
+            vectors = self._derived(grid, doubled(vectors), slabs)
         if self._recipe.order:
-            ratios = (norm(vectors) / self._round_off(own, fastest))[chosen]
+            ratios = (norm(vectors) / self._round_off(own, fastest))[np.ix_(*inside)]
             self.notes += self._recipe.judge(
                 *self._combined([np.isfinite(ratios).sum(), np.nansum(ratios)]).sum(axis=0)
             )
@@ -113,10 +116,14 @@ class LatticeField:
 
     def field(self, box: Floats) -> Field:
         """The nodes that cover `box`, which lies in the one that was made."""
-        indices, grid = covering_nodes(self.grid, box)
-        if self._ranks.size > 1:
-            require_memory(72.0 * grid.size, f"The field on {grid.size:,} points", "Use more ranks.")
-        return Field(grid, fetch(self._ranks, self._made, indices, 3))
+        grid, vectors = self._covering(box)
+        if vectors.dtype != float or not vectors.flags.c_contiguous:
+            require_memory(24.0 * grid.size, f"The field on {grid.size:,} points", "Analyse a smaller box.")
+        return Field(grid, vectors)
+
+    def view(self, box: Floats) -> FieldView:
+        """The same, in the input's own memory if its vectors can be used as they are."""
+        return FieldView(*self._covering(box))
 
     def scalars(self, name: str, box: Floats) -> Floats:
         """A scalar array on the grid of `field(box)`."""
@@ -124,7 +131,7 @@ class LatticeField:
         shares = [self._share(tile, [values]) for tile, values in found if values is not None]
         if not self._combined(bool(shares)).any():
             raise AfiError(f"The input has no array {name!r}. Choose one that it has.")
-        return fetch(self._ranks, shares, covering_nodes(self.grid, box)[0], 1)[..., 0]
+        return doubled(fetch(self._ranks, shares, covering_nodes(self.grid, box)[0], 1)[..., 0])
 
     def nearest(self, points: Floats) -> Floats:
         """The field at the nodes nearest to `points` (n, 3)."""
@@ -133,18 +140,25 @@ class LatticeField:
         ]
         wanted = [np.arange(i.min(), i.max() + 1) if len(i) else i for i in places]
         values = fetch(self._ranks, self._made, wanted, 3)
-        return values[tuple(i - nodes[:1] for i, nodes in zip(places, wanted))]
+        return values[tuple(i - nodes[:1] for i, nodes in zip(places, wanted))].astype(float)
 
     @cached_property
     def _given(self) -> list[Share]:
-        found = [(tile, self._selection.columns(tile.block)) for tile in self._lattice.tiles]
-        return [self._share(tile, columns) for tile, columns in found if columns]
+        found = [(tile, self._selection.arrays(tile.block)) for tile in self._lattice.tiles]
+        return [self._share(tile, arrays) for tile, arrays in found if arrays]
 
-    def _share(self, tile: Tile, columns: Sequence[Array]) -> Share:
+    def _covering(self, box: Floats) -> tuple[Grid, Floats]:
+        indices, grid = covering_nodes(self.grid, box)
+        if self._ranks.size > 1:
+            require_memory(72.0 * grid.size, f"The field on {grid.size:,} points", "Use more ranks.")
+        return grid, fetch(self._ranks, self._made, indices, 3)
+
+    def _share(self, tile: Tile, arrays: Sequence[Array]) -> Share:
         missing = self._selection.missing(tile.block)
-        arranged = [tile.arrange(column) for column in columns]
+        arranged = [tile.arrange(array[:, None] if array.ndim == 1 else array) for array in arrays]
         gaps = tile.arrange(missing) != 0 if missing.any() else None
-        turn = self.frame.rotation if len(columns) == 3 and is_turned(self.frame) else None
+        vectors = sum(array.shape[3] for array in arranged) == 3
+        turn = self.frame.rotation if vectors and is_turned(self.frame) else None
         return Share(tile.start, tile.shape, partial(_read, arranged, gaps, turn))
 
     def _combined(self, numbers: ArrayLike) -> Floats:
@@ -155,7 +169,7 @@ class LatticeField:
         axes = self._lattice.axes
         wanted = [np.unique(np.linspace(0, len(nodes) - 1, _SEAM_LINES).astype(int)) for nodes in axes]
         wanted[axis] = np.arange(len(axes[axis]))
-        lines = np.moveaxis(fetch(self._ranks, self._given, wanted, 3), axis, 0)
+        lines = np.moveaxis(doubled(fetch(self._ranks, self._given, wanted, 3)), axis, 0)
         return inspect_seam(axes[axis], lines.reshape(len(lines), -1, 3))
 
     def _window(self, box: Floats) -> list[Ints]:
@@ -179,7 +193,7 @@ class LatticeField:
         if len(rows):
             rows = window[(window >= rows[0] - _STILL_REACH) & (window <= rows[-1] + _STILL_REACH)]
         vectors = fetch(self._ranks, self._given, [rows, *own[1:]], 3)
-        vectors[_still_regions(vectors)] = np.nan
+        vectors = _blanked(vectors, _still_regions(vectors))
         first = int(np.searchsorted(rows, own[0][0])) if len(rows) else 0
         return vectors[first : first + len(own[0])]
 
@@ -223,17 +237,40 @@ class LatticeField:
         return noise * _NOISE_GAIN[order] * sum(gains)
 
 
-def _read(columns: Sequence[Floats], gaps: Flags | None, rotation: Floats | None, index: Any) -> Floats:
-    """Some nodes of a tile in double precision and local components, NaN in all where one is missing."""
-    parts = [column[index] for column in columns]
-    values = np.empty((*parts[0].shape, len(parts)))
-    for y in range(values.shape[1]):  # VTK's order is the transpose; a plane at a time stays in cache
-        for component, part in enumerate(parts):
-            values[:, y, :, component] = part[:, y]
-    with np.errstate(invalid="ignore", over="ignore"):
-        absent = ~np.isfinite(sum(np.moveaxis(values, -1, 0)))
-    values[absent if gaps is None else absent | gaps[index]] = np.nan
-    return values if rotation is None else rotate(values, rotation)
+def _read(arrays: Sequence[Array], gaps: Flags | None, rotation: Floats | None, index: Any) -> Floats:
+    """Some nodes of a tile in local components, NaN in all where one is missing.
+
+    If that changes nothing, they are a view of the input, which cannot be written to.
+    """
+    parts = [array[index] for array in arrays]
+    precision = np.result_type(np.float32, *parts)
+    if len(parts) == 1 and parts[0].dtype == precision:
+        values = parts[0]
+        values.flags.writeable = False
+    else:
+        values = np.concatenate([part.swapaxes(0, 2) for part in parts], 3, dtype=precision).swapaxes(0, 2)
+    columns = np.moveaxis(values, 3, 0)
+    absent = ~reduce(np.logical_and, map(np.isfinite, columns))
+    if gaps is not None:
+        absent |= gaps[index]
+    if absent.any():
+        values = _blanked(values, absent & ~reduce(np.logical_and, map(np.isnan, columns)))
+    return values if rotation is None else rotate(doubled(values), rotation)
+
+
+def _blanked(values: Floats, nodes: Flags) -> Floats:
+    """With NaN at the flagged `nodes`; in place, if `values` can be written to."""
+    if nodes.any():
+        values = values if values.flags.writeable else values.copy("K")
+        np.copyto(values, np.nan, where=nodes[..., None])
+    return values
+
+
+def _fastest(vectors: Floats, inside: Sequence[Flags]) -> float:
+    """The greatest speed at the nodes that are `inside` along each axis, taken a plane at a time."""
+    chosen = np.outer(inside[0], inside[2])
+    speeds = (norm(vectors[:, y].astype(float))[chosen] for y in np.flatnonzero(inside[1]))
+    return max((float(np.fmax.reduce(plane, initial=0.0)) for plane in speeds), default=0.0)
 
 
 def rotate(vectors: Floats, matrix: Floats) -> Floats:

@@ -68,12 +68,15 @@ class Selection:
         """Whether one of our filters has made these vectors, and so has checked them."""
         return self.names == (_ANALYSED,)
 
-    def columns(self, block: vtk.vtkDataSet) -> list[Array] | None:
-        """The components at a block's samples (its points or its cells); None if it lacks them."""
+    def arrays(self, block: vtk.vtkDataSet) -> list[Array] | None:
+        """One array (n, 3) or several (n,), at a block's points or its cells; None if it lacks them."""
         arrays = [array for name in self.names if (array := _find(block, name, self.on_cells)) is not None]
-        if len(arrays) < len(self.names):
-            return None
-        return list(arrays[0].T) if len(arrays) == 1 else arrays
+        return arrays if len(arrays) == len(self.names) else None
+
+    def columns(self, block: vtk.vtkDataSet) -> list[Array] | None:
+        """The components of `arrays`."""
+        arrays = self.arrays(block)
+        return list(arrays[0].T) if arrays and len(arrays) == 1 else arrays
 
     def scalars(self, block: vtk.vtkDataSet, name: str) -> Array | None:
         """A scalar array, brought to the same samples; None if the block lacks it."""

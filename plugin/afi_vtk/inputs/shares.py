@@ -30,7 +30,10 @@ class Share:
 
 
 def fetch(ranks: Ranks, shares: Sequence[Share], wanted: Nodes, components: int) -> Floats:
-    """The values at the `wanted` nodes. Every rank offers its `shares` and asks for nodes of its own."""
+    """The values at the `wanted` nodes. Every rank offers its `shares` and asks for nodes of its own.
+
+    They are as precise as the shares, and may be a view of one.
+    """
     requests = ranks.gather_all(dict(zip("xyz", wanted)))
     answers = ranks.exchange([_answer(shares, [request[letter] for letter in "xyz"]) for request in requests])
     parts = [
@@ -41,7 +44,7 @@ def fetch(ranks: Ranks, shares: Sequence[Share], wanted: Nodes, components: int)
     shape = (*map(len, wanted), components)
     if len(parts) == 1 and parts[0][1].shape == shape:
         return parts[0][1]
-    result = np.full(shape, np.nan)
+    result = np.full(shape, np.nan, np.result_type(np.float32, *{values.dtype for _, values in parts}))
     for places, values in parts:  # where shares overlap, a value wins over a gap
         index = _index(places)
         result[index] = np.where(np.isnan(result[index]), values, result[index])

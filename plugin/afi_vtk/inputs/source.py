@@ -142,10 +142,13 @@ class Source:
         return self._last[1]
 
     def flow(self) -> Flow:
-        """The chosen field in the region, at the data's own resolution."""
+        """The chosen field in the region, at the data's own resolution. It may share the input's memory."""
         with self._ranks.together():
             self._make([])
-        return self.mesh_flow() or Flow(self.field())
+            view = self._domain.view(self._domain.region.box)
+            if view and not view.valid.any():
+                raise no_flow()
+        return self.mesh_flow() or Flow(view or self.field())
 
     def shared_flow(self, progress: Progress) -> SharedFlow:
         """`flow` for ranks that share a search, of which each holds only the parts that it reads."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from afi_core.errors import AfiError
 from afi_core.fields import Fill, suspected_fills
-from afi_core.runtime import Array, Flags, Floats
+from afi_core.runtime import Array, Flags, Floats, Ints
 
 from .. import vtk_api as vtk
 from ..outputs import add_arrays
@@ -20,6 +20,7 @@ from .selection import Selection
 
 _VECTORS = "afi_vectors"
 _SAMPLE = 30_000  # vectors of a rank, in which fill values are looked for
+_PIECE = 1 << 18  # vectors at a time, which bounds the memory
 _MAX_FILLS = 6
 _LARGEST = 1e75  # the fourth power of more overflows
 
@@ -40,7 +41,7 @@ class Given:
         for block in self.blocks:
             if (columns := self.selection.columns(block)) is not None:
                 vectors = np.zeros((len(columns[0]), 3), np.result_type(np.float32, *columns))
-                vectors[:, : len(columns)] = np.column_stack(columns)
+                np.stack(columns, axis=1, out=vectors[:, : len(columns)])
                 with np.errstate(all="ignore"):  # whatever is not finite afterwards counts as missing
                     vectors = convert(block, vectors)
                 block = shallow_copy(block)
@@ -84,7 +85,7 @@ def _fills(given: Given, ranks: Ranks) -> tuple[list[Fill], int]:
         messages = ranks.gather_all({"sample": np.concatenate([np.zeros((0, width)), *own])})
         sample = np.concatenate([message["sample"] for message in messages])
         for fill in suspected_fills(sample):
-            marks = [fill.marks(np.column_stack(columns).astype(float)) & usable for columns, usable in parts]
+            marks = [_marks(fill, columns) & usable for columns, usable in parts]
             # The sample may have missed values that close the gap between this one and the rest.
             between = any(
                 (
@@ -109,13 +110,18 @@ def _fills(given: Given, ranks: Ranks) -> tuple[list[Fill], int]:
     return fills, count
 
 
+def _marks(fill: Fill, columns: Sequence[Array]) -> Flags:
+    pieces = zip(*(np.array_split(column, len(column) // _PIECE + 1) for column in columns))
+    return np.concatenate([fill.marks(np.column_stack(piece).astype(float)) for piece in pieces])
+
+
 def _sample(columns: Sequence[Array], usable: Flags, count: int) -> Floats:
     """About `count` of the `usable` vectors, and those at which a component is least or greatest."""
-    if not usable.all():
-        columns = [column[usable] for column in columns]
-    size = len(columns[0])
+    size = np.count_nonzero(usable)
+    rows: Ints | slice = slice(None)
     if size > count:
-        extremes = [find(column) for column in columns for find in (np.argmin, np.argmax)]
+        known = (column[usable] for column in columns)  # one at a time
+        extremes = [find(column) for column in known for find in (np.argmin, np.argmax)]
         rows = np.unique(np.append(np.random.default_rng(0).integers(size, size=count), extremes))
-        columns = [column[rows] for column in columns]
-    return np.column_stack(columns).astype(float)
+    whole = size == len(usable)
+    return np.column_stack([np.array((x if whole else x[usable])[rows], float) for x in columns])

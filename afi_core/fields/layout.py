@@ -1,0 +1,30 @@
+"""How values (nx, ny, nz, ...) lie in memory: z fastest as in NumPy, or x fastest as in VTK."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..runtime import Array, Floats, Ints
+
+
+def doubled(values: Array) -> Floats:
+    """A copy in double precision, with z fastest."""
+    result = np.empty(values.shape)
+    for y in range(values.shape[1]):  # a plane at a time stays in cache, should this transpose them
+        result[:, y] = values[:, y]
+    return result
+
+
+def packed(values: Array) -> Array:
+    """The same, without gaps in memory. They are copied only if they have some, and keep their order."""
+    if abs(values.strides[0]) < abs(values.strides[2]):
+        return np.ascontiguousarray(values.swapaxes(0, 2)).swapaxes(0, 2)
+    return np.ascontiguousarray(values)
+
+
+def as_rows(values: Array) -> tuple[Array, Ints]:
+    """A row a node, and the rows (3,) from a node to the next along each axis. No copy, if `packed`."""
+    (nx, ny, nz), values = values.shape[:3], packed(values)
+    if values.flags.c_contiguous:
+        return values.reshape(nx * ny * nz, -1), np.array([ny * nz, nz, 1])
+    return values.swapaxes(0, 2).reshape(nx * ny * nz, -1), np.array([1, nx, nx * ny])
