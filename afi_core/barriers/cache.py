@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from pathlib import Path
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,16 @@ from ..solve import AUTOMATIC, PUBLISHED
 from .boxes import Box
 from .one_box import BoxSolver
 
-_RECIPES = {AUTOMATIC: 3, PUBLISHED: 1}  # raise one when a change to that method changes its results
+_RECIPES = {AUTOMATIC: 4, PUBLISHED: 1}  # raise one when a change to that method changes its results
+
+
+class Entry(NamedTuple):
+    """A box's `solution`, whether it was already `known`, and any `problem` in storing it."""
+
+    key: str
+    solution: Solution
+    known: bool
+    problem: str
 
 
 class BoxCache:
@@ -36,6 +45,14 @@ class BoxCache:
         self, box: Box, field: Field, solver: BoxSolver, solve: Callable[[], Solution]
     ) -> tuple[Solution, bool]:
         """What `solver` makes of the `field` in `box`, and whether it was already known."""
+        self.keep(entry := self.entry(box, field, solver, solve))
+        return entry.solution, entry.known
+
+    def keep(self, entry: Entry) -> None:
+        self._kept[entry.key], self.problem = entry.solution, entry.problem or self.problem
+
+    def entry(self, box: Box, field: Field, solver: BoxSolver, solve: Callable[[], Solution]) -> Entry:
+        """The part of `get` that changes only the folder, and so can be done in a fork."""
         key = box_key(box, field, solver)
         path = self._folder and self._folder / f"box-{key}.npz"
         stored = None
@@ -45,13 +62,13 @@ class BoxCache:
             except AfiError:  # missing or damaged
                 stored = None
         known = stored or self._before.get(key)
-        self._kept[key] = solution = known or solve()
+        solution, problem = known or solve(), ""
         if path and not stored:
             try:
                 solution.save(path)
             except AfiError as error:
-                self.problem = f"Boxes are not being cached. {error}"
-        return solution, known is not None
+                problem = f"Boxes are not being cached. {error}"
+        return Entry(key, solution, known is not None, problem)
 
 
 def box_key(box: Box, field: Field, solver: BoxSolver) -> str:

@@ -1,4 +1,4 @@
-"""The barriers of many boxes: the work shared among threads, and the results as arrays that can be sent."""
+"""The barriers of many boxes: the work shared among cores, and the results as arrays that can be sent."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field, Flow, Grid
-from ..runtime import Array, Progress, available_memory, subtask, workers
+from ..runtime import Array, Ints, Progress, available_memory, in_turn, shared_zeros, subtask
 from ..solution import Solution
 from ..solve import PUBLISHED
 from ..surfaces import Contour, Surface
 from .boxes import Box
-from .cache import BoxCache
+from .cache import BoxCache, Entry
 from .one_box import Barrier, BarrierRules, BoxSolver, barriers_in
 
 
@@ -48,6 +48,19 @@ class BoxReport:
         return f"{self.status.value}: {self.reason}" if self.status is BoxStatus.FAILED else self.status.value
 
 
+class _Tile(NamedTuple):
+    """A box's faded |H|, at the canvas's `nodes` along each axis."""
+
+    nodes: Sequence[Ints]
+    values: Array
+
+
+class _Outcome(NamedTuple):
+    report: BoxReport
+    entry: Entry | None = None
+    tile: _Tile | None = None
+
+
 class Survey:
     """Runs boxes of `field`, and blends their |H| on the even grid `canvas` into `image`.
 
@@ -66,62 +79,68 @@ class Survey:
     ) -> None:
         self._mesh = mesh
         self._field, self._canvas, self._solver, self._rules = field, canvas, solver, rules
-        self._contour, self._cache, self._lock = contour, cache, threading.Lock()
+        self._contour, self._cache = contour, cache
         self.image = np.zeros(canvas.shape, np.float32)
 
     def run(self, boxes: Sequence[Box], starts: dict[bytes, Solution], progress: Progress) -> list[BoxReport]:
         """A report on each box. `starts` holds each box's latest solution, and is brought up to date."""
-        done, stop = np.zeros(len(boxes)), threading.Event()
+        done, stop = shared_zeros(len(boxes)), threading.Event()
 
-        def one(index: int) -> BoxReport:
+        def one(index: int) -> _Outcome:
             def own_progress(fraction: float) -> None:
                 done[index] = max(done[index], fraction)
                 if stop.is_set():
                     raise InterruptedError
 
             try:
-                return self._box(boxes[index], starts, own_progress)
+                return self._box(boxes[index], starts.get(boxes[index].limits.tobytes()), own_progress)
             except Exception as error:  # one box must not lose the others
                 reason = str(error) if isinstance(error, AfiError) else repr(error)
-                return BoxReport(BoxStatus.FAILED, reason=reason)
+                return _Outcome(BoxReport(BoxStatus.FAILED, reason=reason))
             finally:
                 done[index] = 1.0
 
-        fitting = int(available_memory() / self._solver.memory)
-        with workers(min(len(boxes), fitting) or 1) as run:
+        def tick(_: float) -> None:
             try:
-                return run(one, range(len(boxes)), lambda: progress(done.mean()))
-            finally:
+                progress(done.mean())
+            except BaseException:
                 stop.set()
+                raise
 
-    def _box(self, box: Box, starts: dict[bytes, Solution], progress: Progress) -> BoxReport:
+        reports, fitting = {}, int(available_memory() / self._solver.memory)
+        for index, (reports[index], entry, tile) in in_turn(one, range(len(boxes)), tick, fitting or 1):
+            if entry:
+                self._cache.keep(entry)
+                starts[boxes[index].limits.tobytes()] = entry.solution
+            if tile:  # the greatest value does not depend on the order of the boxes
+                where = np.ix_(*tile.nodes)
+                self.image[where] = np.maximum(self.image[where], tile.values)
+        return [reports[index] for index in range(len(boxes))]
+
+    def _box(self, box: Box, start: Solution | None, progress: Progress) -> _Outcome:
         began = time.perf_counter()
         field = self._field.within(box.limits, box.periodic)
         if not field.vectors[field.valid].any():
-            return BoxReport(BoxStatus.NO_FLUID)
-        place, flow = box.limits.tobytes(), self._solver.flow(box, field, self._mesh)
+            return _Outcome(BoxReport(BoxStatus.NO_FLUID))
+        flow = self._solver.flow(box, field, self._mesh)
         # The share of a box's time that solving takes: Published meshes every level over the whole box.
         share = (0.4 if self._solver.method == PUBLISHED else 0.85) / (1 + 2 * self._rules.robust)
         solving, judging = subtask(progress, 0.0, share), subtask(progress, share, 0.98)
-        solution, known = self._cache.get(
-            box,
-            field,
-            self._solver,
-            lambda: self._solver.solve(box, field, flow, starts.get(place), solving),
+        entry = self._cache.entry(
+            box, field, self._solver, lambda: self._solver.solve(box, field, flow, start, solving)
         )
-        starts[place] = solution
-        barriers = []
+        solution, barriers, tile = entry.solution, [], None
         if solution.converged:  # an unconverged eigenvector draws handsome surfaces that are not there
             barriers = barriers_in(
                 box, field, flow, solution, self._solver, self._rules, self._contour, judging
             )
-            self._paint(box, field, solution)
+            tile = self._tile(box, field, solution)
         d1, d2 = solution.eigenvalues[:2]
-        status = BoxStatus.CACHED if known else BoxStatus.SOLVED
-        return BoxReport(status, d1, d2, solution.converged, time.perf_counter() - began, barriers)
+        status = BoxStatus.CACHED if entry.known else BoxStatus.SOLVED
+        report = BoxReport(status, d1, d2, solution.converged, time.perf_counter() - began, barriers)
+        return _Outcome(report, entry, tile)
 
-    def _paint(self, box: Box, field: Field, solution: Solution) -> None:
-        """Blend by the greatest of the faded values, which does not depend on the order of the boxes."""
+    def _tile(self, box: Box, field: Field, solution: Solution) -> _Tile | None:
         index, axes = [], []
         for a, (low, high) in enumerate(box.limits):
             x, period = self._canvas.axes[a], self._canvas.periods[a]
@@ -131,7 +150,7 @@ class Survey:
             index.append(np.flatnonzero((x >= low - slack) & (x <= high + slack)))
             axes.append(np.unique(x[index[-1]], return_inverse=True))
         if min(len(x) for x, _ in axes) < 2:
-            return
+            return None
         grid = Grid(tuple(x for x, _ in axes))
         values = abs(solution.values(grid))
         if not field.valid.all():
@@ -140,9 +159,7 @@ class Survey:
             values /= values.max() or 1.0
             for a, x in enumerate(grid.axes):
                 values *= box.fade(a, x).reshape([-1 if i == a else 1 for i in range(3)])
-        where = np.ix_(*index)
-        with self._lock:
-            self.image[where] = np.maximum(self.image[where], values[np.ix_(*(back for _, back in axes))])
+        return _Tile(index, values[np.ix_(*(back for _, back in axes))].astype(np.float32))
 
 
 def reports_to_arrays(reports: Sequence[BoxReport]) -> dict[str, Array]:

@@ -1,9 +1,11 @@
-"""What every step needs: array types, fast products, threads, memory, progress and storage."""
+"""What every step needs: array types, fast products, threads and forks, memory, progress and storage."""
 
 from . import openblas
 from .arrays import Array, Flags, Floats, Ints, Numbers
 from .banded import solve_banded
 from .blas import blas_threads
+from .crew import Crew, by_crew, crew, in_turn
+from .forks import is_fork, shared_zeros
 from .linear import matmul, news_of_slowness
 from .memory import available_memory, other_ranks_idle, require_memory
 from .old_paths import forward_old_paths
@@ -13,6 +15,7 @@ from .threads import cores, in_parallel, workers
 
 __all__ = [
     "Array",
+    "Crew",
     "Flags",
     "Floats",
     "Ints",
@@ -20,9 +23,13 @@ __all__ = [
     "Progress",
     "available_memory",
     "blas_threads",
+    "by_crew",
     "cores",
+    "crew",
     "forward_old_paths",
     "in_parallel",
+    "in_turn",
+    "is_fork",
     "load_arrays",
     "matmul",
     "news_of_slowness",
@@ -30,6 +37,7 @@ __all__ = [
     "other_ranks_idle",
     "require_memory",
     "save_arrays",
+    "shared_zeros",
     "silent",
     "solve_banded",
     "subtask",

@@ -35,6 +35,11 @@ def local_ranks() -> int:
     return next(filter(None, map(variable, _LOCAL_SIZES)), None) or _slurm_tasks() or 1
 
 
+def is_rank() -> bool:
+    """Whether a launcher of parallel jobs started this process."""
+    return any(map(variable, _LOCAL_SIZES)) or bool(_slurm_tasks())
+
+
 def variable(name: str) -> int | None:
     """An environment variable's positive whole number, or the first of a list of them."""
     found = re.fullmatch(r"([0-9]+)(,.*)?", os.environ.get(name, "").strip())

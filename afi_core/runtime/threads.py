@@ -1,4 +1,4 @@
-"""Share work among Python threads without oversubscribing the BLAS. Nothing forks."""
+"""Share work among Python threads without oversubscribing the BLAS."""
 
 from __future__ import annotations
 
@@ -24,6 +24,11 @@ def cores() -> int:
     return getattr(_local, "cores", 0) or allotted_cores()
 
 
+def limit_cores(count: int) -> None:
+    """Make this the number of `cores` of the calling thread."""
+    _local.cores = count
+
+
 @contextmanager
 def workers(limit: int | None = None) -> Iterator[Callable[..., list[Any]]]:
     """A `map(function, items, tick=None)` that runs on up to `limit` threads and returns a list.
@@ -33,9 +38,6 @@ def workers(limit: int | None = None) -> Iterator[Callable[..., list[Any]]]:
     """
     allowed = cores()
     count = min(allowed, limit or sys.maxsize)
-
-    def mark() -> None:
-        _local.cores = allowed // count
 
     def run(
         function: Callable[[T], R], items: Iterable[T], tick: Callable[[], None] | None = None
@@ -59,7 +61,7 @@ def workers(limit: int | None = None) -> Iterator[Callable[..., list[Any]]]:
             for future in futures:
                 future.cancel()
 
-    with blas_threads(1), ThreadPoolExecutor(count, initializer=mark) as pool:
+    with blas_threads(1), ThreadPoolExecutor(count, "", limit_cores, (allowed // count,)) as pool:
         yield run
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
 
 from ..fields import SplinePatch
-from ..runtime import Array, Floats, Progress, in_parallel, subtask
+from ..runtime import Array, Floats, Progress, by_crew, in_parallel, silent
 from ..solution import Patch
 from .families import chosen_members, nested_families
 from .from_solution import turns_on, without_scraps
@@ -28,17 +28,18 @@ class Family:
 
 
 def level_surfaces(
-    functions: Iterable[LevelSets], count: int, levels: Callable[[LevelSets], list[float]], progress: Progress
+    function: Callable[[int], LevelSets],
+    count: int,
+    levels: Callable[[LevelSets], list[float]],
+    progress: Progress,
 ) -> list[list[Surface]]:
-    """For each of `count` functions, the surfaces of its `levels` in turn.
+    """For each of `count` functions, made from its number, the surfaces of its `levels` in turn."""
 
-    A function's grid may take 50 MB, so give a generator.
-    """
-    groups = []
-    for number, function in enumerate(functions):
-        share = subtask(progress, number / count, (number + 1) / count)
-        groups.append([s for found in in_parallel(function, levels(function), share) for s in found])
-    return groups
+    def surfaces(number: int, progress: Progress = silent) -> list[Surface]:
+        level_sets = function(number)
+        return [s for found in in_parallel(level_sets, levels(level_sets), progress) for s in found]
+
+    return [surfaces(0, progress)] if count == 1 else by_crew(surfaces, range(count), progress)
 
 
 def passing_families(

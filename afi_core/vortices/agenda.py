@@ -15,11 +15,11 @@ from . import constants as c
 from .candidates import Candidate, Lead
 from .growth import Growth
 from .nesting import Vortex
+from .verdict import Verdict
 from .window import in_one_piece, window_round
 
 _PROBES = 16  # points that stand for a candidate
-# Candidates at once, and among how many. Not the cores, lest results depend on them.
-_WAVE, _LOOK_AHEAD = 4, 24
+_LOOK_AHEAD = 24  # candidates among which a spare core may choose
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +55,21 @@ class Agenda:
         """Whether this is the data's frame, or that of every waiting candidate."""
         return not observer.any() or all(np.array_equal(other.observer, observer) for other in self._waiting)
 
-    def wave(self) -> list[Candidate]:
-        """The first candidate, and the next few of its kind that are clear of it and of each other."""
-        chosen: list[Candidate] = []
-        probes = self._probes[:_LOOK_AHEAD]
-        clear = np.array([other.lead is self._waiting[0].lead for other in self._waiting[:_LOOK_AHEAD]], bool)
-        while clear.any() and len(chosen) < _WAVE:
-            chosen.append(candidate := self._waiting[(first := int(np.argmax(clear)))])
+    @property
+    def first(self) -> Candidate | None:
+        return self._waiting[0] if self._waiting else None
+
+    def next_beside(self, begun: Collection[Candidate]) -> Candidate | None:
+        """One that is soon to come, and if possible clear of those that are `begun`, which may settle it."""
+        soon, probes = self._waiting[:_LOOK_AHEAD], self._probes[:_LOOK_AHEAD]
+        left = np.array([candidate not in begun for candidate in soon], bool)
+        clear = left.copy()
+        for candidate in begun:
             points = in_one_piece(subsample(candidate.points, 500), self._periods)[0]
             spread = np.linalg.cholesky(np.cov(points.T, bias=True) + candidate.cell @ candidate.cell.T)
             offsets = nearest_image(probes - points.mean(axis=0), self._periods)
-            clear &= np.median(norm(offsets @ np.linalg.inv(spread).T), axis=1) > 4
-            clear[first] = False
-        return chosen
+            clear &= np.median(norm(offsets @ np.linalg.inv(spread).T), axis=1) > 2
+        return soon[int(np.argmax(clear if clear.any() else left))] if left.any() else None
 
     def joined(self, candidate: Candidate) -> Floats:
         """Its points, with those of the waiting candidates of its kind that mostly lie among them."""
@@ -86,7 +88,7 @@ class Agenda:
         """Put these first, in their order."""
         new = list(candidates)
         if new:
-            probes = [np.resize(subsample(candidate.points, _PROBES), (_PROBES, 3)) for candidate in new]
+            probes = [np.resize(subsample(candidate.home, _PROBES), (_PROBES, 3)) for candidate in new]
             self._waiting = new + self._waiting
             self._probes = np.concatenate([probes, self._probes])
             self._settled = np.concatenate([np.zeros((len(new), _PROBES), bool), self._settled])
@@ -104,8 +106,13 @@ class Agenda:
                 _Explored(vortex.footprint.knots, vortex.footprint.cells, [Lead.SWIRL, Lead.NEIGHBOUR])
             )
         if growth.last and (vortex or not growth.inner):
-            hill = growth.last.hill
+            hill, result = growth.last.hill, growth.result
             level = hill.levels[growth.last.edge] if growth.inner else hill.foot
+            # A rough fit may take in a thin tube that winds round a vortex. The last one tells them apart.
+            if isinstance(result, Verdict) and result.held and not growth.inner:
+                skirt = result.hill.cells(result.hill.skirt(result.edge))
+                new.append(_Explored(result.hill.fit.knots, skirt, tori))
+                tori = []
             new.append(_Explored(hill.fit.knots, hill.cells(level), [Lead.NEIGHBOUR, *tori]))
         if candidate.lead in (Lead.TORUS, Lead.NEIGHBOUR):
             window = window_round(candidate.points, candidate.cell, 0.0, self._periods, np.inf)

@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field, Flow, nearest_image
-from ..runtime import Flags, Floats, Progress, silent, subtask, workers
+from ..runtime import Flags, Floats, Progress, blas_threads, crew, silent, subtask
 from ..solution import Solution
 from ..spectral import require_motion
-from ..surfaces import subsample
 from .agenda import Agenda
 from .candidates import Candidate, Lead, find_candidates
-from .growth import ORDER, Effort, Growth, children, grow, neighbours
-from .nesting import Vortex, admitted, in_any, is_known, nested_patches
+from .growth import ORDER, Effort, Growth, children, neighbours
+from .nesting import Vortex, admitted, nested_patches
+from .trials import Trials
 from .verdict import Rejection
 
 
@@ -51,10 +50,10 @@ def solve_automatic(
         offsets = nearest_image(points - own.mean(axis=1), flow.periods)
         return np.asarray((abs(offsets) <= np.ptp(own, axis=1) / 2).all(axis=1))
 
-    with workers():  # which keeps the BLAS to one thread: more only wait on each other here
-        candidates = find_candidates(flow, wanted, brief, travelling, subtask(progress, 0.0, 0.2))
     effort = Effort(order, normalize, brief)
-    vortices, rejected = grow_all(candidates, flow, effort, subtask(progress, 0.2, 1.0))
+    with blas_threads(1):  # more only wait on each other here
+        candidates = find_candidates(flow, wanted, brief, travelling, subtask(progress, 0.0, 0.2))
+        vortices, rejected = grow_all(candidates, flow, effort, subtask(progress, 0.2, 1.0))
     return solution_of(vortices, rejected, effort, flow.periods, travelling)
 
 
@@ -65,16 +64,11 @@ def grow_all(
     agenda = Agenda(candidates, flow.periods)
     vortices: list[Vortex] = []
     rejected: Counter[Rejection] = Counter()
-    with workers() as run:
-        while wave := agenda.wave():
-            growths = run(
-                partial(_grown, flow=flow, effort=effort, vortices=vortices),
-                [_placed(candidate, agenda, vortices) for candidate in wave],
-                lambda: progress(agenda.done),
-            )
-            for candidate, growth in zip(wave, growths):
-                if candidate in agenda:
-                    vortices = _taken_in(candidate, growth, agenda, vortices, rejected)
+    with crew() as hands:
+        trials = Trials(agenda, flow, effort, hands)
+        while candidate := agenda.first:
+            growth = trials.growth(candidate, vortices, lambda: progress(agenda.done))
+            vortices = _taken_in(candidate, growth, agenda, vortices, rejected)
     return vortices, rejected
 
 
@@ -89,25 +83,6 @@ def solution_of(
         "Automatic", effort.order, effort.normalize, nested_patches(vortices), np.resize(errors[:2], 2), True,
         np.diag(periods), notes, counts,
     )  # fmt: skip
-
-
-def _placed(candidate: Candidate, agenda: Agenda, vortices: list[Vortex]) -> Candidate | None:
-    """The candidate as the `vortices` leave it, if they do.
-
-    A held streamline inside one must prove a trap, together with those that it touches.
-    """
-    points = subsample(candidate.points, 100)
-    if candidate.lead is Lead.TORUS and any(v.footprint.holds(points).mean() > 0.5 for v in vortices):
-        return replace(candidate, points=agenda.joined(candidate), inner=True)
-    if candidate.shoulder and any(v.sleeve and v.sleeve.holds(candidate.points).any() for v in vortices):
-        return None  # such as the jet through the hole of a ring
-    return candidate.outside(partial(in_any, vortices)) if vortices else candidate
-
-
-def _grown(candidate: Candidate | None, flow: Flow, effort: Effort, vortices: list[Vortex]) -> Growth:
-    if candidate is None:
-        return Growth(Rejection.KNOWN, None, None, False)
-    return grow(candidate, flow, effort, lambda rough: is_known(rough, candidate.inner, vortices))
 
 
 def _taken_in(
@@ -131,6 +106,9 @@ def _taken_in(
     rejected[Rejection.KNOWN] += len(vortices) + 1 - len(kept or vortices)
     if kept and candidate.lead is not Lead.CHILD:
         agenda.add(children(growth.summits, candidate))
+    # Its streamlines may have led the fit away from its own hill, to the vortex next door.
+    if vortex and kept and candidate.is_left_out(vortex.footprint.holds):
+        agenda.add([replace(candidate, again=True)])
     return kept or vortices
 
 

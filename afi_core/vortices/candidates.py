@@ -10,7 +10,7 @@ from typing import Callable, NamedTuple
 import numpy as np
 
 from ..fields import Flow, Nodes, norm, swirling_strength
-from ..runtime import Flags, Floats, Ints, Progress, in_parallel, silent, subtask
+from ..runtime import Flags, Floats, Ints, Progress, by_crew, in_parallel, silent, subtask
 from ..surfaces import subsample
 from . import constants as c
 from .node_hills import hills_on
@@ -45,11 +45,21 @@ class Candidate:
     observer: Floats = field(default_factory=lambda: np.zeros(3))  # the velocity of the frame of its fit
     origin: _Winding | None = None
     doubtful: bool = False  # nothing vouches for that frame
+    again: bool = False  # it has been tried once
 
     @property
     def shoulder(self) -> bool:
         """Whether it comes from a summit on the skirt of a higher hill."""
         return bool(self.origin and self.origin.hill.shoulder)
+
+    @property
+    def home(self) -> Floats:
+        """Its points, without those of a hill's streamlines, which may run on into another vortex."""
+        return self.origin.hill.points if self.origin else self.points
+
+    def is_left_out(self, holds: Callable[[Floats], Flags]) -> bool:
+        """Whether this is a hill's first trial, and the vortex that it led to hardly `holds` the hill."""
+        return bool(self.origin and not self.again and holds(self.origin.hill.seeds).mean() < c.SOME)
 
     def outside(self, taken: Callable[[Floats], Flags]) -> Candidate | None:
         """Without the turns that its streamlines make in places that are `taken`; None if few are left."""
@@ -173,7 +183,7 @@ def _followed(
         "nij,nj->ni", cells, np.random.default_rng(0).uniform(-0.5, 0.5, starts.shape)
     )
     batches = np.array_split(np.arange(len(starts)), len(starts) // _SEEDS_AT_ONCE + 1) if len(starts) else []
-    traced = in_parallel(
+    traced = by_crew(
         lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods, observers[i]), batches, progress
     )
     return [line for batch in traced for line in batch]

@@ -66,6 +66,9 @@ class _Fitter:
         self.candidate, self.flow, self.effort = candidate, flow.seen_from(candidate.observer), effort
         self.brief = effort.brief and not (candidate.inner or candidate.held)
         self.points = candidate.points
+        # Coarse knots pinch a long, thin tube into pieces. The streamline that it holds keeps them joined.
+        torus = candidate.lead is Lead.TORUS and not candidate.inner
+        self.thread = candidate.points if torus else candidate.points[:0]
         self.passed: list[Verdict] = []
         self.first: Hill | None = None
         self.refined = False
@@ -90,7 +93,7 @@ class _Fitter:
                     return verdict
                 if len(passed) > 1 and passed[-1].volume > passed[-2].volume and not capped:
                     passed.pop()  # it had outgrown the vortex
-                    self.points = passed[-1].points
+                    self.points = np.concatenate([passed[-1].points, self.thread])
                 break
             if passed and not candidate.inner and self._spoils(verdict):
                 break
@@ -100,7 +103,7 @@ class _Fitter:
                 return Rejection.KNOWN
             # A piece of a stagnant core keeps what it has had, so that it spreads along the core.
             capped = not (candidate.inner or self.brief) and verdict.hill.is_capped(verdict.edge)
-            self.points = np.concatenate([verdict.points, self.points]) if capped else verdict.points
+            self.points = np.concatenate([verdict.points, self.points if capped else self.thread])
             cell = verdict.radii / knots
             if not capped and c.ALIKE < change < 1 / c.ALIKE and len(passed) > 1 + 2 * candidate.inner:
                 break

@@ -108,6 +108,11 @@ class Hill:
         """Of the region inside this shell's outer level."""
         return self.shells[shell:].size * abs(float(np.linalg.det(self.fit.knots.cell))) / 8
 
+    def skirt(self, shell: int) -> float:
+        """The level whose region has `KNEE` times that volume."""
+        count = min(int(c.KNEE * self.shells[shell:].size), len(self.ranked) - 1)
+        return float(self.reach.ravel()[self.ranked[count]])
+
     def points(self, shell: int) -> Floats:
         """The places (n, 3) of that region's samples."""
         return self.fit.knots.points(self.fit.index(self.shells[shell:].ravel()))

@@ -99,15 +99,17 @@ class Vortex:
     def encloses(self, other: Vortex) -> bool:
         """Whether `other` is a family inside this one, and not this one again.
 
-        It is if it sits on some of several summits, or is a small trap in a vortex that holds nothing.
+        It is if it sits on some of several summits. In a vortex that holds nothing, so is a small trap, or a
+        small vortex that holds its streamlines on surfaces too exact to be of one family with these.
         """
         mine, its = self.footprint, other.footprint
         if not self.travels_with(other):
             return False
         if other.capped or its.volume > c.PROMINENCE * mine.volume or its.share_in(mine) < c.PROMINENCE:
             return False
-        trap = other.trap and not self.held and its.volume < SHARED_VOLUME * mine.volume
-        return trap or 0 < its.holds(self.summits).sum() < len(self.summits)
+        apart = other.trap or (other.held and self.angle > max(c.GOOD, c.KNEE * other.angle))
+        kernel = apart and not self.held and its.volume < SHARED_VOLUME * mine.volume
+        return kernel or 0 < its.holds(self.summits).sum() < len(self.summits)
 
     def level_round(self, child: Vortex) -> float:
         """The highest level that goes round `child` and is not the child's own."""
@@ -132,9 +134,8 @@ def near(vortices: Sequence[Vortex], box: Floats) -> list[Vortex]:
     return list(compress(vortices, (2 * apart <= np.ptp(boxes, axis=1) + np.ptp(box, axis=0)).all(axis=1)))
 
 
-def is_known(verdict: Verdict, trap: bool, vortices: Sequence[Vortex]) -> bool:
+def is_known(new: Footprint, trap: bool, vortices: Sequence[Vortex]) -> bool:
     """Whether a rough result is one of the `vortices` again, or straddles the edge of one."""
-    new = Footprint.of(verdict)
     for vortex in near(vortices, new.box):
         inside, round_ = new.share_in(vortex.footprint), vortex.footprint.share_in(new)
         straddles = SHARED_VOLUME < inside < 1 - SHARED_VOLUME and round_ < 1 - SHARED_VOLUME

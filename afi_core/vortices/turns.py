@@ -44,8 +44,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     fit, knots = hill.fit, hill.fit.knots
     samples = np.concatenate([subsample(hill.shells[shell], _LINES) for shell in shells])
     seeds, heights = fit.index(samples), hill.reach.ravel()[hill.ranked]
-    grown = min(int(c.KNEE * hill.shells[shells[0] :].size), len(hill.ranked) - 1)
-    floor = max(heights[grown], 0.001 * hill.top)
+    floor = max(hill.skirt(shells[0]), 0.001 * hill.top)
     inverse, noise = np.linalg.inv(knots.cell).T / fit.scale, hill.noise(shells[0])
 
     def direction(index: Floats) -> Floats:

@@ -165,8 +165,12 @@ class FindVortices(Filter):
         data, patches = search.flow.data, search.solution.patches
 
         def meshed(progress: Progress) -> list[list[Surface]]:
-            functions = (patch_level_sets(patch, data, contour, data.grid) for patch in patches)
-            return level_surfaces(functions, len(patches), lambda each: each.levels(count).tolist(), progress)
+            return level_surfaces(
+                lambda number: patch_level_sets(patches[number], data, contour, data.grid),
+                len(patches),
+                lambda each: each.levels(count).tolist(),
+                progress,
+            )
 
         return _Found(search.run(meshed, subtask(self.progress, 0.8, 0.9)))
 

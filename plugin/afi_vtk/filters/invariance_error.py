@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -187,13 +186,7 @@ class InvarianceErrorFilter(Filter):
         margin = settings[p.BOUNDARY_MARGIN]
         clear_of = margin_corners(vectors.grid, margin) if margin else None
         total = len(solution.patches) if solution is not None else 1
-        functions: Iterable[LevelSets]
-        if solution is not None:
-            functions = (
-                patch_level_sets(patch, given.data, contour, vectors.grid, clear_of, among=total)
-                for patch in solution.patches
-            )
-        else:
+        if solution is None:
             values = source.scalars(name)
             known = np.isfinite(values) & vectors.valid
             if not known.any():
@@ -203,13 +196,18 @@ class InvarianceErrorFilter(Filter):
             if not known.all():
                 values = np.where(known, values, np.nan)
                 vectors = Field(vectors.grid, np.where(known[..., None], vectors.vectors, np.nan))
-            functions = [LevelSets(vectors.grid, values, vectors, contour, clear_of=clear_of)]
+
+        def made(number: int) -> LevelSets:
+            if solution is None:
+                return LevelSets(vectors.grid, values, vectors, contour, clear_of=clear_of)
+            patch = solution.patches[number]
+            return patch_level_sets(patch, given.data, contour, vectors.grid, clear_of, among=total)
 
         def levels(function: LevelSets) -> list[float]:
             chosen = sorted(set(settings[ISOVALUES] or function.levels(count)))
             return [level for level in chosen if level > 0 or solution is None]
 
-        groups = level_surfaces(functions, total, levels, subtask(self.progress, 0.0, 0.6))
+        groups = level_surfaces(made, total, levels, subtask(self.progress, 0.0, 0.6))
         return _Scored([list(map(given.judged, group)) for group in groups])
 
     def _solve_higher(self, given: _Input) -> Solution:

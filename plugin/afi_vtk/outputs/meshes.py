@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from afi_core.fields import Frame
-from afi_core.runtime import Array, Floats, Ints, workers
+from afi_core.runtime import Array, Floats, Ints, is_fork, workers
 from afi_core.surfaces import Surface
 
 from .. import vtk_api as vtk
@@ -16,6 +16,8 @@ from .arrays import add_arrays, cell_array, set_points
 
 def contour(values: Floats, level: float) -> tuple[Floats, Floats, Ints]:
     """The core's `Contour`. It works in grid indices, where single precision is ample whatever the units."""
+    if is_fork():
+        vtk.vtkSMPTools.SetBackend("Sequential")
     image = vtk.vtkImageData()
     image.SetDimensions(*values.shape)
     flat = values.ravel(order="F")
