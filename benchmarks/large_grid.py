@@ -15,7 +15,7 @@ import numpy as np
 from known_vortices.curves import Curve
 from known_vortices.geometry import Floats, pose
 from known_vortices.inserts import Insert, Tube
-from measure import peak_gigabytes, row
+from measure import peak_gigabytes, row, watch_forks
 from speed import dense_factor
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import vtkImageData, vtkPolyData
@@ -77,6 +77,7 @@ def count_found(inserts: list[Insert], cores: vtkPolyData) -> int:
 
 
 def main(side: int = 400) -> None:
+    watch_forks()
     inserts = rings()
     image, size = image_of(inserts, side), 12 * side**3 / 1e9
     finder, before, began = FindVortices(), peak_gigabytes(), time.perf_counter()

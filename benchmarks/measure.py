@@ -14,6 +14,11 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "plugin"), str(ROOT / "tests")]
 
+from afi_core.runtime import shared_zeros  # noqa: E402
+from afi_core.runtime.allocation import PROC, number, text  # noqa: E402
+
+_with_forks = shared_zeros(1)  # kilobytes
+
 DATA = Path(os.environ.get("AFI_DATA", ROOT.parent / "shared" / "data"))  # third-party files; optional
 CHANNEL = DATA / "channel_dns_2x.vtr"
 CHANNEL_BOXES = {"Periodic": (1, 0, 1), "BoxSize": (2, 1, 1.5), "BoxOverlap": (0.5, 0.5, 1 / 3)}
@@ -36,10 +41,26 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
 
 
 def peak_gigabytes() -> float:
-    """The most memory that this process has held."""
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    )
+    """The most memory that this process has held, with that of its forks since `watch_forks`."""
+    own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return max(own, 1024 * float(_with_forks[0])) / 1e9
+
+
+def watch_forks() -> None:
+    """Sample them five times a second, counting shared pages once. A thread here would stop the forking."""
+    parent = os.getpid()
+    if sys.platform != "linux" or os.fork():
+        return
+    try:
+        while os.getppid() == parent:
+            family = {str(parent), *text(PROC / f"{parent}/task/{parent}/children").split()} - {
+                str(os.getpid())
+            }
+            held = sum(number(PROC / each / "smaps_rollup", "Pss:") or 0 for each in family)
+            _with_forks[0] = max(_with_forks[0], held)
+            time.sleep(0.2)
+    finally:
+        os._exit(0)
 
 
 def row(*cells: Any) -> None:

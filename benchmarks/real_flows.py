@@ -13,7 +13,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, keep, peak_gigabytes, row
+from measure import DATA, keep, peak_gigabytes, row, watch_forks
 from scipy.spatial import Delaunay
 
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
@@ -53,6 +53,7 @@ def cases() -> list[Case]:
 
 
 def run(case: Case) -> None:
+    watch_forks()
     with tempfile.TemporaryDirectory() as folder:
         path = DATA / case.file
         if path.suffix == ".xz":

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from afi_core.runtime import is_fork
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -17,3 +19,14 @@ def shared_data():
 @pytest.fixture(scope="session")
 def sample_data():
     return ROOT / "sample_data"
+
+
+@pytest.fixture
+def use_crew(monkeypatch):
+    """Sets the number of cores, and whether jobs fork."""
+
+    def use(cores, forks):
+        monkeypatch.setattr("afi_core.runtime.threads.allotted_cores", lambda: cores)
+        monkeypatch.setattr("afi_core.runtime.crews.may_fork", lambda: forks and not is_fork())
+
+    return use

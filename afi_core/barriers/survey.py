@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field, Flow, Grid
-from ..runtime import Array, Ints, Progress, available_memory, in_turn, shared_zeros, subtask
+from ..runtime import Array, Ints, Progress, in_turn, shared_zeros, subtask
 from ..solution import Solution
 from ..solve import PUBLISHED
 from ..surfaces import Contour, Surface
@@ -107,8 +107,10 @@ class Survey:
                 stop.set()
                 raise
 
-        reports, fitting = {}, int(available_memory() / self._solver.memory)
-        for index, (reports[index], entry, tile) in in_turn(one, range(len(boxes)), tick, fitting or 1):
+        reports = {}
+        for index, (reports[index], entry, tile) in in_turn(
+            one, range(len(boxes)), tick, self._solver.memory
+        ):
             if entry:
                 self._cache.keep(entry)
                 starts[boxes[index].limits.tobytes()] = entry.solution

@@ -4,7 +4,7 @@ from . import openblas
 from .arrays import Array, Flags, Floats, Ints, Numbers
 from .banded import solve_banded
 from .blas import blas_threads
-from .crew import Crew, by_crew, crew, in_turn
+from .crews import Crew, by_crew, crew, in_turn
 from .forks import is_fork, shared_zeros
 from .linear import matmul, news_of_slowness
 from .memory import available_memory, other_ranks_idle, require_memory

@@ -20,6 +20,9 @@ from .nesting import Vortex, admitted, nested_patches
 from .trials import Trials
 from .verdict import Rejection
 
+_MOST_AT_ONCE = 8  # growths: any further ahead would seldom stand
+_MEMORY = 1e9  # bytes for one of them
+
 
 def solve_automatic(
     field: Field | Flow,
@@ -64,7 +67,7 @@ def grow_all(
     agenda = Agenda(candidates, flow.periods)
     vortices: list[Vortex] = []
     rejected: Counter[Rejection] = Counter()
-    with crew() as hands:
+    with crew(_MOST_AT_ONCE, _MEMORY) as hands:
         trials = Trials(agenda, flow, effort, hands)
         while candidate := agenda.first:
             growth = trials.growth(candidate, vortices, lambda: progress(agenda.done))

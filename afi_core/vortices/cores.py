@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from ..fields import SplinePatch, dot, nearest_image, norm, unit
 from ..runtime import Flags, Floats
 from ..streamlines import Velocity
 from ..surfaces import subsample
+from . import constants as c
 
 _BALL = np.array([p for p in np.ndindex(3, 3, 3) if p != (1, 1, 1)]) - 1.0
 _STEP = 0.75  # cells along the core
@@ -61,43 +63,81 @@ def core_of(patch: SplinePatch, height: float, velocity: Velocity) -> Core:
     level = float(np.interp(height, np.linspace(0, 1, len(patch.levels)), patch.levels))
     ridge = _Ridge(patch, level, velocity)
     line, closed = ridge.line()
-    area, circulation = ridge.widest(line)
+    if closed and ridge.circles_summit(line):
+        ridge = replace(ridge, broad=True)
+        line, closed = ridge.line()
+    area, circulation = ridge.widest(line, closed)
     points = patch.knots.points(line[::-1] if circulation < 0 else line)
     return Core(points, closed, float(np.sqrt(area / np.pi)), abs(circulation))
 
 
 @dataclass(frozen=True, eq=False)
 class _Ridge:
-    """Of the spline of `patch`, where that is above `level`."""
+    """Of the spline of `patch`, where that is above `level`.
+
+    A `broad` one is looked at from twice as far, and is led by the swirl alone.
+    """
 
     patch: SplinePatch
     level: float
     velocity: Velocity
+    broad: bool = False
+
+    def circles_summit(self, loop: Floats) -> bool:
+        """Whether a closed line has no hole: it is then a streamline round the core, on H's flat top."""
+        if norm(loop[-1] - loop[0]) > _STEP:  # it goes round the domain
+            return False
+        heights = self._spline(np.vstack([loop.mean(axis=0), loop]))[0] - self.level
+        return bool(heights[0] > c.PROMINENCE * heights[1:].mean())
 
     def line(self) -> tuple[Floats, bool]:
         """Both ways from the summit, and whether it closes."""
-        cells = np.argwhere(self.patch.support & (self.patch.coefficients > self.level)).astype(float)
-        heights = np.where(self._inside(cells), self._spline(cells)[0], -np.inf)
-        start = cells[np.argmax(heights)]
-        along = self._direction(start, None)
-        start = self._centred(self._centred(start, along), along)
-        ahead, closed = self._followed(start, along, len(cells))
-        return (
-            ahead if closed else np.vstack([self._followed(start, -along, len(cells))[0][:0:-1], ahead])
-        ), closed
+        # H may have a spike where the core meets a wall, so the start is where it is high all round.
+        heights = np.where(self._region, self.patch.coefficients - self.level, 0)
+        heights = ndimage.gaussian_filter(heights, self._reach, mode="wrap") * self._region
+        start = np.array(np.unravel_index(np.argmax(heights), heights.shape), float)
+        along, most = self._direction(start, None), int(self._region.sum())
+        for _ in range(int(2 * self._reach)):
+            place = self._centred(start, along, self._reach)
+            if self._inside(place[None])[0]:
+                start, along = place, self._direction(place, along)
+        ahead, closed = self._followed(start, along, most)
+        line = ahead if closed else np.vstack([self._followed(start, -along, most)[0][:0:-1], ahead])
+        return (line if self.broad or len(line) < 2 else self._sharpened(line, closed)), closed
 
-    def widest(self, line: Floats) -> tuple[float, float]:
+    def _sharpened(self, line: Floats, closed: bool) -> Floats:
+        """From afar, the top of a lopsided ridge seems to lie aside."""
+        tangents = unit(np.gradient(line, axis=0))
+        near = [self._centred(self._centred(p, t, 1.0), t, 1.0) for p, t in zip(line, tangents)]
+        moved = line + self._smoothed(near - line, closed)
+        return np.where(self._inside(moved)[:, None], moved, line)
+
+    def _smoothed(self, rows: Floats, closed: bool) -> Floats:
+        """Along a line, whose last row repeats the first if it is `closed`."""
+        own = rows[: len(rows) - closed]
+        own = ndimage.gaussian_filter1d(own, self._reach, axis=0, mode="wrap" if closed else "nearest")
+        return np.resize(own, rows.shape)
+
+    def widest(self, line: Floats, closed: bool) -> tuple[float, float]:
         """The area of the widest section, and the circulation round it. Whole sections come first."""
         tangents = np.gradient(line, axis=0) if len(line) > 1 else self._direction(line[0], None)[None]
-        stations = subsample(np.arange(len(line)), _STATIONS)
-        rims, cut = self._rims(line[stations], tangents[stations])
-        rims = rims @ self.patch.knots.cell.T
+        tangents = self._smoothed(tangents, closed)
+        stations, cell = subsample(np.arange(len(line)), _STATIONS), self.patch.knots.cell
+        # A plane that is square to a bent core among the knots is oblique in space. But where the axes have
+        # different units, one that is square in space is no section at all. The flow goes round the true one.
+        normals = np.stack([tangents[stations] @ cell.T @ cell, tangents[stations]], axis=1).reshape(-1, 3)
+        rims, cut = self._rims(line[stations].repeat(2, axis=0), normals)
+        rims = self.patch.knots.points(rims.reshape(-1, 3)).reshape(rims.shape)
         sides = (np.roll(rims, -1, axis=1) - np.roll(rims, 1, axis=1)) / 2
         areas = norm(np.cross(rims - rims.mean(axis=1, keepdims=True), sides).sum(axis=1)) / 2
-        best = np.argmax(areas * (cut == cut.min()))
-        vectors = self.velocity(rims[best] + self.patch.knots.origin) - self.patch.velocity
-        sense = np.sign(np.linalg.det(self.patch.knots.cell))
-        return float(areas[best]), float(sense * np.nansum(vectors * sides[best]))
+        vectors = self.velocity(rims.reshape(-1, 3)).reshape(rims.shape) - self.patch.velocity
+        shares = np.nan_to_num(dot(vectors, sides))
+        in_space, in_knots = (
+            abs(own.sum()) / (abs(own).sum() + 1e-300) for own in (shares[::2], shares[1::2])
+        )
+        plane = int(c.ALIKE * in_knots > in_space)
+        best = 2 * np.argmax((areas * (cut == cut[plane::2].min()))[plane::2]) + plane
+        return float(areas[best]), float(np.sign(np.linalg.det(cell)) * shares[best].sum())
 
     def _rims(self, centres: Floats, tangents: Floats) -> tuple[Floats, Floats]:
         """Where rays across the core leave the vortex (k, rays, 3), and how many a wall stops (k,)."""
@@ -120,7 +160,7 @@ class _Ridge:
         knots, line = self.patch.knots, [start]
         for _ in range(most):
             guess = line[-1] + _STEP * along
-            place = self._centred(guess, along)
+            place = self._centred(guess, along, self._reach)
             if not self._inside(place[None])[0]:
                 rest = np.linspace(line[-1], guess, 8)[1:]
                 line += list(rest[np.logical_and.accumulate(self._inside(rest))][-1:])
@@ -138,15 +178,16 @@ class _Ridge:
 
     def _direction(self, place: Floats, before: Floats | None) -> Floats:
         """The axis of the swirl round a point of the core, and the flow along it. Either may be missing."""
-        points = place + _BALL
+        points = place + self._reach * _BALL
         vectors = np.nan_to_num(unit(self._vectors(points)))
         swirl, stream = np.cross(vectors, unit(self._spline(points)[1])).sum(axis=0), vectors.sum(axis=0)
+        stream = stream * (not self.broad)
         lead = max(swirl, stream, key=norm) if before is None else before
         return unit(np.sign(swirl @ lead) * swirl + np.sign(stream @ lead) * stream + 1e-9 * (lead + 1e-9))
 
-    def _centred(self, place: Floats, along: Floats) -> Floats:
-        """A Newton step across the core, to the top of H as it looks from a cell away."""
-        aside = _BALL - np.outer(_BALL @ along, along)
+    def _centred(self, place: Floats, along: Floats, reach: float) -> Floats:
+        """A Newton step across the core, to the top of H as it looks from `reach` cells away."""
+        aside = reach * (_BALL - np.outer(_BALL @ along, along))
         slopes = self._spline(place + aside)[1]
         curvature = -dot(slopes, aside).sum() / dot(aside, aside).sum()
         rise = slopes.mean(axis=0) - (slopes.mean(axis=0) @ along) * along
@@ -161,6 +202,19 @@ class _Ridge:
 
     def _vectors(self, index: Floats) -> Floats:
         return (self.velocity(self.patch.knots.points(index)) - self.patch.velocity) @ self._inverse
+
+    @cached_property
+    def _region(self) -> Flags:
+        """The cells of the knots that are inside."""
+        region = self.patch.support & (self.patch.coefficients > self.level)
+        region[region] = self._inside(np.argwhere(region).astype(float))
+        return region
+
+    @cached_property
+    def _reach(self) -> float:
+        """Cells: about a third of the radius. Nearer to the core, H is too flat and rough to show the way."""
+        rim = sum(np.count_nonzero(np.diff(self._region, axis=a)) for a in range(3))
+        return (1 + self.broad) * max(float(self._region.sum()) / (rim + 1), 1.0)
 
     @cached_property
     def _inverse(self) -> Floats:

@@ -116,7 +116,8 @@ class _Fitter:
         if isinstance(verdict, Rejection):
             lost = verdict is Rejection.STRAIGHT and self.candidate.held
             return lost or (verdict is Rejection.CROSSED and self.record <= c.GOOD)
-        if self.candidate.held and _in(verdict.hill.fit.knots.cell, verdict.radii)[2] < c.DETAIL / _ROUGH**2:
+        exact = self.candidate.held or verdict.best <= c.GOOD  # so that it errs by its knots alone
+        if exact and _in(verdict.hill.fit.knots.cell, verdict.radii)[2] < c.DETAIL / _ROUGH**2:
             return True
         worse = verdict.best > max(c.SLACK * self.record, c.GOOD / c.KNEE)
         return self.record <= c.GOOD and (worse or self._breaks(verdict))

@@ -20,7 +20,7 @@ from .growth import Effort, Growth, grow
 from .nesting import Footprint, Vortex, in_any, is_known
 from .verdict import Rejection, Verdict
 
-_AHEAD = 4  # growths for each core that may wait for their turn, at some 50 MB each
+_AHEAD = 4  # growths for each spare core that may wait for their turn, at some 50 MB each
 
 
 class _Grown(NamedTuple):

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import pyvista as pv
+from scipy.spatial import cKDTree
 
 from afi_core import flows
 from afi_vtk import ApproximateFirstIntegral, FindVortices, InvarianceErrorFilter
@@ -97,6 +98,25 @@ def test_a_column_on_a_mesh_has_the_closed_form_circulation_and_lets_the_flow_th
     assert table["Length"][0] == pytest.approx(6, rel=0.03)
     assert abs(cores.points[:, :2]).max() < 0.04
     assert (surfaces.point_data["zone"] == 7).all()
+
+
+def test_the_section_of_a_long_bent_tube_is_square_to_its_core():
+    def flow(x):
+        """Lamb and Oseen's column along the curve x = 0.8 cos(z / 2), with as much flow along it."""
+        slope = -0.4 * np.sin(x[..., 2] / 2)
+        along = np.stack([slope, 0 * slope, 1 + 0 * slope], axis=-1) / np.hypot(1, slope)[..., None]
+        aside = np.stack([x[..., 0] - 0.8 * np.cos(x[..., 2] / 2), x[..., 1], 0 * slope], axis=-1)
+        swirl = np.cross(along, aside)
+        squares = (swirl**2).sum(axis=-1, keepdims=True) + 1e-12
+        return along - np.expm1(-squares / 0.2**2) / squares * swirl * 0.2
+
+    data = image_of(flow, [-1.4, 1.4, -0.6, 0.6, 0, 4 * np.pi], (57, 25, 90))
+    surfaces, cores, table = outputs(data, Observer="Fixed", DetectPeriodic=False, Order=7)
+    assert table.n_rows == 1
+    x, y, z = cores.points.T
+    assert np.hypot(x - 0.8 * np.cos(z / 2), y).max() < 0.2 / 2
+    gaps = cKDTree(cores.points).query(surfaces.points)[0]
+    assert 0.9 * np.median(gaps) < table["Radius"][0] < gaps.max()
 
 
 def test_a_periodic_tube_is_recognised_and_its_arrays_are_folded_into_the_data():

@@ -1,6 +1,7 @@
 """Kinds of flow that defeat a search of the whole domain at one scale. Each has a known answer."""
 
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -61,6 +62,20 @@ def test_a_ring_is_found_where_the_mesh_is_fine_in_a_domain_300_times_as_wide(ki
     (torus,) = outermost(mesh if kind == "structured" else mesh.cast_to_unstructured_grid())
     assert torus.euler == 0
     assert torus.encloses((0, 1, 0))
+
+
+def test_the_vortices_are_the_same_for_any_number_of_forks_or_threads(use_crew):
+    def flow(x):
+        return sum(smoke_ring(x - [0, 0, z]) for z in (-0.55, 0.55)) + np.array([0.002, 0, 0.001])
+
+    image, results = image_of(flow, [-1.6, 1.6, -1.6, 1.6, -1.2, 1.2], (30, 30, 24)), []
+    for cores, forks in ((1, False), (3, False), (3, sys.platform == "linux")):
+        use_crew(cores, forks)
+        results.append(outermost(image, Order=6))
+    assert [owners(results[0], (1, 0, z)) for z in (-0.55, 0.55)] in ([[0], [1]], [[1], [0]])
+    for one, *others in zip(*results):
+        assert all(np.array_equal(one.points, other.points) for other in others)
+        assert all(one["Drift"] == other["Drift"] for other in others)
 
 
 def test_stretching_and_turning_the_domain_keeps_the_vortex():

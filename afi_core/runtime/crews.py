@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import selectors
-import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
@@ -12,7 +11,7 @@ from typing import Any, Callable, TypeVar
 
 from .blas import blas_threads
 from .forks import Fork, may_fork
-from .memory import sharing_memory
+from .memory import available_memory, sharing_memory
 from .progress import Progress
 from .threads import cores, limit_cores
 
@@ -20,6 +19,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _PATIENCE = 0.1  # seconds
+_MEMORY = 3e8  # bytes for an ordinary job
 
 
 class Crew:
@@ -91,10 +91,10 @@ class Crew:
 
 
 @contextmanager
-def crew(limit: int | None = None) -> Iterator[Crew]:
-    """One of up to `limit` cores. No job outlives the block."""
+def crew(limit: int, memory: float) -> Iterator[Crew]:
+    """One for up to `limit` jobs at once, which may each need this `memory`. No job outlives the block."""
     with blas_threads(1):
-        hands = Crew(min(cores(), limit or sys.maxsize))
+        hands = Crew(int(max(min(cores(), limit, available_memory() / memory), 1)))
         try:
             yield hands
         finally:
@@ -102,10 +102,10 @@ def crew(limit: int | None = None) -> Iterator[Crew]:
 
 
 def in_turn(
-    function: Callable[[T], R], items: Sequence[T], progress: Progress, limit: int | None = None
+    function: Callable[[T], R], items: Sequence[T], progress: Progress, memory: float = _MEMORY
 ) -> Iterator[tuple[int, R]]:
     """Each item's number and its result from a `Crew`, as they come. `progress` gets the share done."""
-    with crew(min(len(items), limit or sys.maxsize) or 1) as hands:
+    with crew(len(items), memory) as hands:
         jobs: dict[int, Future[R]] = {}
         begun = 0
         while jobs or begun < len(items):
