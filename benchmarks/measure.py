@@ -47,7 +47,7 @@ def peak_gigabytes() -> float:
 
 
 def watch_forks() -> None:
-    """Sample them five times a second, counting shared pages once. A thread here would stop the forking."""
+    """Sample them twice a second, counting shared pages once. A thread here would stop the forking."""
     parent = os.getpid()
     if sys.platform != "linux" or os.fork():
         return
@@ -58,7 +58,7 @@ def watch_forks() -> None:
             }
             held = sum(number(PROC / each / "smaps_rollup", "Pss:") or 0 for each in family)
             _with_forks[0] = max(_with_forks[0], held)
-            time.sleep(0.2)
+            time.sleep(0.5)
     finally:
         os._exit(0)
 

@@ -18,7 +18,7 @@ from .observers import AT_REST, Observer, Poll, Swirl, alone, observers_of
 from .twins import Streamline, follow_twins
 
 _SEEDS_AT_ONCE = 4096
-_MOST_POINTS = 50_000  # that stand for a hill
+_MOST_POINTS, _MOST_LINES = 50_000, 16  # that stand for a hill
 _MANY_NODES = 1 << 23  # from which the swirl of single-precision data is kept in single precision
 
 
@@ -104,7 +104,10 @@ class _Winding:
         hill, best = self.hill, self.best
         if best.turns < c.SLACK * c.TURNS * (c.KNEE if hill.shoulder else 1):
             return None
-        points = np.concatenate([hill.points, _filled(best, hill.grain)])
+        # One streamline that leaves may go anywhere. Those that wind nearly as much outline the vortex.
+        alike = [line for line in self.lines if line.turns >= c.PROMINENCE * best.turns]
+        lines = [best] if best.held else alike[:: len(alike) // _MOST_LINES + 1]
+        points = np.concatenate([hill.points, *(_filled(line, hill.grain) for line in lines)])
         return Candidate(
             Lead.SWIRL, points, hill.cell, hill.grain, held=best.held, observer=observer.velocity,
             origin=self, doubtful=observer.doubtful,
