@@ -105,8 +105,8 @@ class _Winding:
         if best.turns < c.SLACK * c.TURNS * (c.KNEE if hill.shoulder else 1):
             return None
         # One streamline that leaves may go anywhere. Those that wind nearly as much outline the vortex.
-        alike = [line for line in self.lines if line.turns >= c.PROMINENCE * best.turns]
-        lines = [best] if best.held else alike[:: len(alike) // _MOST_LINES + 1]
+        lines = sorted(self.lines, key=lambda line: -line.turns)[: 1 if best.held else _MOST_LINES]
+        lines = [line for line in lines if line.turns >= c.PROMINENCE * best.turns]
         points = np.concatenate([hill.points, *(_filled(line, hill.grain) for line in lines)])
         return Candidate(
             Lead.SWIRL, points, hill.cell, hill.grain, held=best.held, observer=observer.velocity,

@@ -120,7 +120,9 @@ class _Fitter:
         if exact and _in(verdict.hill.fit.knots.cell, verdict.radii)[2] < c.DETAIL / _ROUGH**2:
             return True
         worse = verdict.best > max(c.SLACK * self.record, c.GOOD / c.KNEE)
-        return self.record <= c.GOOD and (worse or self._breaks(verdict))
+        if self.record > c.GOOD:  # a rough vortex also gets worse as it reaches out, but it does not shrink
+            return worse and verdict.volume < c.ALIKE * self.passed[-1].volume
+        return worse or self._breaks(verdict)
 
     def _breaks(self, verdict: Verdict) -> bool:
         """Whether only a piece is left of the vortex, and no better for it."""
