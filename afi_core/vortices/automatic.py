@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..spectral import require_motion
 from .agenda import Agenda
 from .candidates import Candidate, Lead, find_candidates
 from .growth import ORDER, Effort, Growth, children, neighbours
-from .nesting import Vortex, admitted, nested_patches
+from .nesting import Footprint, Vortex, admitted, near, nested_patches
 from .trials import Trials
 from .verdict import Rejection
 
@@ -112,7 +112,16 @@ def _taken_in(
     # Its streamlines may have led the fit away from its own hill, to the vortex next door.
     if vortex and kept and candidate.is_left_out(vortex.footprint.holds):
         agenda.add([replace(candidate, again=True)])
+    if vortex and candidate.lead is Lead.SWIRL:
+        pieces = filter(vortex.continues, near(vortices, vortex.footprint.box))
+        agenda.add(_joined([vortex.footprint, piece.footprint], candidate) for piece in pieces)
     return kept or vortices
+
+
+def _joined(pieces: Sequence[Footprint], of: Candidate) -> Candidate:
+    points = np.concatenate([piece.places() for piece in pieces])
+    cell = np.linalg.cholesky(sum(piece.knots.cell @ piece.knots.cell.T for piece in pieces) / len(pieces))
+    return Candidate(Lead.PIECES, points, cell, of.grain, observer=of.observer, doubtful=of.doubtful)
 
 
 def _why_nothing(rejected: Iterable[tuple[str, int]], travelling: bool) -> str:

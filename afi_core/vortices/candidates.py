@@ -28,6 +28,7 @@ class Lead(Enum):
     SWIRL = auto()  # a hill of the swirling strength
     TORUS = auto()  # a streamline that is held
     NEIGHBOUR = auto()  # a hill of H beside another candidate
+    PIECES = auto()  # two results that may be parts of one tube
     CHILD = auto()  # a summit of H inside a vortex
 
 

@@ -40,6 +40,10 @@ class Footprint:
     def holds(self, points: Floats) -> Flags:
         return self.knots.nearest(self.cells, points)
 
+    def places(self) -> Floats:
+        """The middles (n, 3) of its cells."""
+        return self.knots.points(np.argwhere(self.cells))
+
     def share_in(self, other: Footprint) -> float:
         return float(other.holds(self.points).mean())
 
@@ -110,6 +114,14 @@ class Vortex:
         apart = other.trap or (other.held and self.angle > max(c.GOOD, c.KNEE * other.angle))
         kernel = apart and not self.held and its.volume < SHARED_VOLUME * mine.volume
         return kernel or 0 < its.holds(self.summits).sum() < len(self.summits)
+
+    def continues(self, other: Vortex) -> bool:
+        """Whether this may be more of the same tube. The fit of a long one can stall short of its end."""
+        mine, its = self.footprint, other.footprint
+        if self.held or other.held or min(self.angle, other.angle) > c.GOOD or not self.travels_with(other):
+            return False
+        shared = max(mine.share_in(its) * mine.volume, its.share_in(mine) * its.volume)
+        return 0 < shared < min(mine.volume, its.volume) - c.SOME**2 * max(mine.volume, its.volume)
 
     def level_round(self, child: Vortex) -> float:
         """The highest level that goes round `child` and is not the child's own."""

@@ -107,6 +107,8 @@ def _grown(candidate: Candidate, flow: Flow, effort: Effort, vortices: list[Vort
     answers: list[tuple[Footprint, bool]] = []
 
     def known(verdict: Verdict) -> bool:
+        if candidate.lead is Lead.PIECES:  # it is meant to take their place
+            return False
         rough = Footprint.of(verdict)
         answers.append((rough, is_known(rough, candidate.inner, vortices)))
         return answers[-1][1]
