@@ -119,7 +119,7 @@ class _Ridge:
         return np.resize(own, rows.shape)
 
     def widest(self, line: Floats, closed: bool) -> tuple[float, float]:
-        """The area of the widest section, and the circulation round it. Whole sections come first."""
+        """The area of the widest section, and the circulation round those as wide. Whole ones come first."""
         tangents = np.gradient(line, axis=0) if len(line) > 1 else self._direction(line[0], None)[None]
         tangents = self._smoothed(tangents, closed)
         stations, cell = subsample(np.arange(len(line)), _STATIONS), self.patch.knots.cell
@@ -136,8 +136,10 @@ class _Ridge:
             abs(own.sum()) / (abs(own).sum() + 1e-300) for own in (shares[::2], shares[1::2])
         )
         plane = int(c.ALIKE * in_knots > in_space)
-        best = 2 * np.argmax((areas * (cut == cut[plane::2].min()))[plane::2]) + plane
-        return float(areas[best]), float(np.sign(np.linalg.det(cell)) * shares[best].sum())
+        areas = areas[plane::2] * (cut[plane::2] == cut[plane::2].min())
+        # Along an even tube, chance decides which is the very widest, though the circulation may differ.
+        circulation = shares[plane::2][areas >= c.ALIKE * areas.max()].sum(axis=1).mean()
+        return float(areas.max()), float(np.sign(np.linalg.det(cell)) * circulation)
 
     def _rims(self, centres: Floats, tangents: Floats) -> tuple[Floats, Floats]:
         """Where rays across the core leave the vortex (k, rays, 3), and how many a wall stops (k,)."""
@@ -160,7 +162,9 @@ class _Ridge:
         knots, line = self.patch.knots, [start]
         for _ in range(most):
             guess = line[-1] + _STEP * along
-            place = self._centred(guess, along, self._reach)
+            # H falls off past a face or a wall, which would turn the line aside.
+            ending = np.isnan(self._vectors(guess[None] + self._reach * along)).any()
+            place = guess if ending else self._centred(guess, along, self._reach)
             if not self._inside(place[None])[0]:
                 rest = np.linspace(line[-1], guess, 8)[1:]
                 line += list(rest[np.logical_and.accumulate(self._inside(rest))][-1:])
@@ -173,7 +177,8 @@ class _Ridge:
                 if met < len(line) / 4:
                     return np.array([*line[met:], place + gaps[met]]), True
                 return np.array(line[: met + 1]), False  # it has run into a ring, such as a bubble's
-            along = unit(self._direction(place, along) + unit(place - line[-2]))
+            if not ending:
+                along = unit(self._direction(place, along) + unit(place - line[-2]))
         return np.array(line), False
 
     def _direction(self, place: Floats, before: Floats | None) -> Floats:

@@ -117,8 +117,8 @@ class Vortex:
 
     def continues(self, other: Vortex) -> bool:
         """Whether this may be more of the same tube. The fit of a long one can stall short of its end."""
-        mine, its = self.footprint, other.footprint
-        if self.held or other.held or min(self.angle, other.angle) > c.GOOD or not self.travels_with(other):
+        mine, its = self.sleeve or self.footprint, other.sleeve or other.footprint
+        if self.trap or other.trap or min(self.angle, other.angle) > c.GOOD or not self.travels_with(other):
             return False
         shared = max(mine.share_in(its) * mine.volume, its.share_in(mine) * its.volume)
         return 0 < shared < min(mine.volume, its.volume) - c.SOME**2 * max(mine.volume, its.volume)
@@ -158,6 +158,11 @@ def is_known(new: Footprint, trap: bool, vortices: Sequence[Vortex]) -> bool:
 
 def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
     """The `vortices` with `new` in place of any that it repeats; None if one of those is better."""
+
+    # A slice of a stagnant core may be far wider than the tubes that run through it.
+    others = [other for other in near(vortices, new.footprint.box) if not other.capped]
+    if new.capped and any(other.footprint.share_in(new.footprint) > 0 for other in others):
+        return None
 
     def repeats(other: Vortex) -> bool:
         shared = max(new.footprint.share_in(other.footprint), other.footprint.share_in(new.footprint))

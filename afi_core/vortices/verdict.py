@@ -142,12 +142,12 @@ def judge(
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
     closed = held and (roams or _is_ring(hill, shells[0]))
     whole = ~hill.cut_shells()[shells]
-    capped = bool(held and not closed and whole.all())
-    if trap and capped:
+    if trap and not closed and whole.all():
         return Rejection.STRAIGHT
     # A vortex that is mostly clear of walls and faces ends half a shell before it meets one.
     clear = int(np.argmax(whole)) if whole.mean() >= 0.5 and whole.sum() > 1 else 0
     depth = max(hill.cut_depth(shells[clear] - 1) - 0.5, 0.0) if clear else 0.5
+    capped = bool(held and not closed and whole[clear:].all())
     return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(closed), capped, depth)
 
 

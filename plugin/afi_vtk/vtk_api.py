@@ -14,6 +14,7 @@ from vtkmodules.vtkCommonCore import (
     vtkCharArray,
     vtkCommand,
     vtkDataArray,
+    vtkIdList,
     vtkInformation,
     vtkInformationVector,
     vtkOutputWindow,

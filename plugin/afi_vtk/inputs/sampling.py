@@ -99,7 +99,7 @@ def _in_cells(volumes: Sequence[vtk.vtkDataSet], places: Floats) -> dict[str, Fl
 
 
 def _at_nearest_points(blocks: Sequence[vtk.vtkDataSet], places: Floats) -> dict[str, Floats]:
-    """The point arrays at the points nearest to `places`, and the gaps to those."""
+    """The arrays at the points nearest to `places` or in a cell there, and the gaps to those."""
     columns = {_GAPS: np.full(len(places), np.inf)}
     for block in blocks:
         gaps, points = np.zeros(0), np.zeros(0, int)
@@ -108,7 +108,20 @@ def _at_nearest_points(blocks: Sequence[vtk.vtkDataSet], places: Floats) -> dict
         rows = np.flatnonzero(gaps < columns[_GAPS])
         arrays = {name: a[points[rows]] for name, a in _numeric(block.GetPointData()).items()}
         _put(columns, len(places), rows, {_GAPS: gaps[rows], **arrays})
+        if of_cells := {name: a for name, a in _numeric(block.GetCellData()).items() if name not in arrays}:
+            cells = _cells_at(block, points[rows])
+            rows, cells = rows[cells >= 0], cells[cells >= 0]
+            _put(columns, len(places), rows, {name: a[cells] for name, a in of_cells.items()})
     return columns
+
+
+def _cells_at(block: vtk.vtkDataSet, points: Ints) -> Ints:
+    """One cell at each of the `points`, or −1."""
+    cells, around = np.full(len(points), -1), vtk.vtkIdList()
+    for row, point in enumerate(points.tolist()):
+        block.GetPointCells(point, around)
+        cells[row] = around.GetId(0) if around.GetNumberOfIds() else -1
+    return cells
 
 
 def _put(columns: dict[str, Floats], count: int, rows: Ints, arrays: Mapping[str, Array]) -> None:
