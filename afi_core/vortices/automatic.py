@@ -105,7 +105,7 @@ def _taken_in(
     if isinstance(verdict, Rejection):
         rejected[verdict] += 1
         return vortices
-    kept = vortex and admitted(vortex, vortices)
+    kept = vortex and admitted(vortex, vortices, candidate.lead is Lead.PIECES)
     rejected[Rejection.KNOWN] += len(vortices) + 1 - len(kept or vortices)
     if kept and candidate.lead is not Lead.CHILD:
         agenda.add(children(growth.summits, candidate))

@@ -156,8 +156,11 @@ def is_known(new: Footprint, trap: bool, vortices: Sequence[Vortex]) -> bool:
     return False
 
 
-def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
-    """The `vortices` with `new` in place of any that it repeats; None if one of those is better."""
+def admitted(new: Vortex, vortices: Sequence[Vortex], joined: bool = False) -> list[Vortex] | None:
+    """The `vortices` with `new` in place of any that it repeats; None if one of those is better.
+
+    If it is `joined` from pieces, one of them is no better for winding more, as its inner part would.
+    """
 
     # A slice of a stagnant core may be far wider than the tubes that run through it.
     others = [other for other in near(vortices, new.footprint.box) if not other.capped]
@@ -172,7 +175,8 @@ def admitted(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
     # Hills come first, and they know their own frames. A wrong frame may well give a larger surface.
     if not all(map(new.travels_with, repeated)):
         return None
-    if any(other.worth >= new.worth or (other.trap and not new.held) for other in repeated):
+    rivals = [v for v in repeated if v.held or not joined or v.footprint.volume >= new.footprint.volume]
+    if any(other.worth >= new.worth or (other.trap and not new.held) for other in rivals):
         return None
     return [*(vortex for vortex in vortices if vortex not in repeated), new]
 

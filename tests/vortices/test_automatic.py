@@ -178,6 +178,8 @@ def test_the_whole_junction_has_four_trapping_bubbles(sample_data):
         assert bubble[0]["Retention"] >= 0.4
         assert bubble[0]["ParentId"] >= 0
         assert np.median([s.facet_angle(flow) for s in bubble]) < 2
+    tubes = [family[0] for family in families(found)[:2]]
+    assert all(np.ptp(tube.points[:, 0]) > 3.5 for tube in tubes)  # from outlet to outlet
     fluid = interpolator(image, "vtkValidPointMask")
     assert min(fluid(s.points).min() for s in found) > 0.999
 
