@@ -108,9 +108,8 @@ class Survey:
                 raise
 
         reports = {}
-        for index, (reports[index], entry, tile) in in_turn(
-            one, range(len(boxes)), tick, self._solver.memory
-        ):
+        for index, (report, entry, tile) in in_turn(one, range(len(boxes)), tick, self._solver.memory):
+            reports[index] = report
             if entry:
                 self._cache.keep(entry)
                 starts[boxes[index].limits.tobytes()] = entry.solution

@@ -61,7 +61,7 @@ class Crew:
             ready = [key.data for key, _ in selector.select(_PATIENCE)]
         for job in ready:
             fork, work = self._forks.pop(job)
-            if (outcome := fork.outcome()) is None:  # here it has more memory, and an error can be traced
+            if (outcome := fork.outcome()) is None:  # it died; in a thread, an error can be traced
                 self._in_thread(job, work)
             elif outcome[1]:
                 job.set_exception(outcome[1])

@@ -161,17 +161,16 @@ def admitted(new: Vortex, vortices: Sequence[Vortex], joined: bool = False) -> l
 
     If it is `joined` from pieces, one of them is no better for winding more, as its inner part would.
     """
-
+    nearby = near(vortices, new.footprint.box)
     # A slice of a stagnant core may be far wider than the tubes that run through it.
-    others = [other for other in near(vortices, new.footprint.box) if not other.capped]
-    if new.capped and any(other.footprint.share_in(new.footprint) > 0 for other in others):
+    if new.capped and any(not v.capped and v.footprint.share_in(new.footprint) > 0 for v in nearby):
         return None
 
     def repeats(other: Vortex) -> bool:
         shared = max(new.footprint.share_in(other.footprint), other.footprint.share_in(new.footprint))
         return shared > SHARED_VOLUME and not (new.encloses(other) or other.encloses(new))
 
-    repeated = list(filter(repeats, near(vortices, new.footprint.box)))
+    repeated = list(filter(repeats, nearby))
     # Hills come first, and they know their own frames. A wrong frame may well give a larger surface.
     if not all(map(new.travels_with, repeated)):
         return None

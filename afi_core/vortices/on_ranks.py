@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..runtime import Flags, Floats, Ints, Progress, subtask, workers
+from ..runtime import Flags, Floats, Ints, Progress, blas_threads, subtask
 from ..sharing import Peers, SharedFlow, Sketch, anywhere, joined, near_pairs, numbered, places_in_order
 from ..solution import Solution
 from ..surfaces import SHARED_VOLUME, subsample
@@ -75,7 +75,7 @@ def _own_candidates(flow: SharedFlow, travelling: bool, progress: Progress) -> l
         if travelling:
             poll(None)
         return []
-    with workers():
+    with blas_threads(1):
         return list(filter(reaches, find_candidates(flow.rough, wanted, False, travelling, progress, poll)))
 
 

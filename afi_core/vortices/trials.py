@@ -77,8 +77,9 @@ class Trials:
             self._begin(candidate, self._placed(candidate, vortices), vortices)
 
     def _begin(self, candidate: Candidate, placed: Candidate | None, vortices: list[Vortex]) -> None:
-        work = partial(_grown, flow=self._flow, effort=self._effort, vortices=vortices)
-        job = self._crew.start(partial(work, placed)) if placed else None
+        job = None
+        if placed:
+            job = self._crew.start(partial(_grown, placed, self._flow, self._effort, vortices))
         self._begun[candidate] = _Trial(placed, vortices, job)
 
     def _drop(self, candidate: Candidate) -> None:
@@ -99,8 +100,9 @@ class Trials:
 
 
 def _same(one: Candidate | None, other: Candidate) -> bool:
-    alike = one is not None and (one.inner, one.held) == (other.inner, other.held)
-    return bool(one and alike and np.array_equal(one.points, other.points))
+    if one is None:
+        return False
+    return (one.inner, one.held) == (other.inner, other.held) and np.array_equal(one.points, other.points)
 
 
 def _grown(candidate: Candidate, flow: Flow, effort: Effort, vortices: list[Vortex]) -> _Grown:
