@@ -185,12 +185,13 @@ class Hill:
         heights[self._places] = np.where(self.fit.known, self.reach, 0).ravel()
         return heights
 
-    def is_endless(self, shell: int) -> bool:
-        """Whether the region spans a period of the domain."""
+    def endless_axes(self, shell: int) -> list[int]:
+        """The axes of the knots along which the region spans a period of the domain."""
+        knots = self.fit.knots
+        if not knots.wraps.any():
+            return []
         cells = np.nonzero(self.cells(self.levels[shell]))
-        return any(
-            len(np.unique(cells[a])) == self.fit.knots.shape[a] for a in np.flatnonzero(self.fit.knots.wraps)
-        )
+        return [a for a in range(3) if knots.wraps[a] and len(np.unique(cells[a])) == knots.shape[a]]
 
     def is_sheet(self, shell: int) -> bool:
         """Whether the region goes round a periodic domain in two ways, so that it has no inside."""

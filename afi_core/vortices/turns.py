@@ -12,7 +12,7 @@ from ..streamlines import Velocity, advance
 from ..surfaces import subsample
 from . import constants as c
 from .hill import Hill
-from .winding import STEP, frames, most_steps, rotations, turns_of
+from .winding import STEP, frames, most_steps, rotations, sweeps, turns_of
 
 _LINES = 7  # from each shell
 _SHORTEST, _LONGEST = 0.4, 3.0  # steps, in cells of the knots
@@ -25,6 +25,7 @@ class Turns(NamedTuple):
     `straying` is how far out its streamlines get, as a share of the region's volume.
     `lapping` is the share of the inner streamlines that go along the core and not round it. `roaming` is the
     share of the region's variance that a typical held one has, in the direction in which it is least.
+    In an endless tube, `headway` is the share of a typical one's turning that it does not take back.
     """
 
     total: Floats
@@ -32,6 +33,7 @@ class Turns(NamedTuple):
     straying: Floats
     lapping: float
     roaming: float
+    headway: float
 
 
 def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, enough: float) -> Turns:
@@ -55,6 +57,9 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     x, step = np.tile(seeds, (2, 1)), np.repeat([0.8, -0.8], len(seeds))
     lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
     twists = np.zeros(len(x))  # the turns round the core alone, without the laps along it
+    endless = hill.endless_axes(shells[0])
+    swept, swayed = np.zeros((2, len(x), len(endless)))  # angles with their signs, and without
+    longest = _LONGEST * _evenness(hill, shells[0], endless)
     starts = hill.reach.ravel()[samples]
     lowest = np.tile(starts, 2)
     moments = np.zeros((len(x), 4, 4))  # of 1 and the place, along each streamline
@@ -72,6 +77,9 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             lowest[lines] = np.minimum(lowest[lines], np.where(inside, values, np.inf).min(axis=0))
             sums = total + np.cumsum(np.where(inside[..., None, None], turned, 0), axis=0)
             most[lines] = np.clip(turns_of(sums).max(axis=0), most[lines], each_way)
+            angles = np.where(inside[..., None], sweeps(slopes.reshape(len(steps), -1, 3), endless), 0)
+            swept[lines] += angles.sum(axis=0)
+            swayed[lines] += abs(angles).sum(axis=0)
             places = np.where(inside[..., None], np.insert(np.array(steps[1:]), 0, 1, axis=2), 0)
             moments[lines] += places.transpose(1, 2, 0) @ places.swapaxes(0, 1)
             twist, _, bend = sums[-1, :, 0].T
@@ -81,7 +89,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             moved = norm(np.ptp(steps, axis=0)) > _SHORTEST  # else it has run into a sink
             going = inside[-1] & moved & (most[lines] < each_way) & ~done.ravel()[lines % len(seeds)]
             change = np.minimum(STEP / (norm(turned[..., 0, :]).max(axis=0) + 1e-9), 1.5)
-            step = np.sign(step) * np.clip(abs(step) * change, _SHORTEST, _LONGEST)
+            step = np.sign(step) * np.clip(abs(step) * change, _SHORTEST, longest)
             x, step, lines, total = steps[-1][going], step[going], lines[going], sums[-1][going]
             if not len(lines):
                 break
@@ -96,7 +104,18 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     straying = (
         np.median((got.max(axis=0) - began).reshape(-1, _LINES), axis=1) / hill.shells[shells[0] :].size
     )
-    return Turns(total, np.median(ways.min(axis=0), axis=1), straying, float(lapping), roaming)
+    headway = float(np.median((abs(swept) / (swayed + 1e-9)).max(axis=1, initial=0)))
+    return Turns(total, np.median(ways.min(axis=0), axis=1), straying, float(lapping), roaming, headway)
+
+
+def _evenness(hill: Hill, edge: int, endless: list[int]) -> float:
+    """How many times less the field changes along the `endless` axes than along all, and so how much longer
+    a step may be. In a thin slab, one turn can take hundreds of periods.
+    """
+    if not endless:
+        return 1.0
+    changes = np.nansum(hill.fit.gradient[hill.shells[edge:].ravel() // 8] ** 2, axis=(0, 1))
+    return float(np.sqrt(max(changes.mean() / (changes[endless].max() + 1e-300), 1)))
 
 
 def _roaming(moments: Floats, seeds: Floats) -> float:

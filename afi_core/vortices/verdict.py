@@ -91,7 +91,7 @@ def judge(
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
     first = not earlier
     least, trap = c.TURNS / (slack if first else 1), candidate.inner and not first
-    endless = not first and hill.is_endless(shells[0])
+    endless = not first and bool(hill.endless_axes(shells[0]))
     if endless:
         least = c.HELD / c.KNEE**2  # over many periods, even a wavy stream may twist once
     core = c.SLACK * least
@@ -102,6 +102,9 @@ def judge(
     else:
         each_way, enough = core, core
     counted = shell_turns(hill, velocity, shells, each_way, enough)
+    # A stream that sways to and fro may be left with a little twist in each period, and keep it up for ever.
+    if endless and counted.headway < c.SOME:
+        return Rejection.STRAIGHT
     turns = _steadied(counted.total)
     stay = _steadied(counted.fewer) >= (each_way if trap else c.HELD / c.KNEE)
     if trap and rough and len(earlier) == 1:  # rough knots may not show a small trap at all

@@ -39,6 +39,13 @@ def rotations(before: Floats, after: Floats) -> Floats:
     return np.stack([own, np.einsum("...i,...ij->...j", own, before)], axis=-2)
 
 
+def sweeps(normals: Floats, axes: list[int]) -> Floats:
+    """The angles (k − 1, ..., m) by which `normals` (k, ..., 3) turn from one to the next, round m `axes`."""
+    x, y = (normals[..., [(a + shift) % 3 for a in axes]] for shift in (1, 2))
+    angles = np.diff(np.arctan2(y, x), axis=0)
+    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
+
+
 def turns_of(total: Floats) -> Floats:
     """The turns in a sum of `rotations`."""
     squares = dot(total, total)
