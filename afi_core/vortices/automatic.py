@@ -98,6 +98,7 @@ def _taken_in(
         if isinstance(verdict, Rejection)
         else Vortex.of(verdict, candidate.observer, growth.summits, growth.last)
     )
+    vortex = vortex and vortex.enveloping(near(vortices, vortex.footprint.box))
     agenda.tried(candidate, growth, vortex)
     # The neighbour of a vortex that travels need not travel with it.
     if growth.first and candidate.lead is Lead.SWIRL and agenda.all_seen_from(candidate.observer):

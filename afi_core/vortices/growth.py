@@ -201,7 +201,8 @@ def children(summits: Sequence[Hill], of: Candidate) -> Iterator[Candidate]:
     """The summits inside a vortex, if it has several."""
     for summit in summits if len(summits) > 1 else ():
         if summit.resolved and np.median(summit.angles) < c.SLACK * c.LIMIT:
-            points, cell, room = summit.points(0), summit.fit.knots.cell, summit.volume(0)
+            points, room = summit.points(0), summit.volume(0)
+            cell = summit.radii(0) * _ROUGH / c.DETAIL  # an island may be thinner than its parent's knots
             yield Candidate(Lead.CHILD, points, cell, of.grain, inner=True, room=room, observer=of.observer)
 
 

@@ -115,6 +115,31 @@ class Vortex:
         kernel = apart and not self.held and its.volume < SHARED_VOLUME * mine.volume
         return kernel or 0 < its.holds(self.summits).sum() < len(self.summits)
 
+    def enveloping(self, others: Sequence[Vortex]) -> Vortex:
+        """With a summit in each of the `others` that wind far more and run side by side through it.
+
+        The knots of a wide envelope may be too coarse to show the cores of a pair.
+        """
+        mine = self.footprint
+        inner = [
+            other.footprint
+            for other in others
+            if other.patch.turns[0] > c.KNEE * self.patch.turns[0]
+            and other.footprint.volume < SHARED_VOLUME * mine.volume
+            and other.footprint.share_in(mine) >= c.PROMINENCE
+            and not other.trap
+        ]
+        if len(self.summits) > 1 or len(inner) < 2:
+            return self
+        places = [mine.knots.index(its.points) for its in inner]
+        along = np.linalg.eigh(np.cov(places[0].T))[1][:, -1]
+        lows, highs = np.transpose([np.quantile(index @ along, [0, 1]) for index in places])
+        if highs.min() - lows.max() < c.PROMINENCE * (highs - lows).max():
+            return self
+        summits = np.array([cells[len(cells) // 2] for cells in map(Footprint.places, inner)])
+        saddles = np.array([_lowest(self.patch, its.points) for its in inner])
+        return replace(self, summits=summits, saddles=saddles)
+
     def continues(self, other: Vortex) -> bool:
         """Whether this may be more of the same tube. The fit of a long one can stall short of its end."""
         mine, its = self.sleeve or self.footprint, other.sleeve or other.footprint

@@ -193,6 +193,13 @@ def test_no_trap_or_piece_is_made_of_a_vortex_whose_streamlines_close(seed):
     assert (result.missed, result.invented) == ((), ())
 
 
+# Two islands that are thinner than their parents' knots, and a pair in a wide envelope.
+@pytest.mark.parametrize("seed", [pytest.param(1298, marks=slow), pytest.param(1438, marks=slow), 1404])
+def test_small_families_are_kept_inside_a_wide_one(seed):
+    result = command.run(seed).scores[command.OURS]
+    assert (result.missed, result.invented) == ((), ())
+
+
 # A pair in a flattened domain, and rings among stronger waves that a stream carries past them.
 @pytest.mark.parametrize("seed", [1064, *(pytest.param(n, marks=slow) for n in (1076, 1079))])
 def test_vortices_are_still_found_with_a_velocity_added(seed):
