@@ -19,6 +19,7 @@ from .residence import Fit, curl_of
 SHELLS = 20
 _RIPPLE = 1e-3  # of the highest H: what is lower is the spline's ringing
 _FEWEST = 9  # samples in a shell
+_MOST_RIVALS = 24  # each takes as much memory as the fit's H, and a poor fit may have thousands
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,7 @@ class Hill:
         tree = self.tree
         saddles = np.maximum(np.maximum(self.joins, tree.saddle), self.foot)
         chosen = np.flatnonzero(large(tree) & (tree.heights > saddles) & (saddles < c.ALIKE * self.top))
+        chosen = np.sort(chosen[np.argsort(-tree.sizes[chosen], kind="stable")[:_MOST_RIVALS]])
         hills = [Hill(self.fit, tree, basin, float(saddles[basin])) for basin in chosen.tolist()]
         return [hill for hill in hills if hill.resolved]
 
@@ -229,9 +231,13 @@ class Hill:
     def radii(self, shell: int) -> Floats:
         """Axes (3, 3) in which the region is round: its radius across the core, and its reach along it."""
         fit, inside = self.fit, self.shells[shell:].ravel()
-        slopes, values = fit.slopes.reshape(-1, 3)[inside], fit.values.ravel()[inside]
-        # In a tube of radius 1 with H = 1 − r², both of these are 1 across the tube.
-        steepness = slopes.T @ slopes / len(inside) / (12 * values.var() + 1e-300)
+        # H may be far higher in one arm of a bend, so every shell has the same say, however steep it is.
+        slopes = fit.slopes.reshape(-1, 3)[self.shells[shell:]]
+        squares = slopes.swapaxes(1, 2) @ slopes / slopes.shape[1]
+        sizes = np.trace(squares, axis1=1, axis2=2) + 1e-300
+        rises = np.maximum(np.diff(self.levels[shell:]), 1e-9 * self.top) * (SHELLS - shell)
+        # In a tube of radius 1 whose shells rise evenly from 0 to 1, both of these are 1 across the tube.
+        steepness = (squares / sizes[:, None, None]).mean(axis=0) * np.median(sizes / rises**2)
         narrowness = np.linalg.inv(np.cov(fit.index(inside).T) + np.eye(3) / 48) / 4
         ratios, axes = eigh(steepness, narrowness)
         return fit.knots.cell @ (axes / np.sqrt(np.maximum(ratios, 1)))

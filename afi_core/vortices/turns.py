@@ -23,8 +23,8 @@ class Turns(NamedTuple):
     """Each shell's median turns: in `total`, and the way (forwards or backwards) that they are `fewer`.
 
     `straying` is how far out its streamlines get, as a share of the region's volume.
-    `lapping` is the share of the inner streamlines that go along the core and not round it. `roaming` is the
-    share of the region's variance that a typical held one has, in the direction in which it is least.
+    `lapping` is the share of the inner streamlines that go along the core and not round it. `roaming` (3,) are
+    the shares of the region's variance that a typical held one has along its own axes, the least first.
     In an endless tube, `headway` is the share of a typical one's turning that it does not take back.
     """
 
@@ -32,7 +32,7 @@ class Turns(NamedTuple):
     fewer: Floats
     straying: Floats
     lapping: float
-    roaming: float
+    roaming: Floats
     headway: float
 
 
@@ -118,10 +118,10 @@ def _evenness(hill: Hill, edge: int, endless: list[int]) -> float:
     return float(np.sqrt(max(changes.mean() / (changes[endless].max() + 1e-300), 1)))
 
 
-def _roaming(moments: Floats, seeds: Floats) -> float:
+def _roaming(moments: Floats, seeds: Floats) -> Floats:
     if len(seeds) < _LINES:
-        return 0.0
+        return np.zeros(3)
     means = moments[:, 0, 1:] / moments[:, :1, 0]
     spreads = moments[:, 1:, 1:] / moments[:, :1, :1] - means[:, None] * means[..., None]
     whiten = np.linalg.inv(np.linalg.cholesky(np.cov(seeds.T) + np.eye(3) / 48))
-    return float(np.median(np.linalg.eigvalsh(whiten @ spreads @ whiten.T)[:, 0]))
+    return np.median(np.linalg.eigvalsh(whiten @ spreads @ whiten.T), axis=0)

@@ -137,21 +137,27 @@ def judge(
     if candidate.doubtful and not held and best > c.GOOD:
         return Rejection.UNSTEADY
     # Closed streamlines can be bundled into a ring of any shape. An island turns as slowly, but has a parent.
-    roams = counted.roaming > c.SOME
+    roams = counted.roaming[0] > c.SOME
     laps = counted.lapping > (c.SOME if roams else c.SOME**2)
-    if laps and candidate.lead is not Lead.CHILD and (held or _is_ring(hill, shells[0])):
+    # They may seem to go round a core that wobbles. But each is as wide as the ring, and keeps to one layer.
+    layered = (
+        not (roams or endless) and counted.roaming[1] > c.PROMINENCE and counted.roaming.mean() < c.ALIKE
+    )
+    bundled = (laps and held) or ((laps or layered) and _is_ring(hill, shells[0]))
+    if bundled and candidate.lead is not Lead.CHILD:
         return Rejection.STRAIGHT
     # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
-    closed = held and (roams or _is_ring(hill, shells[0]))
+    keeps = held or turns[0] >= c.HELD
+    closed = keeps and (roams or _is_ring(hill, shells[0]))
     whole = ~hill.cut_shells()[shells]
     if trap and not closed and whole.all():
         return Rejection.STRAIGHT
     # A vortex that is mostly clear of walls and faces ends half a shell before it meets one.
     clear = int(np.argmax(whole)) if whole.mean() >= 0.5 and whole.sum() > 1 else 0
     depth = max(hill.cut_depth(shells[clear] - 1) - 0.5, 0.0) if clear else 0.5
-    capped = bool(held and not closed and whole[clear:].all())
-    return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(closed), capped, depth)
+    capped = bool(keeps and not closed and whole[clear:].all())
+    return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(held and closed), capped, depth)
 
 
 def _followed(hill: Hill, record: float, slack: float) -> Ints:

@@ -184,10 +184,7 @@ def test_an_island_that_is_no_summit_of_h_is_found():
 
 
 @slow
-@pytest.mark.parametrize(
-    "seed",
-    [pytest.param(1074, marks=pytest.mark.xfail(reason="one family too many")), 1109, 1113, 1323, 1324],
-)
+@pytest.mark.parametrize("seed", [1074, 1109, 1113, 1243, 1323, 1324, 1390, 1473, 1474])
 def test_no_trap_or_piece_is_made_of_a_vortex_whose_streamlines_close(seed):
     result = command.run(seed).scores[command.OURS]
     assert (result.missed, result.invented) == ((), ())

@@ -162,6 +162,18 @@ def test_a_thin_ring_of_closed_streamlines_in_still_fluid_comes_out_whole():
     assert np.median(distances) > 0.08
 
 
+def test_a_ring_whose_streamlines_close_after_one_turn_and_one_lap_is_a_vortex():
+    def flow(x):
+        """A tokamak with q = 1 throughout: each field line is a tilted loop."""
+        r, z = np.hypot(x[..., 0], x[..., 1]) + 1e-9, x[..., 2]
+        squares = np.minimum((r - 1) ** 2 + z * z, 0.16)
+        return about_z(x, -z, np.sqrt(1 - squares), r - 1) * ((1 - squares / 0.16) / r)[..., None]
+
+    (torus,) = outermost(image_of(flow, [-1.5, 1.5, -1.5, 1.5, -0.5, 0.5], (56, 56, 20)))
+    assert torus.euler == 0
+    assert torus.encloses((0, 1, 0))
+
+
 @pytest.mark.parametrize("smoothing", [0, 1])
 def test_noise_round_a_ring_is_no_vortex_even_when_it_is_smoothed(smoothing):
     def flow(x):
