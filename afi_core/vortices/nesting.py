@@ -116,7 +116,7 @@ class Vortex:
         return kernel or 0 < its.holds(self.summits).sum() < len(self.summits)
 
     def enveloping(self, others: Sequence[Vortex]) -> Vortex:
-        """With a summit in each of the `others` that wind far more and run side by side through it.
+        """With a summit in each of the `others` that are far smaller and run side by side through it.
 
         The knots of a wide envelope may be too coarse to show the cores of a pair.
         """
@@ -124,10 +124,9 @@ class Vortex:
         inner = [
             other.footprint
             for other in others
-            if other.patch.turns[0] > c.KNEE * self.patch.turns[0]
-            and other.footprint.volume < SHARED_VOLUME * mine.volume
+            if other.footprint.volume < SHARED_VOLUME * mine.volume
             and other.footprint.share_in(mine) >= c.PROMINENCE
-            and not other.trap
+            and not (other.trap or other.capped)
         ]
         if len(self.summits) > 1 or len(inner) < 2:
             return self

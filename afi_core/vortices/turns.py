@@ -23,8 +23,8 @@ class Turns(NamedTuple):
     """Each shell's median turns: in `total`, and the way (forwards or backwards) that they are `fewer`.
 
     `straying` is how far out its streamlines get, as a share of the region's volume.
-    `lapping` is the share of the inner streamlines that go along the core and not round it. `roaming` (3,) are
-    the shares of the region's variance that a typical held one has along its own axes, the least first.
+    `lapping` is the share of the inner streamlines that go along the core and not round it.
+    `roaming` (3,) are a typical held one's principal variances over the region's, the least first.
     In an endless tube, `headway` is the share of a typical one's turning that it does not take back.
     """
 
@@ -59,7 +59,7 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     twists = np.zeros(len(x))  # the turns round the core alone, without the laps along it
     endless = hill.endless_axes(shells[0])
     swept, swayed = np.zeros((2, len(x), len(endless)))  # angles with their signs, and without
-    longest = _LONGEST * _evenness(hill, shells[0], endless)
+    longest = _LONGEST * _lengthening(hill, shells[0], endless)
     starts = hill.reach.ravel()[samples]
     lowest = np.tile(starts, 2)
     moments = np.zeros((len(x), 4, 4))  # of 1 and the place, along each streamline
@@ -108,14 +108,15 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     return Turns(total, np.median(ways.min(axis=0), axis=1), straying, float(lapping), roaming, headway)
 
 
-def _evenness(hill: Hill, edge: int, endless: list[int]) -> float:
-    """How many times less the field changes along the `endless` axes than along all, and so how much longer
-    a step may be. In a thin slab, one turn can take hundreds of periods.
+def _lengthening(hill: Hill, edge: int, endless: list[int]) -> float:
+    """How much longer a step may be in a tube with `endless` axes, where a turn can take very many knots.
+
+    In a thin slab it takes hundreds of periods, but the field changes as many times less along the tube.
     """
     if not endless:
         return 1.0
     changes = np.nansum(hill.fit.gradient[hill.shells[edge:].ravel() // 8] ** 2, axis=(0, 1))
-    return float(np.sqrt(max(changes.mean() / (changes[endless].max() + 1e-300), 1)))
+    return max(float(changes.mean() / (changes[endless].max() + 1e-300)) ** 0.5, c.KNEE)
 
 
 def _roaming(moments: Floats, seeds: Floats) -> Floats:

@@ -143,12 +143,12 @@ def judge(
     layered = (
         not (roams or endless) and counted.roaming[1] > c.PROMINENCE and counted.roaming.mean() < c.ALIKE
     )
-    bundled = (laps and held) or ((laps or layered) and _is_ring(hill, shells[0]))
+    keeps = held or turns[0] >= c.HELD
+    bundled = (laps and keeps) or ((laps or layered) and _is_ring(hill, shells[0]))
     if bundled and candidate.lead is not Lead.CHILD:
         return Rejection.STRAIGHT
     # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
-    keeps = held or turns[0] >= c.HELD
     closed = keeps and (roams or _is_ring(hill, shells[0]))
     whole = ~hill.cut_shells()[shells]
     if trap and not closed and whole.all():
