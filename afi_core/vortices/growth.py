@@ -105,6 +105,10 @@ class _Fitter:
             capped = not (candidate.inner or self.brief) and verdict.hill.is_capped(verdict.edge)
             self.points = np.concatenate([verdict.points, self.points if capped else self.thread])
             cell = verdict.radii / knots
+            # A streamline covers one torus, and H round it is hollow until the source takes in the core.
+            if len(self.thread) and len(cavity := verdict.hill.cavity(verdict.edge)):
+                self.points, cell = np.concatenate([self.points, cavity]), verdict.hill.fit.knots.cell
+                continue
             if not capped and c.ALIKE < change < 1 / c.ALIKE and len(passed) > 1 + 2 * candidate.inner:
                 break
         return None

@@ -122,6 +122,14 @@ class Hill:
         """The lattice's cells in the region of `level`."""
         return self.fit.spread(self.reach.mean(axis=1) > level)
 
+    def cavity(self, shell: int) -> Floats:
+        """The middles (n, 3) of the lattice's cells that the region shuts in."""
+        knots = self.fit.knots
+        labels = ndimage.label(~self.cells(self.levels[shell]), np.ones((3, 3, 3)))[0]
+        faces = [labels.take([0, -1], a).ravel() for a in np.flatnonzero(~knots.wraps)]
+        outside = np.concatenate([[0], *faces] if faces else [labels.ravel()])
+        return knots.points(np.argwhere(~np.isin(labels, outside)))
+
     @cached_property
     def rivals(self) -> list[Hill]:
         """The other summits, each down to its saddle, that are more than ripples on a ridge or a slope."""

@@ -19,6 +19,7 @@ def solved(across, period, planes):
 def assert_function_of(values, integral):
     inside = (values > 0.05) & (values < 0.95)
     assert inside.mean() > 0.1
+    assert values.flat[integral.argmin()] > 0.9
     curve = np.polynomial.Polynomial.fit(integral[inside], values[inside], 4)
     assert np.std(values[inside] - curve(integral[inside])) < 0.02
 
