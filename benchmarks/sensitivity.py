@@ -1,6 +1,6 @@
 """The share of known vortices that is found when each constant of the Automatic method is moved by a third.
 
-python benchmarks/sensitivity.py FIRST LAST    runs the small cases of those seeds, on all cores
+python benchmarks/sensitivity.py FIRST LAST    runs those seeds' small cases that have a vortex, on all cores
 """
 
 from __future__ import annotations
@@ -27,6 +27,8 @@ TRIALS = [("GOOD", 1.0), *((name, f) for name in USUAL if name != "SMALLEST" for
 def counts(seed: int) -> list[tuple[int, int, int]]:
     """For each trial: the vortices found, the vortices there are, and the families invented."""
     flow, results = case(seed, True), []
+    if not flow.vortices:
+        return [(0, 0, 0)] * len(TRIALS)
     # One filter for all trials, since it keeps the probed mesh. Nothing here reads its image.
     integral = ApproximateFirstIntegral(Periodic=flow.periodic, Resolution=(8, 8, 8))
     surfaces = InvarianceErrorFilter(NumberOfIsovalues=3, Evidence="Off")

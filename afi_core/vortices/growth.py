@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Callable
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..runtime import Floats
 from . import constants as c
 from .candidates import Candidate, Lead
 from .hill import SHELLS, Hill
+from .leaks import leak_weights
 from .residence import fit_in
 from .summits import summits_of
 from .verdict import Rejection, Verdict, judge
@@ -40,7 +42,8 @@ class Growth:
 class Effort:
     """How a candidate is fitted. A `brief` effort is for turbulence, which has thousands of candidates.
 
-    Unless it holds streamlines, each then gets one rough fit, in a small window, and leads to no neighbours.
+    Unless it holds streamlines, each then gets one rough fit, in a small window and with no streamlines, and
+    leads to no neighbours.
     """
 
     order: int = ORDER
@@ -79,6 +82,12 @@ class _Fitter:
         """The least angle so far."""
         return min((earlier.best for earlier in self.passed), default=np.inf)
 
+    @property
+    def leaky(self) -> bool:
+        """Whether a brief effort has found only rough surfaces, which further rough fits would not mend."""
+        rough = self.record > c.KNEE * c.GOOD and not self.candidate.inner
+        return self.effort.brief and rough and len(self.passed) > (0 if self.brief else 1)
+
     def settle(self, known: Callable[[Verdict], bool]) -> Rejection | None:
         """The rough fits."""
         candidate, passed, knots = self.candidate, self.passed, c.DETAIL / _ROUGH
@@ -109,6 +118,8 @@ class _Fitter:
             if len(self.thread) and len(cavity := verdict.hill.cavity(verdict.edge)):
                 self.points, cell = np.concatenate([self.points, cavity]), verdict.hill.fit.knots.cell
                 continue
+            if self.leaky:
+                break
             if not capped and c.ALIKE < change < 1 / c.ALIKE and len(passed) > 1 + 2 * candidate.inner:
                 break
         return None
@@ -185,12 +196,15 @@ class _Fitter:
         bubble = self.candidate.inner and self.candidate.lead is Lead.TORUS
         budget = 0.0 if bubble else _guide_budget(passed)
         error = min(c.KNEE * passed[-1].best, c.GOOD) if passed else 0.0
-        fit = fit_in(window, flow.at, self.effort.normalize, budget, error=error)
+        weights = (
+            partial(leak_weights, passed[-1].hill, passed[-1].edge) if self.leaky and not rough else None
+        )
+        fit = fit_in(window, flow.at, self.effort.normalize, budget, error=error, weights=weights)
         if fit is None:
             return Rejection.CROSSED
         hill = Hill.on(fit, passed[-1].core if passed else self.points).within(self.candidate.room)
         self.first = self.first or hill
-        return judge(hill, flow.at, self.candidate, passed, rough)
+        return judge(hill, flow.at, self.candidate, passed, rough, traced=not (rough and self.brief))
 
 
 def neighbours(hill: Hill, of: Candidate) -> Iterator[Candidate]:

@@ -70,18 +70,21 @@ def fit_in(
     budget: float,
     feed: Callable[[Floats], Floats] | None = None,
     error: float = 0.0,
+    weights: Callable[[Floats, Floats], Floats] | None = None,
 ) -> Fit | None:
     """None if nothing moves on the candidate. Diffusion along the curl may cost a sin² of `budget`.
 
     The source is the same all over the candidate, unless `feed` gives it at each place. `error` is the
-    angle, in degrees, by which the fit is expected to miss.
+    angle, in degrees, by which the fit is expected to miss. `weights` scale the vectors, from their places
+    and themselves.
     """
     knots, free = window.knots, window.free
     reached = np.zeros(knots.shape, bool)
     reached[tuple(free)] = True
     cells = np.array(np.nonzero(ndimage.maximum_filter(reached, 3, mode="wrap")))
     places = knots.points((cells.T[:, None] + SAMPLES).reshape(-1, 3))
-    vectors = (velocity(places) @ np.linalg.inv(knots.cell).T).reshape(-1, 8, 3)
+    field = velocity(places)
+    vectors = (field @ np.linalg.inv(knots.cell).T).reshape(-1, 8, 3)
     moving = np.nan_to_num(dot(vectors, vectors)) > 0
     source = moving * np.clip(1 - window.distance[tuple(cells)] / 2, 0, 1)[:, None]
     if feed:
@@ -96,7 +99,10 @@ def fit_in(
     rim = (near < 0).any(axis=0)
     shut_in = moving[rim].sum() < c.SOME * moving[rim].size
     across = np.where(shut_in & ~moving, max(np.radians(error) ** 2, c.DIFFUSION), c.DIFFUSION)
-    tensor = _diffusivity(unit(vectors) if normalize else vectors, gradient, source, near, budget, across)
+    along = unit(vectors) if normalize else vectors
+    if weights:
+        along = along * weights(places, field).reshape(-1, 8, 1)
+    tensor = _diffusivity(along, gradient, source, near, budget, across)
     solved = _solve(window, cells, tensor, source)
     coefficients = np.zeros(knots.shape)
     coefficients[tuple(free)] = solved = solved / abs(solved).max()

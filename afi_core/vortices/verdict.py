@@ -73,9 +73,14 @@ class Verdict:
 
 
 def judge(
-    hill: Hill, velocity: Velocity, candidate: Candidate, earlier: Sequence[Verdict], rough: bool
+    hill: Hill,
+    velocity: Velocity,
+    candidate: Candidate,
+    earlier: Sequence[Verdict],
+    rough: bool,
+    traced: bool = True,
 ) -> Verdict | Rejection:
-    """`earlier` are the verdicts on this candidate's earlier fits."""
+    """`earlier` are the verdicts on this candidate's earlier fits. Unless `traced`, no turns are counted."""
     slack, record = c.SLACK if rough else 1.0, min((verdict.best for verdict in earlier), default=np.inf)
     if not hill.resolved:
         return Rejection.THIN
@@ -87,6 +92,9 @@ def judge(
         return Rejection.CROSSED
     if hill.clarity(shells[0]) < 2 * c.SIGNAL:  # solid rotation has twice the curl of its swirl
         return Rejection.NOISE
+
+    if not traced:
+        return Verdict(hill, shells, np.zeros(len(shells)), _best(hill, shells), False, False)
 
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
     first = not earlier
@@ -129,7 +137,7 @@ def judge(
     if not winds:
         return Rejection.STRAIGHT
     shells, turns = shells[winding], turns[winding]
-    best = float(np.sort(hill.angles[shells])[1])
+    best = _best(hill, shells)
     if rough:
         return Verdict(hill, shells, turns, best, held, False)
 
@@ -173,6 +181,11 @@ def _followed(hill: Hill, record: float, slack: float) -> Ints:
     while len(shells) and hill.is_sheet(shells[0]):
         shells = shells[1:]
     return shells
+
+
+def _best(hill: Hill, shells: Ints) -> float:
+    """The least angle but one, since a single shell may be lucky."""
+    return float(np.sort(hill.angles[shells])[1])
 
 
 def _is_ring(hill: Hill, edge: int) -> bool:
