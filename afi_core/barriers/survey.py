@@ -95,8 +95,7 @@ class Survey:
             try:
                 return self._box(boxes[index], starts.get(boxes[index].limits.tobytes()), own_progress)
             except Exception as error:  # one box must not lose the others
-                reason = str(error) if isinstance(error, AfiError) else repr(error)
-                return _Outcome(BoxReport(BoxStatus.FAILED, reason=reason))
+                return _Outcome(_failed(error))
             finally:
                 done[index] = 1.0
 
@@ -132,10 +131,13 @@ class Survey:
         )
         solution, barriers, tile = entry.solution, [], None
         if solution.converged:  # an unconverged eigenvector draws handsome surfaces that are not there
-            barriers = barriers_in(
-                box, field, flow, solution, self._solver, self._rules, self._contour, judging
-            )
-            tile = self._tile(box, field, solution)
+            try:
+                barriers = barriers_in(
+                    box, field, flow, solution, self._solver, self._rules, self._contour, judging
+                )
+                tile = self._tile(box, field, solution)
+            except Exception as error:  # other settings for the surfaces may do, and need not solve again
+                return _Outcome(_failed(error), entry)
         d1, d2 = solution.eigenvalues[:2]
         status = BoxStatus.CACHED if entry.known else BoxStatus.SOLVED
         report = BoxReport(status, d1, d2, solution.converged, time.perf_counter() - began, barriers)
@@ -161,6 +163,10 @@ class Survey:
             for a, x in enumerate(grid.axes):
                 values *= box.fade(a, x).reshape([-1 if i == a else 1 for i in range(3)])
         return _Tile(index, values[np.ix_(*(back for _, back in axes))].astype(np.float32))
+
+
+def _failed(error: Exception) -> BoxReport:
+    return BoxReport(BoxStatus.FAILED, reason=str(error) if isinstance(error, AfiError) else repr(error))
 
 
 def reports_to_arrays(reports: Sequence[BoxReport]) -> dict[str, Array]:

@@ -24,7 +24,7 @@ class Rejection(Enum):
     """Why a candidate is no vortex. The values finish the sentence "So many candidates ..."."""
 
     CROSSED = "had no surfaces that the field follows"
-    STRAIGHT = "had streamlines that leave before they have gone round"
+    STRAIGHT = "had streamlines that leave, sway or lap without going round a core"
     NOISE = "swirled no more than the noise round them"
     THIN = "were too thin for the data to resolve"
     UNSTEADY = "had only rough surfaces, and were not steady in the frame that was tried"

@@ -166,6 +166,19 @@ def test_a_failed_box_is_reported_and_solid_is_skipped(monkeypatch):
     assert any("1 of 6 boxes failed" in text for text in extraction.warnings)
 
 
+def test_a_box_that_fails_in_meshing_is_not_solved_again(monkeypatch):
+    def full(*_):
+        raise MemoryError
+
+    extraction, image = BarrierExtraction(**SETTINGS), eddies()
+    with monkeypatch.context() as patch:
+        patch.setattr(barriers, "nested_families", full)
+        with pytest.raises(AfiError, match="MemoryError"):
+            extraction.apply(image)
+    extraction.Modified()
+    assert set(column(extraction.apply(port=2), "Status")) == {"cached"}
+
+
 def test_barriers_keep_their_track_ids_as_they_move():
     extraction = BarrierExtraction(**SETTINGS)
     steps = [by_place(sheets(extraction.apply(eddies(shift)))) for shift in (0, -0.1, -0.2)]
