@@ -109,8 +109,31 @@ class _Ridge:
         """From afar, the top of a lopsided ridge seems to lie aside."""
         tangents = unit(np.gradient(line, axis=0))
         near = [self._centred(self._centred(p, t, 1.0), t, 1.0) for p, t in zip(line, tangents)]
-        moved = line + self._smoothed(near - line, closed)
+        line = self._moved(line, near - line, closed)
+        for _ in range(6):
+            line = self._moved(line, self._to_pivots(line, closed), closed)
+        return line
+
+    def _moved(self, line: Floats, shifts: Floats, closed: bool) -> Floats:
+        moved = line + self._smoothed(shifts, closed)
         return np.where(self._inside(moved)[:, None], moved, line)
+
+    def _to_pivots(self, line: Floats, closed: bool) -> Floats:
+        """Newton's steps to where nothing flows across the line, since H's top may be too flat to place it.
+
+        A fast stream along the line would magnify any error in its direction, so they then count for less.
+        """
+        along = unit(self._smoothed(np.gradient(line, axis=0), closed))
+        plane = np.linalg.svd(along[:, None])[2][:, 1:]
+        places = line[:, None] + np.concatenate([0 * plane[:, :1], plane, -plane], axis=1)
+        vectors = self._vectors(places.reshape(-1, 3)).reshape(places.shape)
+        vectors[np.isnan(vectors).any(axis=(1, 2))] = 0
+        across = vectors @ plane.swapaxes(1, 2)
+        slopes = (across[:, 1:3] - across[:, 3:]).swapaxes(1, 2) / 2
+        swirl = np.maximum(np.linalg.det(slopes) - np.trace(slopes, axis1=1, axis2=2) ** 2 / 4, 0)
+        trust = swirl / (swirl + (dot(vectors[:, 0], along) / self._reach) ** 2 + 1e-300)
+        steps = -(np.linalg.pinv(slopes) @ across[:, 0, :, None] * plane).sum(axis=1)
+        return steps * (trust / np.maximum(norm(steps) / self._reach, 1))[:, None]
 
     def _smoothed(self, rows: Floats, closed: bool) -> Floats:
         """Along a line, whose last row repeats the first if it is `closed`."""

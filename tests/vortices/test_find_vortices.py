@@ -116,7 +116,7 @@ def test_the_section_of_a_long_bent_tube_is_square_to_its_core():
     x, y, z = cores.points.T
     aside = np.hypot(x - 0.8 * np.cos(z / 2), y)
     assert np.median(aside) < 0.05  # a cell
-    assert aside.max() < 0.2  # the core's radius
+    assert aside.max() < 0.1  # half of the core's radius
     gaps = cKDTree(cores.points).query(surfaces.points)[0]
     assert 0.9 * np.median(gaps) < table["Radius"][0] < gaps.max()
 
