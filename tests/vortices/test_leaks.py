@@ -14,7 +14,8 @@ def flow(points):
     return np.stack([-y * rate - 0.15 * x, x * rate - 0.15 * y, 0.3 * z], axis=-1)
 
 
-def test_the_last_fit_counts_the_ends_for_less_and_keeps_within_the_limit(monkeypatch):
+def test_the_last_fit_counts_the_ends_for_less_and_keeps_within_the_limit(monkeypatch, use_crew):
+    use_crew(1, False)  # a fork would keep what it is asked to itself
     asked = []
 
     def watched(hill, edge, places, vectors):
