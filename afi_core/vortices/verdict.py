@@ -152,8 +152,9 @@ def judge(
         not (roams or endless) and counted.roaming[1] > c.PROMINENCE and counted.roaming.mean() < c.ALIKE
     )
     keeps = held or turns[0] >= c.HELD
-    bundled = (laps and keeps) or ((laps or layered) and _is_ring(hill, shells[0]))
-    if bundled and candidate.lead is not Lead.CHILD:
+    if candidate.lead is Lead.CHILD:  # an island's streamlines do change their layer, however slowly
+        laps, layered = False, layered and counted.roaming[0] < c.SOME**2
+    if (laps and keeps) or ((laps or layered) and _is_ring(hill, shells[0])):
         return Rejection.STRAIGHT
     # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
