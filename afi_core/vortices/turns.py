@@ -36,8 +36,10 @@ class Turns(NamedTuple):
     headway: float
 
 
-def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, enough: float) -> Turns:
-    """Those of a few streamlines through each of `shells`.
+def shell_turns(
+    hill: Hill, velocity: Velocity, shells: Ints, endless: list[int], each_way: float, enough: float
+) -> Turns:
+    """Those of a few streamlines through each of `shells`, of which the outermost has these `endless` axes.
 
     They are counted up to `each_way` forwards and backwards, and until they are `enough` in all. A streamline
     has left once it is outside `KNEE` times the volume of the outermost shell, or is slower than the noise.
@@ -57,7 +59,6 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
     x, step = np.tile(seeds, (2, 1)), np.repeat([0.8, -0.8], len(seeds))
     lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
     twists = np.zeros(len(x))  # the turns round the core alone, without the laps along it
-    endless = hill.endless_axes(shells[0])
     swept, swayed = np.zeros((2, len(x), len(endless)))  # angles with their signs, and without
     longest = _LONGEST * _lengthening(hill, shells[0], endless)
     starts = hill.reach.ravel()[samples]
@@ -77,9 +78,10 @@ def shell_turns(hill: Hill, velocity: Velocity, shells: Ints, each_way: float, e
             lowest[lines] = np.minimum(lowest[lines], np.where(inside, values, np.inf).min(axis=0))
             sums = total + np.cumsum(np.where(inside[..., None, None], turned, 0), axis=0)
             most[lines] = np.clip(turns_of(sums).max(axis=0), most[lines], each_way)
-            angles = np.where(inside[..., None], sweeps(slopes.reshape(len(steps), -1, 3), endless), 0)
-            swept[lines] += angles.sum(axis=0)
-            swayed[lines] += abs(angles).sum(axis=0)
+            if endless:
+                angles = np.where(inside[..., None], sweeps(slopes.reshape(len(steps), -1, 3), endless), 0)
+                swept[lines] += angles.sum(axis=0)
+                swayed[lines] += abs(angles).sum(axis=0)
             places = np.where(inside[..., None], np.insert(np.array(steps[1:]), 0, 1, axis=2), 0)
             moments[lines] += places.transpose(1, 2, 0) @ places.swapaxes(0, 1)
             twist, _, bend = sums[-1, :, 0].T

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -94,12 +94,13 @@ def judge(
         return Rejection.NOISE
 
     if not traced:
-        return Verdict(hill, shells, np.zeros(len(shells)), _best(hill, shells), False, False)
+        return Verdict(hill, shells, np.zeros(len(shells)), _best(hill.angles[shells]), False, False)
 
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
     first = not earlier
     least, trap = c.TURNS / (slack if first else 1), candidate.inner and not first
-    endless = not first and bool(hill.endless_axes(shells[0]))
+    axes = hill.endless_axes(shells[0])
+    endless = not first and bool(axes)
     if endless:
         least = c.HELD / c.KNEE**2  # over many periods, even a wavy stream may twist once
     core = c.SLACK * least
@@ -109,7 +110,7 @@ def judge(
         each_way, enough = c.HELD / c.KNEE, c.HELD
     else:
         each_way, enough = core, core
-    counted = shell_turns(hill, velocity, shells, each_way, enough)
+    counted = shell_turns(hill, velocity, shells, axes, each_way, enough)
     # A stream that sways to and fro may be left with a little twist in each period, and keep it up for ever.
     if endless and counted.headway < c.SOME:
         return Rejection.STRAIGHT
@@ -137,7 +138,7 @@ def judge(
     if not winds:
         return Rejection.STRAIGHT
     shells, turns = shells[winding], turns[winding]
-    best = _best(hill, shells)
+    best = _best(hill.angles[shells])
     if rough:
         return Verdict(hill, shells, turns, best, held, False)
 
@@ -151,14 +152,15 @@ def judge(
     layered = (
         not (roams or endless) and counted.roaming[1] > c.PROMINENCE and counted.roaming.mean() < c.ALIKE
     )
+    is_ring = cache(partial(_is_ring, hill, shells[0]))
     keeps = held or turns[0] >= c.HELD
     if candidate.lead is Lead.CHILD:  # an island's streamlines do change their layer, however slowly
         laps, layered = False, layered and counted.roaming[0] < c.SOME**2
-    if (laps and keeps) or ((laps or layered) and _is_ring(hill, shells[0])):
+    if (laps and keeps) or ((laps or layered) and is_ring()):
         return Rejection.STRAIGHT
     # Any stretch of a tube holds its streamlines if the flow along it stalls. In a trap they go round a
     # closed core: either the surfaces are rings, or each streamline roams from end to end.
-    closed = keeps and (roams or _is_ring(hill, shells[0]))
+    closed = keeps and (roams or is_ring())
     whole = ~hill.cut_shells()[shells]
     if trap and not closed and whole.all():
         return Rejection.STRAIGHT
@@ -172,7 +174,7 @@ def judge(
 def _followed(hill: Hill, record: float, slack: float) -> Ints:
     """The longest run of shells that the field follows nearly as well as it does the best."""
     angles = _steadied(hill.angles)
-    limits = np.full(len(angles), min(c.LIMIT, max(c.GOOD, c.KNEE * min(np.sort(angles)[1], record))))
+    limits = np.full(len(angles), min(c.LIMIT, max(c.GOOD, c.KNEE * min(_best(angles), record))))
     # Any rough surface can be drawn round two vortices. Only an exact one makes them one family.
     for rival in hill.rivals:
         saddle = hill.joins[rival.basin]
@@ -184,9 +186,9 @@ def _followed(hill: Hill, record: float, slack: float) -> Ints:
     return shells
 
 
-def _best(hill: Hill, shells: Ints) -> float:
+def _best(angles: Floats) -> float:
     """The least angle but one, since a single shell may be lucky."""
-    return float(np.sort(hill.angles[shells])[1])
+    return float(np.sort(angles)[1])
 
 
 def _is_ring(hill: Hill, edge: int) -> bool:
