@@ -58,8 +58,9 @@ def covering_boxes(
     """
     limits = np.reshape(np.asarray(bounds, float), (3, 2))
     sides = limits[:, 1] - limits[:, 0]
-    natural = _CELLS * np.asarray(spacing)
-    sizes = np.where(np.asarray(size) > 0, size, np.where(sides <= 1.5 * natural, sides, natural))
+    # A box that is widened anyway may as well be so large that half of it is its own.
+    whole, natural = np.outer([1.5 * _CELLS, max(_CELLS, 4 * reach)], spacing)
+    sizes = np.where(np.asarray(size) > 0, size, np.where(sides <= whole, sides, natural))
     boxes = []
     for scale in dict.fromkeys(scales):
         scaled = np.minimum(sizes * scale, sides)

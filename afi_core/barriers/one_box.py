@@ -31,7 +31,6 @@ from ..surfaces import (
 from ..vortices import solve_automatic
 from .boxes import Box
 
-_AUTOMATIC_ORDER = 8  # turbulence has thousands of vortices, and their angles gain little from more
 _REACH = 24  # cells of the data: half the length of a long barrier in resolved turbulence
 
 
@@ -74,12 +73,7 @@ class BoxSolver:
             flow = Flow(field)
         if self.method == AUTOMATIC:
             return solve_automatic(
-                flow,
-                self.order or _AUTOMATIC_ORDER,
-                self.normalize,
-                own=box.own,
-                brief=True,
-                progress=progress,
+                flow, self.order, self.normalize, own=box.own, brief=True, progress=progress
             )
         return solve_published(field, self.order, self.normalize, start=start, progress=progress)
 
@@ -99,9 +93,7 @@ class BarrierRules:
 
     def admits(self, surface: Surface) -> bool:
         return (
-            surface.closed
-            and surface.angle <= self.max_angle
-            and surface.convexity_deficiency <= self.deficiency
+            surface.closed and surface.angle <= self.max_angle and surface.is_convex_within(self.deficiency)
         )
 
 
@@ -127,19 +119,24 @@ def barriers_in(
     """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
     grid = solver.grid(box, field)
     clear_of = margin_corners(grid, rules.margin)
-    found, turns = [], []
+    found, shown, turns = [], [], []
     traced = 1 / (1 + 5 * rules.robust)  # the shares of the work at which tracing and meshing end
     meshed = traced * (0.7 if rules.evidence else 1.0)
     starts = np.linspace(0, meshed, len(solution.patches) + 1)
     for patch, start, end in zip(solution.patches, starts, starts[1:]):
         meshing = cache(partial(patch_level_sets, patch, flow.data, contour, grid, clear_of))
         lazy = patch.support is not None and rules.members == "Outermost"
-        for family in _families_of(meshing(fine=False), rules, lazy, subtask(progress, start, end)):
+        for family in _families_of(
+            meshing(fine=False, draft=True), rules, lazy, subtask(progress, start, end)
+        ):
+            own = chosen_members(family, rules.members)
             if isinstance(patch, SplinePatch):
-                family[0] = _refined(family[0], meshing(fine=True), rules)
+                family = _from_outermost(family, meshing(fine=True), rules)
+                own = chosen_members(family, rules.members)
+                own = [s if s is family[0] else _refined(s, meshing(fine=False), rules) or s for s in own]
             found.append(family)
-            turns += [turns_on(patch, surface) for surface in chosen_members(family, rules.members)]
-    shown = [chosen_members(family, rules.members) for family in found]
+            shown.append(own)
+            turns += [turns_on(patch, surface) for surface in own]
     surfaces = [surface for family in shown for surface in family]
     measures: dict[str, Array] = {"Turns": np.array(turns, float)}
     if rules.evidence:
@@ -158,11 +155,19 @@ def barriers_in(
     ]
 
 
-def _refined(surface: Surface, finer: LevelSets, rules: BarrierRules) -> Surface:
-    """The same on a `finer` mesh, if that passes too. Coarse triangles add half a degree to the angle."""
+def _from_outermost(drafts: list[Surface], finer: LevelSets, rules: BarrierRules) -> list[Surface]:
+    """A family from its first member that passes on a `finer` mesh too. Coarse triangles add to the angle."""
+    for number, draft in enumerate(drafts):
+        if outermost := _refined(draft, finer, rules):
+            return [outermost, *drafts[number + 1 :]]
+    return drafts
+
+
+def _refined(surface: Surface, finer: LevelSets, rules: BarrierRules) -> Surface | None:
+    """The same on a `finer` mesh, if that passes too."""
     same = (s for s in finer(surface.level) if np.isclose(s.volume, surface.volume, rtol=0.1, atol=0))
     placed = (s for s in same if (s.box[0] < surface.box[1]).all() and (surface.box[0] < s.box[1]).all())
-    return next(filter(rules.admits, placed), surface)
+    return next(filter(rules.admits, placed), None)
 
 
 def _families_of(

@@ -31,7 +31,7 @@ class GridNodes:
         distinct = tuple(slice(max(count - end, 2)) for count, end in zip(grid.shape, grid.repeats))
         self._grid = Grid(tuple(axis[part] for axis, part in zip(grid.axes, distinct)), grid.periods)
         self._vectors = field.vectors[distinct]
-        self.size = self._grid.size
+        self._spacings, self.size = [np.gradient(axis) for axis in self._grid.axes], self._grid.size
         self._plane = self.size // self._grid.shape[0]
 
     def parts(self) -> list[slice]:
@@ -124,7 +124,7 @@ class GridNodes:
 
     def _steps(self, nodes: Ints) -> Floats:
         index = np.unravel_index(nodes, self._grid.shape)
-        return np.stack([np.gradient(axis)[i] for axis, i in zip(self._grid.axes, index)], axis=-1)
+        return np.stack([steps[i] for steps, i in zip(self._spacings, index)], axis=-1)
 
     def _rows(self, part: slice) -> range:
         return range(part.start // self._plane, part.stop // self._plane)

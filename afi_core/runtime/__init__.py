@@ -2,7 +2,7 @@
 
 from . import openblas
 from .arrays import Array, Flags, Floats, Ints, Numbers
-from .banded import solve_banded
+from .banded import Band, solve_banded
 from .blas import blas_threads
 from .crews import Crew, by_crew, crew, in_turn
 from .forks import is_fork, shared_zeros
@@ -15,6 +15,7 @@ from .threads import cores, in_parallel, workers
 
 __all__ = [
     "Array",
+    "Band",
     "Crew",
     "Flags",
     "Floats",

@@ -18,6 +18,7 @@ T = TypeVar("T")
 _ROUND_TRIANGLES = 2000  # that RoundAngle is measured on, to about 2 %
 _FLAT = 20  # times as wide as thick
 _HULL_POINTS = 6000  # more than these change a hull's volume by under 1 %, and cost more than all else
+_FEW_HULL_POINTS, _HULL_SLACK = 500, 1.08  # and a factor that makes up for the rest, twice over
 
 
 def _remembered(method: Callable[[Any], T]) -> T:
@@ -81,10 +82,20 @@ class Surface:
     @_remembered
     def convexity_deficiency(self) -> float:
         """The volume between the surface and its convex hull, over the volume inside; NaN unless closed."""
+        return self._deficiency(_HULL_POINTS)
+
+    def is_convex_within(self, deficiency: float) -> bool:
+        """Whether `convexity_deficiency` is no greater. A hull of few points is a little small, but quick."""
+        rough = 1 + self._deficiency(_FEW_HULL_POINTS)
+        if rough > 1 + deficiency or rough * _HULL_SLACK < 1 + deficiency:
+            return bool(rough <= 1 + deficiency)
+        return bool(self.convexity_deficiency <= deficiency)
+
+    def _deficiency(self, count: int) -> float:
         if not self.closed:
             return np.nan
         try:
-            points = subsample(self.points, _HULL_POINTS)
+            points = subsample(self.points, count)
             hull = ConvexHull((points - self.centre) / self.diagonal).volume * self.diagonal**3
         except RuntimeError:  # Qhull finds it flat
             return np.inf

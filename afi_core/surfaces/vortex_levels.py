@@ -11,6 +11,7 @@ from ..runtime import Flags, Floats, Ints
 from .level_sets import Contour, LevelSets
 from .surface import Surface
 
+DRAFT = 1000  # points that are enough to measure a surface, though not to show it
 _MOST_POINTS = 150**3  # of the grid that a vortex is meshed on
 _ROUNDNESS = 0.085  # the least cells in a tube's radius, over the root of the points that are asked for
 _CRUMB = 0.2  # of the area of a level's largest piece
@@ -33,7 +34,7 @@ class VortexLevelSets(LevelSets):
         crossings = sum(np.count_nonzero(np.diff(inside, axis=a)) for a in range(3))
         radius = 3 * (inside.sum() + 1) / (crossings + 1)  # of a tube, in knots
         fineness = max((points / max(crossings, 1)) ** 0.5, _ROUNDNESS * points**0.5 / radius)
-        shape = np.clip(fineness, 1.25, 4) * np.array(knots.shape)
+        shape = np.clip(fineness, 1.25 if points > DRAFT else 1, 4) * np.array(knots.shape)
         grid = knots.grid(shape * min(1.0, (_MOST_POINTS / shape.prod()) ** (1 / 3)))
         cells = [np.rint(x).astype(int) % count for x, count in zip(grid.axes, knots.shape)]
         values = knots.on_grid(patch.coefficients, grid)

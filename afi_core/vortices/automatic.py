@@ -14,6 +14,7 @@ from ..runtime import Flags, Floats, Progress, blas_threads, crew, silent, subta
 from ..solution import Solution
 from ..spectral import require_motion
 from .agenda import Agenda
+from .batch_turns import with_turns
 from .candidates import Candidate, Lead, find_candidates
 from .growth import ORDER, Effort, Growth, children, neighbours
 from .nesting import Footprint, Vortex, admitted, near, nested_patches
@@ -54,10 +55,18 @@ def solve_automatic(
         return np.asarray((abs(offsets) <= np.ptp(own, axis=1) / 2).all(axis=1))
 
     effort = Effort(order, normalize, brief)
+    part = _round_own(flow, own) if brief and own is not None else None
     with blas_threads(1):  # more only wait on each other here
-        candidates = find_candidates(flow, wanted, brief, travelling, subtask(progress, 0.0, 0.2))
+        candidates = find_candidates(flow, wanted, brief, travelling, subtask(progress, 0.0, 0.2), part=part)
         vortices, rejected = grow_all(candidates, flow, effort, subtask(progress, 0.2, 1.0))
+        vortices = _all_traced(vortices, flow, rejected)
     return solution_of(vortices, rejected, effort, flow.periods, travelling)
+
+
+def _round_own(flow: Flow, own: Floats) -> Flow:
+    """The `own` (3, 2) part of a box, and a third of the rest: a hill of swirl is shorter than its vortex."""
+    limits = np.reshape(flow.data.grid.bounds, (3, 2))
+    return flow.within(own + (limits - own) / 3, flow.periods > 0)
 
 
 def grow_all(
@@ -86,6 +95,15 @@ def solution_of(
         "Automatic", effort.order, effort.normalize, nested_patches(vortices), np.resize(errors[:2], 2), True,
         np.diag(periods), notes, counts,
     )  # fmt: skip
+
+
+def _all_traced(vortices: list[Vortex], flow: Flow, rejected: Counter[Rejection]) -> list[Vortex]:
+    """Count the turns that a brief effort has left, and drop the vortices that have too few."""
+    left = [vortex for vortex in vortices if not vortex.traced]
+    patches = with_turns([vortex.patch for vortex in left], flow.at) if left else []
+    rejected[Rejection.STRAIGHT] += patches.count(None)
+    kept = [replace(vortex, patch=patch, traced=True) for vortex, patch in zip(left, patches) if patch]
+    return [vortex for vortex in vortices if vortex.traced] + kept
 
 
 def _taken_in(

@@ -18,6 +18,7 @@ from .observers import AT_REST, Observer, Poll, Swirl, alone, observers_of
 from .twins import Streamline, follow_twins
 
 _SEEDS_AT_ONCE = 4096
+_FEWEST_NODES = 4  # of a hill
 _MOST_POINTS, _MOST_LINES = 50_000, 16  # that stand for a hill
 _MANY_NODES = 1 << 23  # from which the swirl of single-precision data is kept in single precision
 
@@ -85,6 +86,11 @@ class _Hill(Swirl):
     grain: Floats
     seeds: Floats
 
+    @property
+    def turns_needed(self) -> float:
+        """By one of its streamlines, for it to stand out in turbulence."""
+        return c.HELD / c.KNEE if len(self.points) < (c.KNEE * c.NARROWEST) ** 3 else 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class _Winding:
@@ -96,10 +102,6 @@ class _Winding:
     @property
     def best(self) -> Streamline:
         return max(self.lines, key=lambda line: line.turns)
-
-    @property
-    def stands_out(self) -> bool:
-        return len(self.hill.points) >= (c.KNEE * c.NARROWEST) ** 3 or self.best.turns >= c.HELD / c.KNEE
 
     def candidate(self, observer: Observer) -> Candidate | None:
         hill, best = self.hill, self.best
@@ -122,24 +124,28 @@ def find_candidates(
     travelling: bool,
     progress: Progress,
     poll: Poll = alone,
+    part: Flow | None = None,
 ) -> list[Candidate]:
     """Those that start from a `wanted` point, the most promising first.
 
     If `brief`, a small hill must have a streamline that winds for long: in turbulence, few of the others
     have a barrier. If `travelling`, each gets the frame that suits it, in a `poll` of all parts of the flow.
+    If there is a `part` of the flow that holds the wanted points, only its nodes are looked at.
     """
-    finest = flow.nodes()
+    finest = (part or flow).nodes()
     swirl = _swirl(finest, subtask(progress, 0.0, 0.2))
-    hills = list(_hills(finest, 1, swirl, wanted))
+    fewest = int(_FEWEST_NODES * (c.SLACK if brief else 1))
+    hills = list(_hills(finest, 1, swirl, wanted, fewest))
     strength, unit = swirl.strength, swirl.unit
     del swirl  # this and `strength` are as large as a component of the data
     for scale, nodes in _coarser(finest):
         progress(0.4 * (1 - 0.2 / scale))
-        hills += _hills(nodes, scale, _swirl(nodes, silent), wanted)
+        hills += _hills(nodes, scale, _swirl(nodes, silent), wanted, fewest)
     choices, chief = [[AT_REST]] * len(hills), AT_REST.velocity
     if travelling:
         choices, chief = observers_of(hills, flow, finest, poll)
-    lone = _lone_seeds(flow.seen_from(chief), finest, strength, unit)
+    spread, curled = _lone_seeds(flow.seen_from(chief), finest, strength, unit)
+    lone = np.concatenate([spread, subsample(curled, len(spread)) if brief else curled])
     del strength
     lone = lone[wanted(finest.points(lone))]
 
@@ -149,12 +155,14 @@ def find_candidates(
     starts = np.concatenate([*(hill.seeds for hill, *_ in views), finest.points(lone)])
     cells = np.concatenate([grains, finest.cells(lone)])
     observers = np.repeat([*(view[1].velocity for view in views), chief], [*counts, len(lone)], axis=0)
-    lines = _followed(flow, starts, cells, observers, subtask(progress, 0.4, 1))
+    needs = [hill.turns_needed if brief else 0.0 for hill, *_ in views]
+    least = np.maximum(c.PROMINENCE * np.repeat([*needs, 0], [*counts, len(lone)]), c.SLACK * c.TURNS)
+    lines = _followed(flow, starts, cells, observers, least, subtask(progress, 0.4, 1))
 
     winding = []
-    for (hill, observer, rank), end, count in zip(views, np.cumsum(counts), counts):
+    for (hill, observer, rank), end, count, need in zip(views, np.cumsum(counts), counts, needs):
         found = _Winding(hill, list(filter(None, lines[end - count : end])))
-        if candidate := found.lines and (found.stands_out or not brief) and found.candidate(observer):
+        if candidate := found.lines and found.best.turns >= need and found.candidate(observer):
             winding.append(((-rank, min(found.best.turns, c.HELD), len(hill.points)), candidate))
     winding.sort(key=lambda item: item[0], reverse=True)
     held = [(line, cell, frame) for line, cell, frame in zip(lines, cells, observers) if line and line.held]
@@ -165,12 +173,13 @@ def find_candidates(
     ]
 
 
-def _hills(nodes: Nodes, scale: int, swirl: _Swirling, wanted: Callable[[Floats], Flags]) -> Iterator[_Hill]:
+def _hills(
+    nodes: Nodes, scale: int, swirl: _Swirling, wanted: Callable[[Floats], Flags], fewest: int
+) -> Iterator[_Hill]:
     """The hills of `swirl` that stand clear of the noise, on `nodes` that are `scale` cells apart."""
     strength, noise, unit = swirl
-    for members, shoulder in hills_on(nodes, strength, c.PROMINENCE, 4):
-        clear = strength[members].sum(dtype=float) > c.SLACK * c.SIGNAL * noise[members].sum(dtype=float)
-        if clear and wanted(nodes.points(members[:1]))[0]:
+    for members, shoulder in hills_on(nodes, strength, c.PROMINENCE, fewest, wanted):
+        if strength[members].sum(dtype=float) > c.SLACK * c.SIGNAL * noise[members].sum(dtype=float):
             own = subsample(members, int(len(members) ** 0.5) + 2)
             cells = nodes.cells(own)
             cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
@@ -180,7 +189,7 @@ def _hills(nodes: Nodes, scale: int, swirl: _Swirling, wanted: Callable[[Floats]
 
 
 def _followed(
-    flow: Flow, starts: Floats, cells: Floats, observers: Floats, progress: Progress
+    flow: Flow, starts: Floats, cells: Floats, observers: Floats, least: Floats, progress: Progress
 ) -> list[Streamline | None]:
     # Nodes often lie on a plane of symmetry, which holds streamlines that any others would leave.
     starts = starts + np.einsum(
@@ -188,7 +197,9 @@ def _followed(
     )
     batches = np.array_split(np.arange(len(starts)), len(starts) // _SEEDS_AT_ONCE + 1) if len(starts) else []
     traced = by_crew(
-        lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods, observers[i]), batches, progress
+        lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods, observers[i], least[i]),
+        batches,
+        progress,
     )
     return [line for batch in traced for line in batch]
 
@@ -235,10 +246,10 @@ def _on_parts(work: Callable[[slice], None], nodes: Nodes, progress: Progress) -
         in_parallel(work, parts, progress)
 
 
-def _lone_seeds(flow: Flow, nodes: Nodes, strength: Floats, unit: float) -> Ints:
-    """Nodes spread through all the data, and more where streamlines curl tightly enough for a small trap."""
+def _lone_seeds(flow: Flow, nodes: Nodes, strength: Floats, unit: float) -> tuple[Ints, Ints]:
+    """Nodes spread through all the data, and those where streamlines curl tightly enough for a small trap."""
     random = np.random.default_rng(0)
-    seeds = [random.integers(nodes.size, size=int(nodes.size / c.SEED_SPACING**3) + 1)]
+    spread, seeds = random.integers(nodes.size, size=int(nodes.size / c.SEED_SPACING**3) + 1), []
     # All choices of nodes to try are drawn before any other, lest the seeds depend on the parts.
     parts = nodes.parts()
     choices = [random.random(np.count_nonzero(strength[part])) < 1 / 2 for part in parts]
@@ -248,7 +259,7 @@ def _lone_seeds(flow: Flow, nodes: Nodes, strength: Floats, unit: float) -> Ints
         with np.errstate(invalid="ignore"):
             curl = speeds / (strength[tried].astype(float) * unit)
             seeds.append(tried[random.random(len(tried)) * curl**3 < 1])
-    return np.concatenate(seeds)
+    return spread, np.concatenate(seeds)
 
 
 def _filled(line: Streamline, cell: Floats) -> Floats:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Callable
 
 import numpy as np
@@ -13,11 +12,11 @@ from ..fields import Flow, norm
 from ..runtime import Floats
 from . import constants as c
 from .candidates import Candidate, Lead
+from .ellipsoids import fit_in_ellipsoids
 from .hill import SHELLS, Hill
-from .leaks import leak_weights
 from .residence import fit_in
 from .summits import summits_of
-from .verdict import Rejection, Verdict, judge
+from .verdict import Rejection, Verdict, flaw_of, in_measure, judge
 from .window import in_one_piece, window_round
 
 ORDER = 10  # at which the constants hold
@@ -40,11 +39,7 @@ class Growth:
 
 @dataclass(frozen=True)
 class Effort:
-    """How a candidate is fitted. A `brief` effort is for turbulence, which has thousands of candidates.
-
-    Unless it holds streamlines, each then gets one rough fit, in a small window and with no streamlines, and
-    leads to no neighbours.
-    """
+    """How a candidate is fitted. A `brief` effort is for turbulence: see `ellipsoids`."""
 
     order: int = ORDER
     normalize: bool = True
@@ -54,9 +49,12 @@ class Effort:
 def grow(candidate: Candidate, flow: Flow, effort: Effort, known: Callable[[Verdict], bool]) -> Growth:
     """`known` says whether a rough result is a vortex that has been found before."""
     fitter = _Fitter(candidate, flow, effort)
+    detail = c.DETAIL * effort.order / ORDER
+    if effort.brief and (brief := fit_in_ellipsoids(candidate, fitter.flow, detail, effort.normalize, known)):
+        return Growth(brief, None, None, candidate.inner)
     result = fitter.settle(known) or fitter.finish()
-    first, last = None if fitter.brief else fitter.first, fitter.passed[-1] if fitter.passed else None
-    return Growth(result, first, last, candidate.inner, fitter.summits)
+    last = fitter.passed[-1] if fitter.passed else None
+    return Growth(result, fitter.first, last, candidate.inner, fitter.summits)
 
 
 class _Fitter:
@@ -67,7 +65,6 @@ class _Fitter:
 
     def __init__(self, candidate: Candidate, flow: Flow, effort: Effort) -> None:
         self.candidate, self.flow, self.effort = candidate, flow.seen_from(candidate.observer), effort
-        self.brief = effort.brief and not (candidate.inner or candidate.held)
         self.points = candidate.points
         # Coarse knots pinch a long, thin tube into pieces. The streamline that it holds keeps them joined.
         torus = candidate.lead is Lead.TORUS and not candidate.inner
@@ -82,17 +79,11 @@ class _Fitter:
         """The least angle so far."""
         return min((earlier.best for earlier in self.passed), default=np.inf)
 
-    @property
-    def leaky(self) -> bool:
-        """Whether a brief effort has found only rough surfaces, which further rough fits would not mend."""
-        rough = self.record > c.KNEE * c.GOOD and not self.candidate.inner
-        return self.effort.brief and rough and len(self.passed) > (0 if self.brief else 1)
-
     def settle(self, known: Callable[[Verdict], bool]) -> Rejection | None:
         """The rough fits."""
         candidate, passed, knots = self.candidate, self.passed, c.DETAIL / _ROUGH
         cell, capped, work = _first_cell(candidate, self.flow.periods), False, c.WORK / _ROUGH**4
-        for _ in range(1 if self.brief or candidate.lead is Lead.CHILD else int(c.ROUNDS)):
+        for _ in range(1 if candidate.lead is Lead.CHILD else int(c.ROUNDS)):
             verdict = self._attempt(cell, c.MARGIN * knots * (1 + capped), work, rough=True)
             if self._worsens(verdict) and not self.refined:
                 cell, knots, work, self.refined = cell / c.SLACK, knots * c.SLACK, c.WORK / 2, True
@@ -111,15 +102,13 @@ class _Fitter:
             if known(verdict):
                 return Rejection.KNOWN
             # A piece of a stagnant core keeps what it has had, so that it spreads along the core.
-            capped = not (candidate.inner or self.brief) and verdict.hill.is_capped(verdict.edge)
+            capped = not candidate.inner and verdict.hill.is_capped(verdict.edge)
             self.points = np.concatenate([verdict.points, self.points if capped else self.thread])
             cell = verdict.radii / knots
             # A streamline covers one torus, and H round it is hollow until the source takes in the core.
             if len(self.thread) and len(cavity := verdict.hill.cavity(verdict.edge)):
                 self.points, cell = np.concatenate([self.points, cavity]), verdict.hill.fit.knots.cell
                 continue
-            if self.leaky:
-                break
             if not capped and c.ALIKE < change < 1 / c.ALIKE and len(passed) > 1 + 2 * candidate.inner:
                 break
         return None
@@ -132,7 +121,7 @@ class _Fitter:
             lost = verdict is Rejection.STRAIGHT and self.candidate.held
             return lost or (verdict is Rejection.CROSSED and self.record <= c.GOOD)
         exact = self.candidate.held or verdict.best <= c.GOOD  # so that it errs by its knots alone
-        if exact and _in(verdict.hill.fit.knots.cell, verdict.radii)[2] < c.DETAIL / _ROUGH**2:
+        if exact and in_measure(verdict.hill.fit.knots.cell, verdict.radii)[2] < c.DETAIL / _ROUGH**2:
             return True
         worse = verdict.best > max(c.SLACK * self.record, c.GOOD / c.KNEE)
         if self.record > c.GOOD:  # a rough vortex also gets worse as it reaches out, but it does not shrink
@@ -151,20 +140,17 @@ class _Fitter:
     def finish(self) -> Verdict | Rejection:
         """The last fit, and its summits."""
         radii, scale = self.passed[-1].radii, self.effort.order / ORDER
-        if 2 * _in(self.candidate.grain, radii)[1] < c.NARROWEST:
-            return Rejection.THIN
+        if flaw := flaw_of(self.passed[-1], self.candidate.grain, rough=True):
+            return flaw
         detail, work = c.DETAIL * scale, c.WORK * max(scale, 1) ** 5 * (1 + self.refined)
         verdict = self._attempt(radii / detail, c.MARGIN * detail / _ROUGH, work, rough=False)
         if isinstance(verdict, Rejection):
             return verdict
-        hill, (_, wide, narrow) = verdict.hill, _in(self.candidate.grain, verdict.radii)
-        if 2 * wide < c.NARROWEST:
-            return Rejection.THIN
-        # In a shear layer, noise need supply only the weaker half of a rotation, which makes a flat eddy.
-        if hill.clarity(verdict.edge) * narrow / wide < c.SLACK * c.SIGNAL:
-            return Rejection.NOISE
+        if flaw := flaw_of(verdict, self.candidate.grain, rough=False):
+            return flaw
+        hill = verdict.hill
         self.summits = summits_of(hill, hill.levels[verdict.edge], self.flow.at)
-        if len(self.summits) == 1 and verdict.trap and not (self.brief or self.candidate.inner):
+        if len(self.summits) == 1 and verdict.trap and not self.candidate.inner:
             self.summits = self._islands(verdict, radii / (c.SLACK * detail), work) or self.summits
         return verdict
 
@@ -191,20 +177,17 @@ class _Fitter:
 
     def _attempt(self, cell: Floats, margin: float, work: float, rough: bool) -> Verdict | Rejection:
         flow, passed = self.flow, self.passed
-        window = window_round(self.points, cell, margin, flow.periods, work / _ROUGH ** (4 * self.brief))
+        window = window_round(self.points, cell, margin, flow.periods, work)
         # A bubble's axis is stagnant too, but to join H along it would smear the bubble into its tube.
         bubble = self.candidate.inner and self.candidate.lead is Lead.TORUS
         budget = 0.0 if bubble else _guide_budget(passed)
         error = min(c.KNEE * passed[-1].best, c.GOOD) if passed else 0.0
-        weights = (
-            partial(leak_weights, passed[-1].hill, passed[-1].edge) if self.leaky and not rough else None
-        )
-        fit = fit_in(window, flow.at, self.effort.normalize, budget, error=error, weights=weights)
+        fit = fit_in(window, flow.at, self.effort.normalize, budget, error=error)
         if fit is None:
             return Rejection.CROSSED
         hill = Hill.on(fit, passed[-1].core if passed else self.points).within(self.candidate.room)
         self.first = self.first or hill
-        return judge(hill, flow.at, self.candidate, passed, rough, traced=not (rough and self.brief))
+        return judge(hill, flow.at, self.candidate, passed, rough)
 
 
 def neighbours(hill: Hill, of: Candidate) -> Iterator[Candidate]:
@@ -222,11 +205,6 @@ def children(summits: Sequence[Hill], of: Candidate) -> Iterator[Candidate]:
             points, room = summit.points(0), summit.volume(0)
             cell = summit.radii(0) * _ROUGH / c.DETAIL  # an island may be thinner than its parent's knots
             yield Candidate(Lead.CHILD, points, cell, of.grain, inner=True, room=room, observer=of.observer)
-
-
-def _in(cell: Floats, radii: Floats) -> Floats:
-    """The three `radii` (3, 3) in the measure of a `cell` (3, 3), the longest first."""
-    return np.linalg.svd(np.linalg.solve(cell, radii), compute_uv=False)
 
 
 def _guide_budget(passed: Sequence[Verdict]) -> float:

@@ -102,8 +102,8 @@ class Hill:
         """Each shell's RoundAngle. By the coarea formula, |∇H| summed over a shell is an area."""
         fit, shells = self.fit, self.shells
         own = self.reach.ravel()[shells] == fit.values.ravel()[shells]  # not inside another hill
-        slopes = fit.slopes.reshape(-1, 3)[shells] * own[..., None]
-        return round_angles(fit.index(shells), slopes, fit.vectors.reshape(-1, 3)[shells])
+        slopes, vectors = (rows.reshape(-1, 3).take(shells, axis=0) for rows in (fit.slopes, fit.vectors))
+        return round_angles(fit.index(shells), slopes * own[..., None], vectors)
 
     def volume(self, shell: int) -> float:
         """Of the region inside this shell's outer level."""

@@ -65,6 +65,7 @@ class Vortex:
     trap: bool
     capped: bool
     angle: float
+    traced: bool = True
 
     @classmethod
     def of(
@@ -89,7 +90,8 @@ class Vortex:
         footprint, sleeve = Footprint.of(verdict), Footprint.of(rough) if rough and verdict.held else None
         # Where even the edge winds for this long, noise alone is enough to stall a streamline inside.
         held = verdict.held or bool(turns[0] >= c.HELD)
-        return cls(patch, footprint, sleeve, peaks, saddles, held, verdict.trap, verdict.capped, angle)
+        flags = held, verdict.trap, verdict.capped
+        return cls(patch, footprint, sleeve, peaks, saddles, *flags, angle, verdict.traced)
 
     @property
     def worth(self) -> float:

@@ -6,6 +6,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
+from typing import Callable
 
 import numpy as np
 
@@ -14,15 +16,19 @@ from ..runtime import Flags, Floats, Ints
 from .merge_tree import MergeTree
 
 
-def hills_on(nodes: Nodes, values: Floats, share: float, fewest: float) -> Iterator[tuple[Ints, bool]]:
-    """`MergeTree.hills` of the positive `values` (size,), if they have the `fewest` nodes.
+def hills_on(
+    nodes: Nodes, values: Floats, share: float, fewest: float, wanted: Callable[[Floats], Flags] | None = None
+) -> Iterator[tuple[Ints, bool]]:
+    """`MergeTree.hills` of the positive `values` (size,) that have the `fewest` nodes, and a `wanted` peak.
 
     Each comes with whether it is a shoulder: one that joins a higher hill above its own foot.
     """
-    members, shoulders = _grouped(nodes, values, share)
-    for own, shoulder in zip(members, shoulders):
-        if len(own) >= fewest:
-            yield own[np.argsort(-values[own], kind="stable")], shoulder
+    hills = [(own, shoulder) for own, shoulder in zip(*_grouped(nodes, values, share)) if len(own) >= fewest]
+    if wanted and hills:
+        peaks = np.array([own[values[own].argmax()] for own, _ in hills])
+        hills = list(compress(hills, wanted(nodes.points(peaks))))
+    for own, shoulder in hills:
+        yield own[np.argsort(-values[own], kind="stable")], shoulder
 
 
 def _grouped(nodes: Nodes, values: Floats, share: float) -> tuple[list[Ints], list[bool]]:

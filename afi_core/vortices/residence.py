@@ -12,21 +12,17 @@ data only DIFFUSION is left, so a tube runs out through a face. All is in the co
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Callable
 
 import numpy as np
-from scipy import ndimage
 
-from ..fields import Knots, dot, norm, quadratics, unit
-from ..runtime import Flags, Floats, Ints, matmul, require_memory, solve_banded
+from ..fields import Knots, dot, norm, unit
+from ..runtime import Flags, Floats, Ints
 from ..streamlines import Velocity
 from . import constants as c
-from .window import AROUND, FACES, Window, neighbours
-
-SAMPLES = (np.array(list(np.ndindex(2, 2, 2))) - 0.5) / 2  # where the field is read, from a cell's centre
-_PAIRS = np.triu_indices(3)
-_OFFSETS = (np.array(list(np.ndindex(5, 5, 5))) - 2)[62:]  # from a B-spline to the later ones that it meets
+from .galerkin import PAIRS, SAMPLES, Galerkin
+from .window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +50,7 @@ class Fit:
 
     def index(self, samples: Ints) -> Floats:
         """The fractional indices (..., 3) of samples, which are numbered through all cells."""
-        return self.cells.T[samples // 8] + SAMPLES[samples % 8]
+        return self.cells.T.copy().take(samples >> 3, axis=0) + SAMPLES.take(samples & 7, axis=0)
 
     def spread(self, flags: Flags) -> Flags:
         """Flags (n,) of the cells, on the whole lattice."""
@@ -70,21 +66,16 @@ def fit_in(
     budget: float,
     feed: Callable[[Floats], Floats] | None = None,
     error: float = 0.0,
-    weights: Callable[[Floats, Floats], Floats] | None = None,
+    galerkin: Galerkin | None = None,
 ) -> Fit | None:
     """None if nothing moves on the candidate. Diffusion along the curl may cost a sin² of `budget`.
 
     The source is the same all over the candidate, unless `feed` gives it at each place. `error` is the
-    angle, in degrees, by which the fit is expected to miss. `weights` scale the vectors, from their places
-    and themselves.
+    angle, in degrees, by which the fit is expected to miss. `galerkin` is the window's, if that is at hand.
     """
-    knots, free = window.knots, window.free
-    reached = np.zeros(knots.shape, bool)
-    reached[tuple(free)] = True
-    cells = np.array(np.nonzero(ndimage.maximum_filter(reached, 3, mode="wrap")))
-    places = knots.points((cells.T[:, None] + SAMPLES).reshape(-1, 3))
-    field = velocity(places)
-    vectors = (field @ np.linalg.inv(knots.cell).T).reshape(-1, 8, 3)
+    knots, galerkin = window.knots, galerkin or Galerkin(window)
+    cells, near, places = galerkin.cells, galerkin.near, knots.points(galerkin.samples)
+    vectors = (velocity(places) @ np.linalg.inv(knots.cell).T).reshape(-1, 8, 3)
     moving = np.nan_to_num(dot(vectors, vectors)) > 0
     source = moving * np.clip(1 - window.distance[tuple(cells)] / 2, 0, 1)[:, None]
     if feed:
@@ -93,22 +84,15 @@ def fit_in(
         return None
     scale = float(np.nanmax(abs(vectors)))
     vectors /= scale
-    near = neighbours(knots, cells, cells, FACES)
     gradient = _smoothed((vectors.swapaxes(1, 2) @ (2 * SAMPLES)).reshape(-1, 9), near).reshape(-1, 3, 3)
     # Walls or still fluid all round a vortex would flatten H inside it, if they leaked less than a fit errs.
     rim = (near < 0).any(axis=0)
     shut_in = moving[rim].sum() < c.SOME * moving[rim].size
     across = np.where(shut_in & ~moving, max(np.radians(error) ** 2, c.DIFFUSION), c.DIFFUSION)
     along = unit(vectors) if normalize else vectors
-    if weights:
-        along = along * weights(places, field).reshape(-1, 8, 1)
-    tensor = _diffusivity(along, gradient, source, near, budget, across)
-    solved = _solve(window, cells, tensor, source)
-    coefficients = np.zeros(knots.shape)
-    coefficients[tuple(free)] = solved = solved / abs(solved).max()
-    block = np.append(solved, 0.0).take(neighbours(knots, cells, free, AROUND)).T
-    values, *slopes = matmul(block, _basis().swapaxes(1, 2))
-    return Fit(knots, coefficients, cells, near, scale, vectors, gradient, values, np.stack(slopes, axis=-1))
+    tensor = _diffusivity(along.astype(galerkin.precision), gradient, source, near, budget, across)
+    coefficients, values, slopes = galerkin.solve(tensor, source)
+    return Fit(knots, coefficients, cells, near, scale, vectors, gradient, values, slopes)
 
 
 def curl_of(gradient: Floats) -> Floats:
@@ -123,19 +107,26 @@ def _diffusivity(
     # The motion round the core sets the scale, however fast the stream along it.
     rows = along.reshape(3, -1)
     sizes = np.linalg.eigvalsh(rows * source.ravel() @ rows.T / source.sum())
-    along = along / np.sqrt(np.clip(3 * sizes[1], 1e-4 * sizes.sum(), sizes.sum()))
+    along = along / float(np.sqrt(np.clip(3 * sizes[1], 1e-4 * sizes.sum(), sizes.sum())))
+    tensor = np.empty((len(vectors), 6, 8), vectors.dtype)
+    guide, curl = _guide(along, gradient, near, budget) if budget else (None, None)
+    for row, (i, j) in enumerate(zip(*PAIRS)):
+        entries = along[i] * along[j]
+        if guide is not None and curl is not None:
+            entries += (guide * curl[:, i] * curl[:, j])[:, None] * known
+        tensor[:, row] = entries + across if i == j else entries
+    return tensor.reshape(-1, 48)
+
+
+def _guide(along: Floats, gradient: Floats, near: Ints, budget: float) -> tuple[Floats, Floats]:
+    """The diffusion along the curl in each cell, and the curl's directions."""
     curl = _core_directions(np.nan_to_num(curl_of(gradient)))
     # The curl is needed where the flow is plane, since its streamlines may then close. Where the flow runs
     # along the curl, that joins them, and the curl must cost no more than the budget.
     helicity = _smoothed(np.einsum("ins,ni->n", along, curl)[:, None], near)[:, 0] / 8  # noise cancels in it
     whole = (along**2).sum(axis=0).mean(axis=1) * dot(curl, curl)
     helical, whole = _smoothed(np.column_stack([helicity**2, whole]), near).T
-    guide = np.minimum(c.GUIDE, budget * whole / (helical + 1e-300))
-    tensor = np.empty((len(curl), 6, 8))
-    for row, (i, j) in enumerate(zip(*_PAIRS)):
-        guided = (guide * curl[:, i] * curl[:, j])[:, None] * known
-        tensor[:, row] = along[i] * along[j] + guided + across * (i == j)
-    return tensor.reshape(-1, 48)
+    return np.minimum(c.GUIDE, budget * whole / (helical + 1e-300)), curl
 
 
 def _core_directions(curl: Floats) -> Floats:
@@ -147,23 +138,6 @@ def _core_directions(curl: Floats) -> Floats:
     return own + rest[:, None] * whole * norm(whole) ** 4
 
 
-def _solve(window: Window, cells: Ints, tensor: Floats, source: Floats) -> Floats:
-    """The free coefficients, by Galerkin's method and a banded Cholesky factor."""
-    knots, free, count = window.knots, window.free, window.free.shape[1]
-    stencil, right = np.zeros((len(_OFFSETS), count)), np.zeros(count)
-    loads = (source @ _basis()[0]).T
-    for own, (rows, table), load in zip(neighbours(knots, free, cells, -AROUND), _tables(), loads):
-        stencil[rows] += matmul(table, tensor.take(own, axis=0).T)
-        right += load.take(own)
-    stencil[0] += 1e-4 * c.DIFFUSION  # a window that fills a periodic domain has no edge
-    others = neighbours(knots, free, free, _OFFSETS)
-    linked = others >= 0
-    one, other = np.nonzero(linked)[1], others[linked]
-    gaps = abs(one - other)
-    require_memory(8.0 * count * (gaps.max() + 1), "The fit of a vortex", "Lower Order.")
-    return solve_banded(np.minimum(one, other), gaps, stencil[linked], right)
-
-
 def _smoothed(rows: Floats, near: Ints) -> Floats:
     """The mean of the `rows` (n, k) that are known in each cell and the 26 round it."""
     known = np.isfinite(rows).all(axis=1, keepdims=True)
@@ -171,22 +145,3 @@ def _smoothed(rows: Floats, near: Ints) -> Floats:
     for a in range(3):
         sums[:-1] += sums.take(near[a], axis=0) + sums.take(near[a + 3], axis=0)
     return sums[:-1, :-1] / np.where(sums[:-1, -1:] > 0, sums[:-1, -1:], np.nan)
-
-
-@cache
-def _basis() -> Floats:
-    """The 27 B-splines that reach a cell, and their three slopes, at its samples: (4, 8, 27)."""
-    (x, dx), (y, dy), (z, dz) = map(quadratics, SAMPLES.T)
-    factors = (x, y, z), (dx, y, z), (x, dy, z), (x, y, dz)
-    return np.array([np.einsum("ip,jp,kp->pijk", *three).reshape(8, 27) for three in factors])
-
-
-@cache
-def _tables() -> list[tuple[Ints, Floats]]:
-    """For each B-spline of a cell: the `_OFFSETS` to the later ones, and their entries from its tensor."""
-    slopes, tables = _basis()[1:], []
-    for a in range(27):
-        products = slopes[:, None, :, a, None] * slopes[None, :, :, a:]
-        products = (products + products.swapaxes(0, 1))[_PAIRS] / (1 + np.equal(*_PAIRS))[:, None, None]
-        tables.append(((AROUND[a:] - AROUND[a]) @ [25, 5, 1], products.reshape(48, -1).T / 8))
-    return tables

@@ -15,7 +15,7 @@ from .hill import Hill
 from .winding import STEP, frames, most_steps, rotations, sweeps, turns_of
 
 _LINES = 7  # from each shell
-_SHORTEST, _LONGEST = 0.4, 3.0  # steps, in cells of the knots
+SHORTEST, LONGEST = 0.4, 3.0  # steps, in cells of the knots
 _STRIDE = 8  # steps between two looks at the streamlines
 
 
@@ -60,7 +60,7 @@ def shell_turns(
     lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
     twists = np.zeros(len(x))  # the turns round the core alone, without the laps along it
     swept, swayed = np.zeros((2, len(x), len(endless)))  # angles with their signs, and without
-    longest = _LONGEST * _lengthening(hill, shells[0], endless)
+    longest = LONGEST * _lengthening(hill, shells[0], endless)
     starts = hill.reach.ravel()[samples]
     lowest = np.tile(starts, 2)
     moments = np.zeros((len(x), 4, 4))  # of 1 and the place, along each streamline
@@ -88,16 +88,15 @@ def shell_turns(
             twists[lines] = np.maximum(twists[lines], np.hypot(twist, np.maximum(np.sign(step) * bend, 0)))
             done = most.reshape(2, -1, _LINES).sum(axis=0) >= enough
             done |= done.mean(axis=1, keepdims=True) > 0.5  # the shell's median is settled
-            moved = norm(np.ptp(steps, axis=0)) > _SHORTEST  # else it has run into a sink
+            moved = norm(np.ptp(steps, axis=0)) > SHORTEST  # else it has run into a sink
             going = inside[-1] & moved & (most[lines] < each_way) & ~done.ravel()[lines % len(seeds)]
-            change = np.minimum(STEP / (norm(turned[..., 0, :]).max(axis=0) + 1e-9), 1.5)
-            step = np.sign(step) * np.clip(abs(step) * change, _SHORTEST, longest)
+            step = next_steps(step, norm(turned[..., 0, :]).max(axis=0), longest)
             x, step, lines, total = steps[-1][going], step[going], lines[going], sums[-1][going]
             if not len(lines):
                 break
     wound = (most >= c.HELD / c.KNEE) & np.tile(np.arange(len(seeds)) >= len(seeds) / 2, 2)
     lapping = (wound & (c.KNEE**2 * twists < c.TURNS)).sum() / max(wound.sum(), 1)
-    most[lines[(most[lines] > c.KNEE * c.TURNS) & (abs(step) > 2 * _SHORTEST)]] = each_way
+    most[lines[(most[lines] > c.KNEE * c.TURNS) & (abs(step) > 2 * SHORTEST)]] = each_way
     ways = most.reshape(2, -1, _LINES)
     stays = ways.min(axis=0).ravel() >= c.HELD / c.KNEE
     roaming = _roaming(moments.reshape(2, -1, 4, 4).sum(axis=0)[stays], seeds[stays])
@@ -108,6 +107,11 @@ def shell_turns(
     )
     headway = float(np.median((abs(swept) / (swayed + 1e-9)).max(axis=1, initial=0)))
     return Turns(total, np.median(ways.min(axis=0), axis=1), straying, float(lapping), roaming, headway)
+
+
+def next_steps(steps: Floats, turned: Floats, longest: float) -> Floats:
+    """After `steps` (n,), signed and in cells of the knots, that have each `turned` so much."""
+    return np.sign(steps) * np.clip(abs(steps) * np.minimum(STEP / (turned + 1e-9), 1.5), SHORTEST, longest)
 
 
 def _lengthening(hill: Hill, edge: int, endless: list[int]) -> float:

@@ -49,10 +49,11 @@ def follow_twins(
     cells: Floats,
     periods: Floats,
     observers: Floats | None = None,
+    least: Floats | float = c.SLACK * c.TURNS,
 ) -> list[Streamline | None]:
-    """Follow `seeds` (n, 3), each in the measure of its cell (n, 3, 3). None if it makes too few turns.
+    """Follow `seeds` (n, 3), each in the measure of its cell (n, 3, 3).
 
-    Each is seen by one of the `observers` (n, 3).
+    Each is seen by one of the `observers` (n, 3). It is None if it makes under the `least` turns (n,).
     """
     count = len(seeds)
     places, owners, so_far, stayed, stretch = _traced(
@@ -74,7 +75,7 @@ def follow_twins(
         return places[own][: last + 1], np.append(np.maximum.accumulate(so_far[own])[:last], most[line])
 
     lines: list[Streamline | None] = [None] * count
-    for one in np.flatnonzero(most[:count] + most[count:] >= c.SLACK * c.TURNS).tolist():
+    for one in np.flatnonzero(most[:count] + most[count:] >= least).tolist():
         both = [one, one + count]
         behind, ahead = winding_part(one + count), winding_part(one)
         path, wound = (np.concatenate([back[::-1], on]) for back, on in zip(behind, ahead))

@@ -38,7 +38,7 @@ class Verdict:
     `best` is their least angle, in degrees. `held` says that the vortex keeps its streamlines, and `trap`
     that it does so round a closed or endless core. One that is held and `capped` is a piece of a longer core.
     It ends `depth` of the way into its outermost shell: in the middle, where that shell's measures hold,
-    unless a wall places the edge.
+    unless a wall places the edge. Unless it is `traced`, its turns are only the least that would do.
     """
 
     hill: Hill
@@ -49,6 +49,7 @@ class Verdict:
     trap: bool
     capped: bool = False
     depth: float = 0.5
+    traced: bool = True
 
     @property
     def edge(self) -> int:
@@ -94,7 +95,8 @@ def judge(
         return Rejection.NOISE
 
     if not traced:
-        return Verdict(hill, shells, np.zeros(len(shells)), _best(hill.angles[shells]), False, False)
+        turns = np.full(len(shells), c.TURNS)
+        return Verdict(hill, shells, turns, _best(hill.angles[shells]), False, False, traced=False)
 
     # Turns belong to the streamlines, not to the fit, so only a window that may be too small excuses few.
     first = not earlier
@@ -169,6 +171,22 @@ def judge(
     depth = max(hill.cut_depth(shells[clear] - 1) - 0.5, 0.0) if clear else 0.5
     capped = bool(keeps and not closed and whole[clear:].all())
     return Verdict(hill, shells[clear:], turns[clear:], best, held, bool(held and closed), capped, depth)
+
+
+def flaw_of(verdict: Verdict, grain: Floats, rough: bool) -> Rejection | None:
+    """Why data whose cell is `grain` (3, 3) cannot vouch for a vortex of this shape, if they cannot."""
+    _, wide, narrow = in_measure(grain, verdict.radii)
+    if 2 * wide < c.NARROWEST:
+        return Rejection.THIN
+    # In a shear layer, noise need supply only the weaker half of a rotation, which makes a flat eddy.
+    if not rough and verdict.hill.clarity(verdict.edge) * narrow / wide < c.SLACK * c.SIGNAL:
+        return Rejection.NOISE
+    return None
+
+
+def in_measure(cell: Floats, radii: Floats) -> Floats:
+    """The three `radii` (3, 3) in the measure of a `cell` (3, 3), the longest first."""
+    return np.linalg.svd(np.linalg.solve(cell, radii), compute_uv=False)
 
 
 def _followed(hill: Hill, record: float, slack: float) -> Ints:

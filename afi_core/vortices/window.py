@@ -15,7 +15,7 @@ from ..surfaces import subsample
 AROUND = np.array(list(np.ndindex(3, 3, 3))) - 1
 FACES = np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
 _MOST_CELLS = 2e6  # of the box round a window, for its memory
-_LEAST_MARGIN = 1.5  # cells: the reach of a B-spline
+LEAST_MARGIN = 1.5  # cells: the reach of a B-spline
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +34,10 @@ class Window:
 def window_round(points: Floats, cell: Floats, margin: float, periods: Floats, work: float) -> Window:
     """Knots a `cell` (3, 3) apart, `margin` of them past the `points`; or coarser, to factor in `work`."""
     while True:
-        knots, index = _knots(points, cell, max(margin, _LEAST_MARGIN), periods)
+        knots, index = _knots(points, cell, max(margin, LEAST_MARGIN), periods)
         excess = (np.prod(knots.shape, dtype=float) / _MOST_CELLS) ** (1 / 3)
         if excess <= 1:
-            window = _covering(knots, index, max(margin, _LEAST_MARGIN))
+            window = covering(knots, index, max(margin, LEAST_MARGIN))
             excess = (window.free.shape[1] * float(window.band) ** 2 / work) ** (1 / 6)
             if excess <= 1:
                 return window
@@ -90,7 +90,8 @@ def _knots(points: Floats, cell: Floats, margin: float, periods: Floats) -> tupl
     ), index - low
 
 
-def _covering(knots: Knots, index: Floats, margin: float) -> Window:
+def covering(knots: Knots, index: Floats, margin: float) -> Window:
+    """The cells within a `margin` of those at `index` (n, 3)."""
     empty = np.ones(knots.shape, bool)
     empty.ravel()[knots.numbers(index)] = False
     pads = knots.wraps * int(margin + 1)

@@ -1,0 +1,93 @@
+"""A brief effort, for turbulence: thousands of vortices that leak, of which the nearly convex ones count.
+
+Each is fitted in an ellipsoid, which follows its shape from one fit to the next. That gives the straight part
+of a bent vortex, where a window of any shape would follow the bend. And in the measure of its own knots every
+ellipsoid is the same ball, so the numbering and the band of its matrix are worked out once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Callable
+
+import numpy as np
+
+from ..fields import Flow, Knots, norm
+from ..runtime import Floats
+from . import constants as c
+from .candidates import Candidate
+from .galerkin import Galerkin
+from .hill import Hill
+from .residence import fit_in
+from .verdict import Rejection, Verdict, flaw_of, in_measure, judge
+from .window import LEAST_MARGIN, Window, covering, in_one_piece
+
+_FAT = 1 / c.ALIKE**2  # how much wider a rough fit makes a vortex than the last one does
+
+
+def fit_in_ellipsoids(
+    candidate: Candidate, flow: Flow, detail: float, normalize: bool, known: Callable[[Verdict], bool]
+) -> Verdict | Rejection | None:
+    """A rough fit, and one with `detail` knots in the radius. Neither traces a streamline.
+
+    None if the candidate needs the full effort: if it is wide, and held or exact, or if it fills a period.
+    """
+    points = in_one_piece(candidate.points, flow.periods)[0]
+    centre, radii = _ellipsoid(points, candidate.cell)
+    if candidate.held and _is_wide(radii, candidate.grain):
+        return None
+    if candidate.inner:
+        return Rejection.THIN
+    passed: list[Verdict] = []
+    for knots, rough in (c.DETAIL / 2, True), (max(detail, c.DETAIL / 2), False):
+        if ((flow.periods > 0) & (2 * (1 + LEAST_MARGIN / knots) * norm(radii) > flow.periods)).any():
+            return None
+        window, galerkin = _window(centre, radii / knots, knots, flow.periods)
+        if (fit := fit_in(window, flow.at, normalize, 0.0, galerkin=galerkin)) is None:
+            return Rejection.CROSSED
+        hill = Hill.on(fit, passed[-1].core if passed else points)
+        verdict = judge(hill, flow.at, candidate, passed, rough, traced=False)
+        if isinstance(verdict, Rejection):
+            return verdict
+        centre, radii = _ellipsoid(verdict.points, window.knots.cell / 2)
+        if verdict.best <= c.GOOD and _is_wide(radii, candidate.grain):
+            return None
+        if flaw := flaw_of(verdict, candidate.grain * (_FAT if rough else 1), rough):
+            return flaw
+        if rough and known(verdict):
+            return Rejection.KNOWN
+        passed.append(verdict)
+    return passed[-1]
+
+
+def _is_wide(radii: Floats, grain: Floats) -> bool:
+    """Whether an ellipsoid has room for rings that the data resolve. Turbulence holds only smaller ones."""
+    return bool(norm(in_measure(grain, radii)) > c.KNEE**2 * c.NARROWEST)
+
+
+def _ellipsoid(points: Floats, cell: Floats) -> tuple[Floats, Floats]:
+    """The centre and the radii (3, 3) of the one with the moments of `points`, and a `cell` more."""
+    offsets = (points - points.mean(axis=0)) @ np.linalg.inv(cell).T
+    squares, axes = np.linalg.eigh(5 * np.cov(offsets.T, bias=True) + np.eye(3))
+    radii = cell @ axes * np.sqrt(squares)
+    return points.mean(axis=0), radii * np.sign(np.linalg.det(radii))
+
+
+def _window(centre: Floats, cell: Floats, radius: float, periods: Floats) -> tuple[Window, Galerkin]:
+    """Round the ellipsoid that is a ball of this `radius` in knots a `cell` (3, 3) apart."""
+    ball, galerkin = _ball(radius)
+    origin = centre - cell @ ball.knots.middle
+    knots = replace(ball.knots, origin=origin, cell=cell, middle=centre, periods=np.diag(periods))
+    return replace(ball, knots=knots), galerkin
+
+
+@lru_cache(3)
+def _ball(radius: float) -> tuple[Window, Galerkin]:
+    """Single precision is ample for angles of degrees."""
+    middle = np.full(3, np.ceil(radius + LEAST_MARGIN) + 2)
+    shape = (2 * int(middle[0]) + 1,) * 3
+    knots = Knots(np.zeros(3), np.eye(3), shape, np.zeros(3, bool), middle, np.zeros((3, 3)))
+    window = covering(knots, middle[None], radius + LEAST_MARGIN)
+    window = replace(window, distance=np.maximum(window.distance - (radius - 1), 0))
+    return window, Galerkin(window, np.float32)

@@ -1,0 +1,88 @@
+"""The equation of `residence` in a window's B-splines, by Galerkin's method and a banded Cholesky factor."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from ..fields import quadratics
+from ..runtime import Band, Floats, Ints, matmul, require_memory
+from . import constants as c
+from .window import AROUND, FACES, Window, neighbours
+
+SAMPLES = (np.array(list(np.ndindex(2, 2, 2))) - 0.5) / 2  # where the field is read, from a cell's centre
+PAIRS = np.triu_indices(3)
+_OFFSETS = (np.array(list(np.ndindex(5, 5, 5))) - 2)[62:]  # from a B-spline to the later ones that it meets
+
+
+class Galerkin:
+    """All that depends only on which B-splines are free, and not on where the knots lie or on the field.
+
+    H may be nonzero in the `cells` (3, n). `near` (6, n) are their neighbours, and `samples` (8 n, 3) the
+    fractional indices at which the field is read.
+    """
+
+    def __init__(self, window: Window, precision: type[np.floating] = np.float64) -> None:
+        knots, free = window.knots, window.free
+        self.precision, self._shape, self._free = precision, knots.shape, free
+        reached = np.zeros(knots.shape, bool)
+        reached[tuple(free)] = True
+        self.cells = cells = np.array(np.nonzero(ndimage.maximum_filter(reached, 3, mode="wrap")))
+        self.near = neighbours(knots, cells, cells, FACES)
+        self.samples = (cells.T[:, None] + SAMPLES).reshape(-1, 3)
+        self._covered = neighbours(knots, free, cells, -AROUND)
+        self._covering = neighbours(knots, cells, free, AROUND)
+        others = neighbours(knots, free, free, _OFFSETS)
+        self._linked = others >= 0
+        one, other = np.nonzero(self._linked)[1], others[self._linked]
+        self._band = Band(np.minimum(one, other), abs(one - other), free.shape[1])
+        size = np.dtype(precision).itemsize * self._band.size * (self._band.widest + 1.0)
+        require_memory(size, "The fit of a vortex", "Lower Order.")
+
+    def solve(self, tensor: Floats, source: Floats) -> tuple[Floats, Floats, Floats]:
+        """H's coefficients, the greatest 1, and its values (n, 8) and slopes (n, 8, 3) at the samples.
+
+        `tensor` (n, 6 × 8) holds the `PAIRS` of the diffusivity there, and `source` is (n, 8).
+        """
+        try:
+            solved = self._solved(tensor, source)
+        except np.linalg.LinAlgError:
+            if tensor.dtype == float:
+                raise
+            solved = self._solved(tensor.astype(float), source, np.finfo(tensor.dtype).eps)
+        coefficients = np.zeros(self._shape)
+        coefficients[tuple(self._free)] = solved = solved / abs(solved).max()
+        values, *slopes = matmul(np.append(solved, 0.0).take(self._covering).T, _basis().swapaxes(1, 2))
+        return coefficients, values, np.stack(slopes, axis=-1)
+
+    def _solved(self, tensor: Floats, source: Floats, rounding: float = 0.0) -> Floats:
+        """The free coefficients. The `tensor` errs by up to this share, which must not make it negative."""
+        count, loads = self._band.size, (source @ _basis()[0]).T
+        stencil, right = np.zeros((len(_OFFSETS), count), tensor.dtype), np.zeros(count)
+        for own, (rows, table), load in zip(self._covered, _tables(tensor.dtype), loads):
+            stencil[rows] += matmul(table, tensor.take(own, axis=0).T)
+            right += load.take(own)
+        stencil[0] *= 1 + len(_OFFSETS) * rounding
+        stencil[0] += 1e-4 * c.DIFFUSION  # a window that fills a periodic domain has no edge
+        return self._band.solve(stencil[self._linked], right)
+
+
+@cache
+def _basis() -> Floats:
+    """The 27 B-splines that reach a cell, and their three slopes, at its samples: (4, 8, 27)."""
+    (x, dx), (y, dy), (z, dz) = map(quadratics, SAMPLES.T)
+    factors = (x, y, z), (dx, y, z), (x, dy, z), (x, y, dz)
+    return np.array([np.einsum("ip,jp,kp->pijk", *three).reshape(8, 27) for three in factors])
+
+
+@cache
+def _tables(dtype: np.dtype) -> list[tuple[Ints, Floats]]:
+    """For each B-spline of a cell: the `_OFFSETS` to the later ones, and their entries from its tensor."""
+    slopes, tables = _basis()[1:], []
+    for a in range(27):
+        products = slopes[:, None, :, a, None] * slopes[None, :, :, a:]
+        products = (products + products.swapaxes(0, 1))[PAIRS] / (1 + np.equal(*PAIRS))[:, None, None]
+        tables.append(((AROUND[a:] - AROUND[a]) @ [25, 5, 1], (products.reshape(48, -1).T / 8).astype(dtype)))
+    return tables
