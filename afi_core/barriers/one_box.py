@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -11,15 +11,17 @@ import numpy as np
 from ..fields import Field, Flow, Grid, SplinePatch
 from ..published import solve_published
 from ..runtime import Array, Progress, subtask
-from ..solution import Solution
+from ..solution import Patch, Solution
 from ..solve import AUTOMATIC
 from ..spectral import DEFAULT_ORDER, workspace
 from ..streamlines import streamline_evidence
 from ..surfaces import (
+    DRAFT,
     ORDER_STEP,
     Contour,
     LevelSets,
     Surface,
+    VortexLevelSets,
     chosen_members,
     finer_grid,
     keep_topology,
@@ -31,6 +33,8 @@ from ..surfaces import (
 from ..vortices import solve_automatic
 from .boxes import Box
 
+# Points on a family's outermost member, in the mesh that shows it, and in that which shows the inner ones.
+_OUTERMOST, _INNER = 10_000, 3000
 _REACH = 24  # cells of the data: half the length of a long barrier in resolved turbulence
 
 
@@ -118,22 +122,13 @@ def barriers_in(
 ) -> list[Barrier]:
     """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
     grid = solver.grid(box, field)
-    clear_of = margin_corners(grid, rules.margin)
     found, shown, turns = [], [], []
     traced = 1 / (1 + 5 * rules.robust)  # the shares of the work at which tracing and meshing end
     meshed = traced * (0.7 if rules.evidence else 1.0)
     starts = np.linspace(0, meshed, len(solution.patches) + 1)
     for patch, start, end in zip(solution.patches, starts, starts[1:]):
-        meshing = cache(partial(patch_level_sets, patch, flow.data, contour, grid, clear_of))
-        lazy = patch.support is not None and rules.members == "Outermost"
-        for family in _families_of(
-            meshing(fine=False, draft=True), rules, lazy, subtask(progress, start, end)
-        ):
-            own = chosen_members(family, rules.members)
-            if isinstance(patch, SplinePatch):
-                family = _from_outermost(family, meshing(fine=True), rules)
-                own = chosen_members(family, rules.members)
-                own = [s if s is family[0] else _refined(s, meshing(fine=False), rules) or s for s in own]
+        searching = subtask(progress, start, end)
+        for family, own in _shown_families(patch, flow, grid, rules, contour, searching):
             found.append(family)
             shown.append(own)
             turns += [turns_on(patch, surface) for surface in own]
@@ -155,12 +150,34 @@ def barriers_in(
     ]
 
 
-def _from_outermost(drafts: list[Surface], finer: LevelSets, rules: BarrierRules) -> list[Surface]:
-    """A family from its first member that passes on a `finer` mesh too. Coarse triangles add to the angle."""
-    for number, draft in enumerate(drafts):
-        if outermost := _refined(draft, finer, rules):
-            return [outermost, *drafts[number + 1 :]]
-    return drafts
+def _shown_families(
+    patch: Patch | SplinePatch,
+    flow: Flow,
+    grid: Grid,
+    rules: BarrierRules,
+    contour: Contour,
+    progress: Progress,
+) -> Iterator[tuple[list[Surface], list[Surface]]]:
+    """Each family of a patch, and the members of it to show.
+
+    A vortex is searched on a draft mesh. Its family begins where it passes on a fine one too.
+    """
+    clear_of = margin_corners(grid, rules.margin)
+    lazy = patch.support is not None and rules.members == "Outermost"
+    if not isinstance(patch, SplinePatch):
+        level_sets = patch_level_sets(patch, flow.data, contour, grid, clear_of, fine=False)
+        for family in _families_of(level_sets, rules, lazy, progress):
+            yield family, chosen_members(family, rules.members)
+        return
+    meshing = partial(VortexLevelSets.of, patch, flow.data, contour, clear_of)
+    finer = cache(lambda points: replace(meshing(points), even=True))
+    for family in _families_of(meshing(DRAFT), rules, lazy, progress):
+        for number, draft in enumerate(family):
+            if outermost := _refined(draft, finer(_OUTERMOST), rules):
+                kept = [outermost, *family[number + 1 :]]
+                own = chosen_members(kept, rules.members)
+                yield kept, [s if s is outermost else _refined(s, finer(_INNER), rules) or s for s in own]
+                break
 
 
 def _refined(surface: Surface, finer: LevelSets, rules: BarrierRules) -> Surface | None:

@@ -8,8 +8,10 @@ from .level_sets import LEAST_POINTS, Contour, LevelSets, even_levels
 from .members import Family, level_surfaces, passing_families, shown_members
 from .robustness import ORDER_STEP, finer_grid, keep_topology
 from .surface import Surface, even_points, measured_surface, subsample
+from .vortex_levels import DRAFT, VortexLevelSets
 
 __all__ = [
+    "DRAFT",
     "LEAST_POINTS",
     "ORDER_STEP",
     "SHARED_VOLUME",
@@ -17,6 +19,7 @@ __all__ = [
     "Family",
     "LevelSets",
     "Surface",
+    "VortexLevelSets",
     "arcsin_degrees",
     "chosen_members",
     "crossing_sines",

@@ -9,7 +9,7 @@ from ..runtime import Floats
 from ..solution import Patch
 from .level_sets import Contour, LevelSets
 from .surface import Surface
-from .vortex_levels import DRAFT, VortexLevelSets
+from .vortex_levels import VortexLevelSets
 
 _LEAST, _MOST = 40, 160**3  # points of the grid that a vortex is meshed on: an axis, and in all
 _COARSE, _FINE, _SHARED = 3000, 10_000, 100_000  # points on an outermost member, and on those of all vortices
@@ -23,16 +23,14 @@ def patch_level_sets(
     clear_of: Floats | None = None,
     fine: bool = True,
     among: int = 1,
-    draft: bool = False,
 ) -> LevelSets:
     """The level sets of |H|. A series over a whole box is sampled on `grid`; a vortex on its own grid.
 
-    That is coarser for a vortex `among` many, since all their members may be shown at once, and coarser still
-    for a `draft`.
+    That is coarser for a vortex `among` many, since all their members may be shown at once.
     """
     if isinstance(patch, SplinePatch):
         points = int(np.clip(_SHARED / among, _COARSE, _FINE)) if fine else _COARSE
-        return VortexLevelSets.of(patch, field, contour, clear_of, DRAFT if draft else points)
+        return VortexLevelSets.of(patch, field, contour, clear_of, points)
     if patch.support is None:
         own = patch.local(grid)
         return LevelSets(

@@ -61,7 +61,9 @@ class LevelSets:
     def _vectors_at(self, points: Floats) -> Floats:
         return self.vectors.at(points)
 
-    def _sharpened(self, points: Floats, gradients: Floats, level: float) -> tuple[Floats, Floats]:
+    def _sharpened(
+        self, points: Floats, gradients: Floats, triangles: Ints, level: float
+    ) -> tuple[Floats, Floats]:
         """Marching cubes' points and gradients, in the grid's coordinates, unless better ones are known."""
         return points, gradients
 
@@ -84,7 +86,7 @@ class LevelSets:
         last = np.array(cube.shape) - 1
         local, steps = zip(*(_coordinates(index[:, a], axes[a]) for a in range(3)))
         gradients = np.stack([slopes[:, a] / steps[a] for a in range(3)], axis=1)
-        points, gradients = self._sharpened(np.stack(local, axis=1), gradients, level)
+        points, gradients = self._sharpened(np.stack(local, axis=1), gradients, triangles, level)
         points = self.frame.to_outer(points)
         rim = np.zeros(len(points), bool)
         for a in np.flatnonzero(~self.grid.periodic):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import coo_matrix
 
 from ..fields import Frame, Sampled, SplinePatch, dot, norm
 from ..runtime import Flags, Floats, Ints
@@ -19,9 +20,13 @@ _CRUMB = 0.2  # of the area of a level's largest piece
 
 @dataclass(frozen=True, eq=False)
 class VortexLevelSets(LevelSets):
-    """`values` are the spline of `patch`. Levels run from 0 on its edge to 1 on its core."""
+    """`values` are the spline of `patch`. Levels run from 0 on its edge to 1 on its core.
+
+    Marching cubes makes slivers, which tilt. `even` triangles follow the field as well as twice as many.
+    """
 
     patch: SplinePatch | None = None
+    even: bool = False
 
     @classmethod
     def of(
@@ -55,15 +60,27 @@ class VortexLevelSets(LevelSets):
         assert self.patch
         return self.vectors.at(points) - self.patch.velocity
 
-    def _sharpened(self, points: Floats, gradients: Floats, level: float) -> tuple[Floats, Floats]:
+    def _sharpened(
+        self, points: Floats, gradients: Floats, triangles: Ints, level: float
+    ) -> tuple[Floats, Floats]:
         """One Newton step onto the spline's own level. Differences on the grid err by up to a degree."""
         assert self.patch
-        values, slopes = self.patch.knots.evaluate(self.patch.coefficients, points)
+        start = self._evened(points, triangles) if self.even else points
+        values, slopes = self.patch.knots.evaluate(self.patch.coefficients, start)
         steps = slopes * ((level - values) / (dot(slopes, slopes) + 1e-300))[:, None]
-        near = (norm(steps) < min(self.grid.spacing) / 4)[:, None]  # not where the support cuts the level
+        # Not where the support cuts the level.
+        near = (norm(steps) < min(self.grid.spacing) / (1 if self.even else 4))[:, None]
         # The contour's gradients may point either way, and the triangles follow them.
         sense = np.sign(np.vdot(slopes, gradients))
-        return np.where(near, points + steps, points), np.where(near, sense * slopes, gradients)
+        return np.where(near, start + steps, points), np.where(near, sense * slopes, gradients)
+
+    def _evened(self, points: Floats, triangles: Ints) -> Floats:
+        """Each point amid its neighbours, unless it lies on a face of the grid."""
+        edges = triangles.ravel(), triangles[:, [1, 2, 0]].ravel()
+        links = coo_matrix((np.ones(triangles.size), edges), (len(points),) * 2)
+        means = links @ points / np.maximum(np.bincount(edges[0], minlength=len(points)), 1)[:, None]
+        inner = ((points > 1e-6) & (points < self.grid.lengths - 1e-6)).all(axis=1, keepdims=True)
+        return np.where(inner, means, points)
 
     def _in_fluid(self, points: Floats, vectors: Floats, triangles: Ints, rim: Flags) -> Ints:
         """The knots are oblique to a face, so corners past it are first drawn back to it along an edge."""

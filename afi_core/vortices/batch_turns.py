@@ -54,7 +54,8 @@ def _counted(
     cells, origins = (np.array([getattr(p.knots, name) for p in patches]) for name in ("cell", "origin"))
     inverses, observers = np.linalg.inv(cells), np.array([patch.velocity for patch in patches])
     x, step, own = np.tile(seeds, (2, 1)), np.repeat([0.8, -0.8], len(seeds)), np.tile(owners, 2)
-    lines, total, most = np.arange(len(x)), np.zeros((len(x), 2, 3)), np.zeros(len(x))
+    total: Floats = np.zeros((len(x), 2, 3))
+    lines, most = np.arange(len(x)), np.zeros(len(x))
 
     def direction(index: Floats) -> Floats:
         places = np.einsum("nij,nj->ni", cell, index) + origin
@@ -79,9 +80,8 @@ def _counted(
             moved = norm(x - start) > SHORTEST / 2  # else it has run into a sink
             step = next_steps(step, norm(turned[:, 0]), LONGEST)
             going = np.flatnonzero(inside & moved & (most[lines] < c.HELD))
-            x, step, own, lines, total, frame = (
-                a.take(going, 0) for a in (x, step, own, lines, total, frame)
-            )
+            x, step, total, frame = (a.take(going, axis=0) for a in (x, step, total, frame))
+            own, lines = own[going], lines[going]
             if not len(lines):
                 break
     return most.reshape(2, -1).sum(axis=0)

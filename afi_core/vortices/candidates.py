@@ -157,7 +157,9 @@ def find_candidates(
     observers = np.repeat([*(view[1].velocity for view in views), chief], [*counts, len(lone)], axis=0)
     needs = [hill.turns_needed if brief else 0.0 for hill, *_ in views]
     least = np.maximum(c.PROMINENCE * np.repeat([*needs, 0], [*counts, len(lone)]), c.SLACK * c.TURNS)
-    lines = _followed(flow, starts, cells, observers, least, subtask(progress, 0.4, 1))
+    lines = _followed(
+        flow, starts, cells, observers, least, c.SLACK if brief else 1.0, subtask(progress, 0.4, 1)
+    )
 
     winding = []
     for (hill, observer, rank), end, count, need in zip(views, np.cumsum(counts), counts, needs):
@@ -189,7 +191,13 @@ def _hills(
 
 
 def _followed(
-    flow: Flow, starts: Floats, cells: Floats, observers: Floats, least: Floats, progress: Progress
+    flow: Flow,
+    starts: Floats,
+    cells: Floats,
+    observers: Floats,
+    least: Floats,
+    pace: float,
+    progress: Progress,
 ) -> list[Streamline | None]:
     # Nodes often lie on a plane of symmetry, which holds streamlines that any others would leave.
     starts = starts + np.einsum(
@@ -197,7 +205,7 @@ def _followed(
     )
     batches = np.array_split(np.arange(len(starts)), len(starts) // _SEEDS_AT_ONCE + 1) if len(starts) else []
     traced = by_crew(
-        lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods, observers[i], least[i]),
+        lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods, observers[i], least[i], pace),
         batches,
         progress,
     )

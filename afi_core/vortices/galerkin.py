@@ -51,7 +51,7 @@ class Galerkin:
         except np.linalg.LinAlgError:
             if tensor.dtype == float:
                 raise
-            solved = self._solved(tensor.astype(float), source, np.finfo(tensor.dtype).eps)
+            solved = self._solved(tensor.astype(float), source, float(np.finfo(tensor.dtype).eps))
         coefficients = np.zeros(self._shape)
         coefficients[tuple(self._free)] = solved = solved / abs(solved).max()
         values, *slopes = matmul(np.append(solved, 0.0).take(self._covering).T, _basis().swapaxes(1, 2))

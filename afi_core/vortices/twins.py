@@ -50,10 +50,12 @@ def follow_twins(
     periods: Floats,
     observers: Floats | None = None,
     least: Floats | float = c.SLACK * c.TURNS,
+    pace: float = 1.0,
 ) -> list[Streamline | None]:
     """Follow `seeds` (n, 3), each in the measure of its cell (n, 3, 3).
 
     Each is seen by one of the `observers` (n, 3). It is None if it makes under the `least` turns (n,).
+    The steps are longer by the factor `pace`.
     """
     count = len(seeds)
     places, owners, so_far, stayed, stretch = _traced(
@@ -62,7 +64,7 @@ def follow_twins(
         np.tile(cells, (2, 1, 1)),
         np.tile(np.zeros((count, 3)) if observers is None else observers, (2, 1)),
         np.repeat([1.0, -1.0], count),
-        most_steps(),
+        pace,
     )
     order = np.argsort(owners, kind="stable")
     starts = np.searchsorted(owners[order], np.arange(2 * count + 1))
@@ -99,7 +101,7 @@ def _returns(path: Floats, cell: Floats, periods: Floats) -> bool:
 
 
 def _traced(
-    velocity: Velocity, x: Floats, cell: Floats, observer: Floats, sense: Floats, steps: int
+    velocity: Velocity, x: Floats, cell: Floats, observer: Floats, sense: Floats, pace: float
 ) -> tuple[Floats, Floats, Floats, Flags, Floats]:
     """Every step's place, streamline and turns so far; for each streamline, if it stayed, and its stretch."""
     # In Fortran order NumPy's inner loops run over the streamlines, and not over three components.
@@ -127,7 +129,7 @@ def _traced(
     record: list[tuple[Floats, Ints, Floats]] = [(x, index, np.zeros(count))]
     with np.errstate(invalid="ignore"):
         frame = frames_at(x, np.tile([0.36, 0.48, 0.8], (count, 1)))
-        for _ in range(steps):
+        for _ in range(int(most_steps() / pace)):
             twin = x + side[:, None] * np.einsum("nij,nj->ni", cell, frame[:, 1])
             pairs = advance(direction, np.concatenate([x, twin]), np.tile(sense * step, 2))
             x, twin = pairs[: len(x)].copy("F"), pairs[len(x) :]
@@ -139,7 +141,7 @@ def _traced(
             total += turned
             turns = turns_of(total)
             stretch[index] += np.log(np.maximum(dot(apart, frame[:, 1]), 1e-9))
-            step = np.maximum(step * np.clip(STEP / (norm(turned[:, 0]) + 1e-9), 0.5, 1.3), 0.3)
+            step = np.maximum(step * np.clip(pace * STEP / (norm(turned[:, 0]) + 1e-9), 0.5, 1.3), 0.3)
             going = stayed[index] = abs(stretch[index]) < np.log(c.STRETCH * (1 + turns))
             if not going.all():
                 kept = np.flatnonzero(going)
