@@ -16,7 +16,7 @@ import numpy as np
 from measure import CHANNEL, CHANNEL_BOXES, ROOT, channel_settings, keep, row
 from speed import dense_factor
 
-from afi_core.barriers import covering_boxes
+from afi_core.barriers import BoxSolver, covering_boxes
 from afi_vtk import BarrierExtraction, InvarianceErrorFilter, VortexCriteria
 from afi_vtk import vtk_api as vtk
 from afi_vtk.inputs import Source, open_source
@@ -42,7 +42,10 @@ def results(flow: str, data: Any, source: Source) -> Iterator[tuple[str, Any]]:
         yield "Q at its rms", q_surfaces(data, periodic)
         yield "Published", BarrierExtraction(**channel_settings("Published")).apply(data)
     yield "Automatic", BarrierExtraction(Periodic=periodic).apply(data)
-    chosen = covering_boxes(source.bounds, source.periods, source.spacing, (0, 0, 0), (0.5,) * 3)[0]
+    reach = BoxSolver("Automatic", 0, True, (0, 0, 0)).reach
+    chosen = covering_boxes(
+        source.bounds, source.periods, source.spacing, (0, 0, 0), (0.5,) * 3, reach=reach
+    )[0]
     yield (
         "Halved boxes",
         BarrierExtraction(Periodic=periodic, BoxSize=np.ptp(chosen.limits, 1) / 2).apply(data),

@@ -29,9 +29,10 @@ _FAT = 1 / c.ALIKE**2  # how much wider a rough fit makes a vortex than the last
 def fit_in_ellipsoids(
     candidate: Candidate, flow: Flow, detail: float, normalize: bool, known: Callable[[Verdict], bool]
 ) -> Verdict | Rejection | None:
-    """A rough fit, and one with `detail` knots in the radius. Neither traces a streamline.
+    """Up to two rough fits, and one with `detail` knots in the radius. None traces a streamline.
 
-    None if the candidate needs the full effort: if it is wide, and held or exact, or if it fills a period.
+    The result is None if the candidate needs the full effort: if it is wide, and held or exact, or if it fills
+    a period.
     """
     points = in_one_piece(candidate.points, flow.periods)[0]
     centre, radii = _ellipsoid(points, candidate.cell)
@@ -40,7 +41,10 @@ def fit_in_ellipsoids(
     if candidate.inner:
         return Rejection.THIN
     passed: list[Verdict] = []
-    for knots, rough in (c.DETAIL / 2, True), (max(detail, c.DETAIL / 2), False):
+    for rough in True, True, False:
+        if rough and passed and in_measure(candidate.grain, radii)[1] < c.NARROWEST:
+            continue  # the data hardly tell the shape of a small one any better
+        knots = c.DETAIL / 2 if rough else max(detail, c.DETAIL / 2)
         if ((flow.periods > 0) & (2 * (1 + LEAST_MARGIN / knots) * norm(radii) > flow.periods)).any():
             return None
         window, galerkin = _window(centre, radii / knots, knots, flow.periods)

@@ -74,6 +74,13 @@ def test_boxes_cover_the_domain_and_their_own_parts_tile_it(seed):
     assert (np.ptp(limits, axis=2) <= sides + 1e-9).all()
 
 
+def test_boxes_that_need_room_are_chosen_so_that_half_of_each_side_is_their_own():
+    boxes = covering_boxes([0, 192, 0, 192, 0, 90], (192, 192, 0), (1, 1, 1), (0, 0, 0), (0.5,) * 3, reach=24)
+    assert {(*np.ptp(box.limits, axis=1), *np.ptp(box.own, axis=1)) for box in boxes} == {
+        (96, 96, 90, 48, 48, 90)
+    }
+
+
 def test_the_papers_large_boxes():
     assert (
         len(

@@ -41,7 +41,7 @@ _IMAGE_POINTS = 256**3  # the most in the image of |H|
 _BOX_SIZE = Parameter(
     "BoxSize", "float", (0.0, 0.0, 0.0),
     "The sides of a box. Under Published they set the scale of the barriers, and under Automatic they only "
-    "share out the work. Zeros choose 64 cells of the data.",
+    "share out the work. Zeros choose 64 cells of the data for Published, and 96 for Automatic.",
     limits=(0, inf), group="Boxes", by_hand=(0.0, 0.0, 0.0),
 )  # fmt: skip
 _BOX_OVERLAP = Parameter(

@@ -131,7 +131,7 @@ ORDER = Parameter(
     "Order", "int", 0,
     "Published: the paper's N, for about 4.2 N³ Fourier modes. Automatic: how finely each vortex is fitted, "
     "with 0.8 N knots in its radius. 0 takes 13 for Published, or as many as a coarser grid allows, and "
-    "10 for Automatic, or 8 in Barrier Extraction.",
+    "10 for Automatic.",
     limits=(0, 64), group="Method", advanced=True, by_hand=10,
 )  # fmt: skip
 NORMALIZE = Parameter(
