@@ -12,6 +12,8 @@ from .. import vtk_api as vtk
 from ..datasets import values_of
 from ..outputs import add_arrays, set_points
 
+CHOSEN = "afi_chosen"  # the cell array of `some_cells`
+
 
 def on_window(
     grid: vtk.vtkUnstructuredGrid, cells: Ints, points: Floats, values: Floats, window: Ints
@@ -63,10 +65,10 @@ def _with(grid: vtk.vtkUnstructuredGrid, points: Floats, values: Floats) -> vtk.
 
 def some_cells(mesh: vtk.vtkUnstructuredGrid, flags: Flags) -> vtk.vtkUnstructuredGrid:
     """The flagged cells. The flags stay on `mesh` as an array."""
-    add_arrays(mesh.GetCellData(), {"afi_chosen": flags})
+    add_arrays(mesh.GetCellData(), {CHOSEN: flags})
     chosen = vtk.vtkThreshold()
     chosen.SetInputData(mesh)
-    chosen.SetInputArrayToProcess(0, 0, 0, vtk.vtkDataObject.FIELD_ASSOCIATION_CELLS, "afi_chosen")
+    chosen.SetInputArrayToProcess(0, 0, 0, vtk.vtkDataObject.FIELD_ASSOCIATION_CELLS, CHOSEN)
     chosen.SetLowerThreshold(0.5)
     chosen.Update()
     return chosen.GetOutput()
