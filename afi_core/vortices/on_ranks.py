@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -19,7 +19,7 @@ from ..surfaces import SHARED_VOLUME, subsample
 from .automatic import grow_all, solution_of
 from .candidates import Candidate, find_candidates
 from .growth import ORDER, Effort
-from .nesting import Vortex, admitted
+from .nesting import Vortex, admitted, near
 from .observers import Ballot
 from .verdict import Rejection
 
@@ -100,10 +100,28 @@ def _merged(found: Sequence[Vortex], on_hills: Sequence[bool], periods: Floats, 
     for number, vortex, on_hill in zip(numbers, found, on_hills):
         parcels[homes[number]].append((not on_hill, homes[number] != peers.rank, number, vortex))
     arrived = [item for parcel in _exchanged(parcels, peers) for item in parcel]
-    kept: dict[int, list[Vortex]] = defaultdict(list)
+    members: dict[int, list[Vortex]] = defaultdict(list)
     for *_, number, vortex in sorted(arrived):
-        kept[groups[number]] = admitted(vortex, kept[groups[number]]) or kept[groups[number]]
-    return [vortex for group in kept.values() for vortex in group]
+        members[groups[number]].append(vortex)
+    return [vortex for group in members.values() for vortex in _each_once(_with_envelopes(group))]
+
+
+def _with_envelopes(group: Sequence[Vortex]) -> Iterator[Vortex]:
+    """Each is `enveloping` all the others, since an envelope, as the largest, tends to come before its pair.
+
+    One core that two ranks have found is no pair.
+    """
+    for vortex in group:
+        mine = vortex.footprint
+        smaller = (v for v in near(group, mine.box) if v.footprint.volume < SHARED_VOLUME * mine.volume)
+        yield vortex.enveloping(_each_once(v for v in smaller if v.footprint.share_in(mine)))
+
+
+def _each_once(vortices: Iterable[Vortex]) -> list[Vortex]:
+    kept: list[Vortex] = []
+    for vortex in vortices:
+        kept = admitted(vortex, kept) or kept
+    return kept
 
 
 def _groups(found: Sequence[Vortex], numbers: list[int], periods: Floats, peers: Peers) -> tuple[Ints, Ints]:
