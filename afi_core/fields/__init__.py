@@ -1,6 +1,7 @@
 """Vector fields on grids: interpolation, derivatives and periodic seams."""
 
-from .bricks import Bricks
+from .brick_layout import BrickLayout
+from .bricks import BRICKS_AT_ONCE, Bricks
 from .bsplines import Knots, quadratics
 from .components import (
     BASES,
@@ -31,11 +32,13 @@ from .vectors import dot, norm, unit
 
 __all__ = [
     "BASES",
+    "BRICKS_AT_ONCE",
     "CARTESIAN",
     "FEWEST_POINTS",
     "SPHERICAL",
     "STENCIL_REACH",
     "Arrangement",
+    "BrickLayout",
     "Bricks",
     "Differences",
     "Field",

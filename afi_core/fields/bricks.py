@@ -1,8 +1,7 @@
 """A field on any mesh, held as small even grids that are fine wherever the mesh is.
 
 Finding a point's cell in a mesh takes microseconds, and streamlines ask for millions of points. So the mesh
-is probed once. A box is halved, across the axis along which it holds most cells, until each part has few
-enough of the mesh's nodes for an even grid of 9³ points to resolve them all.
+is probed once, at the points of a `BrickLayout`.
 """
 
 from __future__ import annotations
@@ -15,17 +14,17 @@ from typing import Callable
 import numpy as np
 
 from ..runtime import Array, Flags, Floats, Ints, Progress, require_memory, silent
+from .brick_layout import SIDE, BrickLayout
 from .field import Field
 from .grid import Grid
 from .interpolation import blend_corners
 from .nodes import MeshNodes
 from .unwrapping import nearest_image
 
-_SIDE = 8  # cells along each side of a brick
-_MOST_NODES = 100  # of the mesh in a brick, so that each has five of the brick's cells or more
-_STRIDES = np.array([(_SIDE + 1) ** 2, _SIDE + 1, 1])
+_POINTS = (SIDE + 1) ** 3
+_STRIDES = np.array([(SIDE + 1) ** 2, SIDE + 1, 1])
 _CORNERS = (np.array(list(np.ndindex(2, 2, 2))) @ _STRIDES)[:, None]
-_PIECE, _BRICKS_AT_ONCE = 8192, 512
+_PIECE, BRICKS_AT_ONCE = 8192, 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,29 +64,29 @@ class Bricks:
         tree along x, y and z does badly among flat, oblique cells, and the matrix makes them round. It also
         makes them about 1 long, since the search of older VTK has an absolute tolerance.
         """
-        cells = nodes.cells(np.arange(nodes.size))
-        density = np.linalg.inv(cells).swapaxes(1, 2) @ np.linalg.inv(cells)
-        some = density[:: nodes.size // 5000 + 1]
-        axes = _round_axes(some)
-        axes /= np.sqrt(np.median(np.einsum("ia,nia->n", axes, some @ axes)) / 3)
-        places, probe = nodes.places @ np.linalg.inv(axes).T, prober(np.linalg.inv(axes))
-        start, extent = places.min(axis=0), np.ptp(places, axis=0)
-        origin, axes = axes @ start, axes * extent
-        counts = np.log(np.einsum("ia,nia->na", axes, density @ axes)) / 2
-        lower, sides, across, first = _halved((places - start) / extent, counts)
-        leaves = np.flatnonzero(first == np.arange(len(first)))
-        steps = np.array(list(np.ndindex(*[_SIDE + 1] * 3))) / _SIDE
-        require_memory(16.0 * len(leaves) * len(steps), "The mesh's field", "Analyse a smaller box.")
-        values, brick = np.zeros((len(leaves), len(steps), 4), np.float32), np.full(len(first), -1)
-        brick[leaves] = np.arange(len(leaves))
-        scale = np.array([np.nanmax(abs(nodes.vectors)) or 1.0])
-        for done in range(0, len(leaves), _BRICKS_AT_ONCE):
+        layout = BrickLayout.of(nodes.places, nodes.cells(np.arange(nodes.size)))
+        leaves, probe = layout.leaves, prober(np.linalg.inv(layout.units))
+        bricks = cls.blank(layout, leaves, box, periods, float(np.nanmax(abs(nodes.vectors))))
+        for done in range(0, len(leaves), BRICKS_AT_ONCE):
             progress(done / len(leaves))
-            part = leaves[done : done + _BRICKS_AT_ONCE]
-            points = (lower[part, None] + sides[part, None] * steps) * extent + start
-            vectors = probe(points.reshape(-1, 3)).reshape(len(part), *[_SIDE + 1] * 3, 3) / scale
-            values[brick[part]] = _continued(vectors).reshape(len(part), -1, 4)
-        return cls(origin, axes, box, periods, scale, lower, sides, across, first, brick, values)
+            part = leaves[done : done + BRICKS_AT_ONCE]
+            bricks.fill(part, probe(layout.points(part)))
+        return bricks
+
+    @classmethod
+    def blank(cls, layout: BrickLayout, leaves: Ints, box: Floats, periods: Floats, largest: float) -> Bricks:
+        """With room to `fill` some `leaves` with vectors that have this `largest` component."""
+        require_memory(16.0 * len(leaves) * _POINTS, "The mesh's field", "Analyse a smaller box.")
+        values, brick = np.zeros((len(leaves), _POINTS, 4), np.float32), np.full(len(layout.first), -1)
+        brick[leaves] = np.arange(len(leaves))
+        origin, axes = layout.units @ layout.start, layout.units * layout.extent
+        tree = layout.lower, layout.sides, layout.across, layout.first
+        return cls(origin, axes, box, periods, np.array([largest or 1.0]), *tree, brick, values)
+
+    def fill(self, leaves: Ints, vectors: Floats) -> None:
+        """Set the bricks of some `leaves` to the `vectors` at their `BrickLayout.points`."""
+        vectors = vectors.reshape(len(leaves), *[SIDE + 1] * 3, 3) / self.scale
+        self.values[self.brick[leaves]] = _continued(vectors).reshape(len(leaves), _POINTS, 4)
 
     @cached_property
     def grid(self) -> Grid:
@@ -98,17 +97,30 @@ class Bricks:
     def cell(self) -> float:
         """The typical distance between the points of a brick."""
         volume = np.median(self.sides[self.brick >= 0].prod(axis=1)) * abs(np.linalg.det(self.axes))
-        return float(volume ** (1 / 3) / _SIDE)
+        return float(volume ** (1 / 3) / SIDE)
 
     def at(self, points: Floats) -> Floats:
         """The vectors at `points` (n, 3), NaN where there is no data."""
         if len(points) > _PIECE:
             return np.concatenate([self.at(points[i : i + _PIECE]) for i in range(0, len(points), _PIECE)])
+        return self._blended(*self._walk(points))
+
+    def at_leaves(self, points: Floats) -> tuple[Floats, Ints]:
+        """`at`, and the leaf of each point; −1 outside the box or the tree."""
+        if len(points) > _PIECE:
+            parts = [self.at_leaves(points[i : i + _PIECE]) for i in range(0, len(points), _PIECE)]
+            vectors, leaves = map(np.concatenate, zip(*parts))
+            return vectors, leaves
         part, places, inside = self._walk(points)
+        return self._blended(part, places, inside), np.where(inside, part, -1)
+
+    def _blended(self, part: Ints, places: Floats, inside: Flags) -> Floats:
+        if not len(self.values):
+            return np.full((len(part), 3), np.nan)
         brick = self.brick.take(part)
-        places = (places - self.lower.take(part, axis=0).T) / self.sides.take(part, axis=0).T * _SIDE
-        cell = np.minimum(places.astype(np.intp), _SIDE - 1)
-        corner = np.maximum(brick, 0) * (_SIDE + 1) ** 3 + _STRIDES @ cell
+        places = (places - self.lower.take(part, axis=0).T) / self.sides.take(part, axis=0).T * SIDE
+        cell = np.minimum(places.astype(np.intp), SIDE - 1)
+        corner = np.maximum(brick, 0) * _POINTS + _STRIDES @ cell
         values = blend_corners(
             self.values.reshape(-1, 4).take(corner + _CORNERS, axis=0), (places - cell).astype(np.float32)
         )
@@ -127,14 +139,27 @@ class Bricks:
     def near(self, boxes: Floats) -> Bricks:
         """Only the bricks that may reach into one of `boxes` (k, 2, 3), and at least one."""
         leaves = np.flatnonzero(self.brick >= 0)
-        middles = (self.lower + self.sides / 2)[leaves] @ self.axes.T + self.origin
-        halves, kept = self.sides[leaves] / 2 @ abs(self.axes.T), leaves == leaves[0]
-        for low, high in boxes:
-            apart = nearest_image(middles - (low + high) / 2, self.periods)
-            kept |= (abs(apart) <= halves + (high - low) / 2).all(axis=1)
+        kept = (leaves == leaves[0]) | self.reaching(leaves, boxes)
         brick = np.full(len(self.brick), -1)
         brick[leaves[kept]] = np.arange(kept.sum())
         return replace(self, brick=brick, values=self.values[self.brick[leaves[kept]]])
+
+    def reaching(self, leaves: Ints, boxes: Floats) -> Flags:
+        """Which of the `leaves` may reach into one of `boxes` (k, 2, 3)."""
+        middles = (self.lower + self.sides / 2)[leaves] @ self.axes.T + self.origin
+        halves, reach = self.sides[leaves] / 2 @ abs(self.axes.T), np.zeros(len(leaves), bool)
+        for low, high in boxes:
+            apart = nearest_image(middles - (low + high) / 2, self.periods)
+            reach |= (abs(apart) <= halves + (high - low) / 2).all(axis=1)
+        return reach
+
+    def with_more(self, leaves: Ints, values: Floats) -> Bricks:
+        """With these `values` (n, 9³, 4) for `leaves` that had none."""
+        brick = self.brick.copy()
+        brick[leaves] = len(self.values) + np.arange(len(leaves))
+        more = replace(self, brick=brick, values=np.concatenate([self.values, values]))
+        more.__dict__["_walk"] = self._walk  # the tree is the same
+        return more
 
     def moved(self, shift: Floats) -> Bricks:
         return replace(self, origin=self.origin + shift, box=self.box + shift[:, None])
@@ -155,7 +180,7 @@ class Bricks:
             "scale": 1,
             "lower": (count, 3),
             "sides": (count, 3),
-            "values": (-1, (_SIDE + 1) ** 3, 4),
+            "values": (-1, _POINTS, 4),
         }
         bricks = cls(*(arrays[item.name].reshape(shapes.get(item.name, count)) for item in fields(cls)))
         # Halves come after their part, so that every walk down the tree ends.
@@ -217,35 +242,6 @@ class _Walk:
             part[going] = own
             going = going[self._halved.take(own)]
         return part, places, inside
-
-
-def _round_axes(density: Floats) -> Floats:
-    """Axes in which the typical cell is a cube, from each cell's metric (n, 3, 3), by Tyler's estimate."""
-    shape = np.eye(3)
-    for _ in range(20):
-        shape = (density / np.einsum("ij,nij->n", np.linalg.inv(shape), density)[:, None, None]).mean(axis=0)
-    scales = np.sqrt(np.diag(shape))
-    if np.linalg.cond(shape / np.outer(scales, scales)) < 2:  # the box's faces then stay planes of the bricks
-        return np.diag(1 / scales)
-    sizes, axes = np.linalg.eigh(shape)
-    return axes * np.sign(np.linalg.det(axes)) / np.sqrt(sizes)
-
-
-def _halved(places: Floats, counts: Floats) -> tuple[Floats, Floats, Ints, Ints]:
-    """The tree's parts for nodes at `places` (n, 3), whose cells fit exp(`counts`) times across the cube."""
-    parts = [(np.arange(len(places)), np.zeros(3), np.ones(3))]
-    across, first = [], []
-    for number, (own, corner, sides) in enumerate(parts):
-        parts[number] = (own[:0], corner, sides)
-        leaf = len(own) <= _MOST_NODES or sides.min() < 1e-9
-        across.append(0 if leaf else int(np.argmax(counts[own].mean(axis=0) + np.log(sides))))
-        first.append(number if leaf else len(parts))
-        if not leaf:
-            step = np.eye(3)[across[-1]] * sides / 2
-            upper = places[own, across[-1]] >= (corner + step)[across[-1]]
-            parts += [(own[~upper], corner, sides - step), (own[upper], corner + step, sides - step)]
-    lower, sizes = np.array([part[1:] for part in parts]).swapaxes(0, 1)
-    return lower, sizes, np.array(across), np.array(first)
 
 
 def _continued(vectors: Floats) -> Floats:

@@ -1,0 +1,94 @@
+"""Where a mesh's bricks lie.
+
+A box is halved, across the axis along which it holds most cells, until each part has few enough of the mesh's
+nodes for an even grid of 9³ points to resolve them all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..runtime import Array, Floats, Ints
+
+SIDE = 8  # cells along each side of a brick
+_MOST_NODES = 100  # of the mesh in a brick, so that each has five of the brick's cells or more
+_STEPS = np.array(list(np.ndindex(*[SIDE + 1] * 3))) / SIDE
+
+# From the rows of one part of a mesh to those of all parts.
+Join = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class BrickLayout:
+    """The tree of `Bricks`. Its point u lies at `units` @ (`start` + `extent` u).
+
+    In the measure of `units` (3, 3) the typical cell is a cube of side 1.
+    """
+
+    units: Floats
+    start: Floats
+    extent: Floats
+    lower: Floats
+    sides: Floats
+    across: Ints
+    first: Ints
+
+    @classmethod
+    def of(cls, places: Floats, cells: Floats, join: Join = np.asarray) -> BrickLayout:
+        """For nodes at `places` (n, 3) with these `cells` (n, 3, 3), and those that `join` adds."""
+        density = np.linalg.inv(cells).swapaxes(1, 2) @ np.linalg.inv(cells)
+        some = join(density[:: join(np.array([len(places)])).sum() // 5000 + 1])
+        units = _round_axes(some)
+        units /= np.sqrt(np.median(np.einsum("ia,nia->n", units, some @ units)) / 3)
+        places = places @ np.linalg.inv(units).T
+        start = join(places.min(axis=0, initial=np.inf)[None]).min(axis=0)
+        extent = join(places.max(axis=0, initial=-np.inf)[None]).max(axis=0) - start
+        axes = units * extent
+        counts = np.log(np.einsum("ia,nia->na", axes, density @ axes)) / 2
+        return cls(units, start, extent, *_halved((places - start) / extent, counts, join))
+
+    @property
+    def leaves(self) -> Ints:
+        return np.flatnonzero(self.first == np.arange(len(self.first)))
+
+    def points(self, leaves: Ints) -> Floats:
+        """Those (9³ n, 3) of the bricks of some `leaves`, in the measure of `units`."""
+        places = self.lower[leaves, None] + self.sides[leaves, None] * _STEPS
+        return (places * self.extent + self.start).reshape(-1, 3)
+
+
+def _round_axes(density: Floats) -> Floats:
+    """Axes in which the typical cell is a cube, from each cell's metric (n, 3, 3), by Tyler's estimate."""
+    shape = np.eye(3)
+    for _ in range(20):
+        shape = (density / np.einsum("ij,nij->n", np.linalg.inv(shape), density)[:, None, None]).mean(axis=0)
+    scales = np.sqrt(np.diag(shape))
+    if np.linalg.cond(shape / np.outer(scales, scales)) < 2:  # the box's faces then stay planes of the bricks
+        return np.diag(1 / scales)
+    sizes, axes = np.linalg.eigh(shape)
+    return axes * np.sign(np.linalg.det(axes)) / np.sqrt(sizes)
+
+
+def _halved(places: Floats, counts: Floats, join: Join) -> tuple[Floats, Floats, Ints, Ints]:
+    """The tree's parts for nodes at `places` (n, 3), whose cells fit exp(`counts`) times across the cube."""
+    lower, sides, part = np.zeros((1, 3)), np.ones((1, 3)), np.zeros(len(places), np.intp)
+    depths, done = [], 0
+    while size := len(lower):
+        sums = [np.bincount(part, weights, size) for weights in (None, *counts.T)]
+        nodes, *totals = join(np.array([sums], float)).sum(axis=0)
+        halved = (nodes > _MOST_NODES) & (sides.min(axis=1) >= 1e-9)
+        across = halved * np.argmax((totals / np.maximum(nodes, 1)).T + np.log(sides), axis=1)
+        first = 2 * (np.cumsum(halved) - 1)  # at the next depth
+        depths.append((lower, sides, across, done + np.where(halved, size + first, np.arange(size))))
+        step, going = np.eye(3)[across] * sides / 2, halved[part]
+        places, counts, part = places[going], counts[going], part[going]
+        part = first[part] + (
+            places[np.arange(len(part)), across[part]] >= (lower + step)[part, across[part]]
+        )
+        lower = np.stack([lower, lower + step], axis=1)[halved].reshape(-1, 3)
+        sides, done = (sides - step)[halved].repeat(2, axis=0), done + size
+    lower, sides, across, first = map(np.concatenate, zip(*depths))
+    return lower, sides, across, first
