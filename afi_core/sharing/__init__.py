@@ -1,13 +1,14 @@
 """Work that several processes share, each with its own part of the data and of the results."""
 
+from .bricklaying import MeshPart
 from .census import Census
-from .courier import Parcel
-from .patchwork import SharedFlow
+from .patchwork import Parcel, SharedFlow
 from .peers import Peers, anywhere, joined, numbered, places_in_order
 from .sketches import Sketch, near_pairs
 
 __all__ = [
     "Census",
+    "MeshPart",
     "Parcel",
     "Peers",
     "SharedFlow",

@@ -11,25 +11,23 @@ import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Callable, Optional, TypeVar
+from typing import Callable, Generic, TypeVar
 
-from ..fields import Flow
-from ..runtime import Floats, Progress
+from ..runtime import Array, Progress
 from .peers import Peers, joined
 
 T = TypeVar("T")
-# The data in a box. Its receiver opens it while the other ranks go on, and gets None if it has no fluid.
-Parcel = Callable[[Progress], Optional[Flow]]
+G = TypeVar("G")
 _SOON, _LATE = 0.02, 0.4  # seconds between two meetings: one order is often followed by another
 
 
-class Courier:
-    """`deliver` is collective: it takes this rank's box (3, 2), or None if only other ranks want one."""
+class Courier(Generic[G]):
+    """`deliver` is collective: it takes this rank's order, or None if only other ranks have one."""
 
-    def __init__(self, peers: Peers, deliver: Callable[[Floats | None], Parcel]) -> None:
+    def __init__(self, peers: Peers, deliver: Callable[[Array | None], G]) -> None:
         self._peers, self._deliver, self._done = peers, deliver, 0.0
         self._stopped = threading.Event()
-        self._orders: queue.SimpleQueue[tuple[Sequence[Floats], Future[list[Parcel]]]] = queue.SimpleQueue()
+        self._orders: queue.SimpleQueue[tuple[Sequence[Array], Future[list[G]]]] = queue.SimpleQueue()
 
     def run(self, work: Callable[[Progress], T], progress: Progress) -> T:
         """Collective. Returns what `work` does, once it has ended on all ranks. It may call `fetch`."""
@@ -42,13 +40,13 @@ class Courier:
                 self._stopped.set()
         return result.result()
 
-    def fetch(self, boxes: Sequence[Floats]) -> list[Flow | None]:
-        """The flow in each box. It waits for the next meeting."""
-        reply: Future[list[Parcel]] = Future()
-        self._orders.put((boxes, reply))
+    def fetch(self, orders: Sequence[Array]) -> list[G]:
+        """The goods of each order. It waits for the next meeting."""
+        reply: Future[list[G]] = Future()
+        self._orders.put((orders, reply))
         while wait([reply], 0.1).not_done:
             self._report(0.0)
-        return [parcel(lambda _: self._report(0.0)) for parcel in reply.result()]
+        return reply.result()
 
     def _report(self, done: float) -> None:
         self._done = max(self._done, done)
@@ -62,11 +60,11 @@ class Courier:
             progress(self._done)
             if finished := result.done():
                 result.result()  # a failure goes to the others now, and not once they have finished
-            boxes, reply = ((), None) if self._orders.empty() else self._orders.get()
-            ended, orders = joined(self._peers, [[finished, len(boxes)]]).T
+            own, reply = ((), None) if self._orders.empty() else self._orders.get()
+            ended, orders = joined(self._peers, [[finished, len(own)]]).T
             if ended.all():
                 return
-            parcels = [self._deliver(boxes[i] if i < len(boxes) else None) for i in range(orders.max())]
+            goods = [self._deliver(own[i] if i < len(own) else None) for i in range(orders.max())]
             if reply:
-                reply.set_result(parcels[: len(boxes)])
+                reply.set_result(goods[: len(own)])
             pause = _SOON if orders.any() else min(1.3 * pause, _LATE)

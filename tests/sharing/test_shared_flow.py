@@ -8,7 +8,8 @@ from afi_core import AfiError
 from afi_core.flows import abc
 from afi_core.runtime import silent
 from afi_core.sharing import Census
-from afi_vtk.inputs import open_source, spread_mesh
+from afi_vtk.inputs import on_mesh, open_source, sampling, spread_mesh
+from afi_vtk.pipeline import current_ranks
 from input_builders import TURN, boxed, curvilinear, filled, image, linear, periodic_image, stretched
 from thread_ranks import on_ranks, piece_of, sends_data_sets
 
@@ -52,16 +53,19 @@ def holed():
 
 DETECT, SEAM = {"DetectPeriodic": 1}, {"Periodic": (1, 1, 1), **boxed([-2, 3, 1, 8, 0, 4])}
 INSIDE = boxed([-0.2, 0.6, 0.5, 0.9, 0.3, 0.9])
-# The last number is a tolerance. Each part of a mesh is resampled at places of its own.
+# The last number is a tolerance. Where cells are cubes, rounding may choose the axis that halves a brick.
 CASES = {
     "periodic": (lambda: periodic_image(abc, 18), {**DETECT, "Field": "Vorticity"}, 1e-5),
     "seam in bounds": (lambda: periodic_image(abc, 24), SEAM, 1e-5),
     "solid": (holed, {}, 1e-5),
     "turned": (lambda: image(abc, SHAPE, direction=TURN), INSIDE, 1e-5),
     "transposed": (lambda: image(abc, SHAPE), {"AxisOrder": "YXZ"}, 1e-5),
-    "curvilinear": (lambda: curvilinear(linear, SHAPE), {}, 1e-4),
-    "derived on cells": (lambda: mesh(abc, True), {"Field": "Vorticity"}, 5e-3),
-    "periodic mesh": (lambda: filled(sheared(periodic_image(abc, 16, True)), abc, True), DETECT, 3e-2),
+    "curvilinear": (lambda: curvilinear(linear, SHAPE), {}, 1e-5),
+    "derived on cells": (lambda: mesh(abc, True), {"Field": "Vorticity"}, 1e-5),
+    "periodic mesh": (lambda: filled(sheared(periodic_image(abc, 16, True)), abc, True), DETECT, 1e-5),
+    "seam in a mesh": (lambda: filled(sheared(periodic_image(abc, 22, True)), abc, True), SEAM, 1e-2),
+    "box in a mesh": (lambda: mesh(abc), boxed([0.1, 1.9, 0.1, 1.45, 0.02, 0.97]), 1e-5),
+    "solid in a mesh": (lambda: mesh(lambda x: abc(x) * (x[:, :1] < 0.6)), {}, 1e-5),
 }
 SLOW = ("curvilinear", "derived on cells")
 
@@ -90,8 +94,9 @@ def test_every_rank_reads_the_serial_flow_everywhere(case):
         assert notes == serial.notes
 
 
-def test_a_rank_gets_only_the_cells_that_it_reads(monkeypatch):
+def test_a_rank_gets_only_the_cells_of_its_window_and_the_bricks_that_it_reads(monkeypatch):
     data, exchange, received = mesh(linear), spread_mesh.exchange_blocks, [[], []]
+    whole = open_source(data, {}).flow().data.values.nbytes
 
     def counted(outgoing, ranks):
         blocks = exchange(outgoing, ranks)
@@ -100,14 +105,68 @@ def test_a_rank_gets_only_the_cells_that_it_reads(monkeypatch):
 
     def read(ranks):  # as from a reader that gives rank 0 everything
         flow = open_source(pv.UnstructuredGrid() if ranks.rank else data, {}, spread=True).shared_flow(silent)
-        line = np.linspace([0.1, 0.7, 0.45], [1.9, 0.7, 0.45], 50)
-        return flow.run(lambda _: abs(flow.exact.at(line) - linear(line)).max(), silent)
+        line, before = np.linspace([0.1, 0.7, 0.45], [1.9, 0.7, 0.45], 50), ranks.received[1 - ranks.rank]
+        error = flow.run(lambda _: abs(flow.exact.at(line) - linear(line)).max(), silent)
+        return error, ranks.received[1 - ranks.rank] - before
 
     monkeypatch.setattr(spread_mesh, "exchange_blocks", counted)
-    assert max(on_ranks(2, read)) < 1e-3
-    for window, *tiles in received:
+    for (error, fetched), (window,) in zip(on_ranks(2, read), received):
+        assert error < 1e-3
         assert 0.5 < window / data.n_cells < 0.7
-        assert 0 < sum(tiles) < 0.3 * data.n_cells
+        assert 0 < fetched < 0.2 * whole
+
+
+@pytest.mark.parametrize("size", [2, 3, 5])  # the nodes suffice for three
+def test_the_ranks_probe_each_of_the_serial_bricks_once(size, monkeypatch):
+    data = filled(curvilinear(linear, (30, 15, 14), jitter=0.2).cast_to_unstructured_grid(), abc)
+    data.points = data.points ** np.array([2.0, 1.5, 1])  # so that some bricks are far larger than others
+    interpolator, probed = on_mesh.interpolator, []
+
+    def counted(*arguments):
+        probe = interpolator(*arguments)
+        return lambda points: probed.append(len(points)) or probe(points)
+
+    monkeypatch.setattr(on_mesh, "interpolator", counted)
+    serial = open_source(data, {}).flow()
+    alone, probed[:] = sum(probed), []
+    points = np.random.default_rng(size).uniform(0.05, 0.95, (3000, 3)) * np.ptp(data.points, axis=0)
+
+    def read(ranks):
+        flow = open_source(piece_of(data, ranks), {}, spread=True).shared_flow(silent)
+        return flow.run(lambda _: flow.exact.at(points), silent), flow.cell
+
+    vectors, cells = zip(*on_ranks(size, read))
+    assert sum(probed) == alone
+    assert cells == pytest.approx([serial.data.cell] * size)
+    assert all(np.array_equal(own, vectors[0]) for own in vectors)
+    # A probe gives a point on a face to either cell.
+    errors = abs(vectors[0] - serial.at(points))
+    assert np.quantile(errors, 0.9) < 1e-6 and errors.max() < 1e-3
+
+
+def test_each_rank_samples_the_input_at_its_own_points(monkeypatch):
+    data = mesh(linear)
+    data["p"], data.cell_data["number"] = data.points @ [1.0, 2, 3], np.arange(data.n_cells)
+    chosen = np.random.default_rng(0).permutation(data.n_cells)[:60].reshape(2, -1)
+    wanted = [*data.cell_centers().points[chosen], np.zeros((0, 3))]
+    probe, calls = sampling._probed, []
+
+    def counted(block, places):
+        calls.append((current_ranks().rank, len(places), block.GetNumberOfCells() < data.n_cells / 5))
+        return probe(block, places)
+
+    def sample(ranks):  # as from a reader that gives rank 0 everything
+        piece = pv.UnstructuredGrid() if ranks.rank else data
+        source = open_source(piece, {}, spread=True)
+        points = wanted[ranks.rank] - source.frame.origin
+        return sampling.sample_arrays(piece, source, [points], pv.PolyData().GetPointData())
+
+    monkeypatch.setattr(sampling, "_probed", counted)
+    for arrays, points, cells in zip(on_ranks(3, sample), wanted, [*chosen, []]):
+        assert list(arrays) == ["velocity", "p", "number"]
+        assert arrays["p"] == pytest.approx(points @ [1.0, 2, 3], abs=1e-4)
+        assert arrays["number"].tolist() == list(cells)
+    assert sorted(calls) == [(0, 30, True), (1, 30, True)]
 
 
 def test_a_failure_on_one_rank_ends_the_work_of_all():

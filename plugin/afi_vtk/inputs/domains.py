@@ -58,7 +58,7 @@ class Domain:
         return None
 
     def parcel(self, box: Floats | None) -> Parcel:
-        """The flow in `box`, for one of the ranks that share a search. With None it serves the others."""
+        """The data in `box`, for one of the ranks that share a search. With None it serves the others."""
         corner = self.region.box[:, :1] + self.spacing[:, None] * [0, 1e-3]
         field = self.field(corner if box is None else box)
         return lambda _: Flow(field) if box is not None and field.valid.any() else None
@@ -220,7 +220,7 @@ class MeshDomain(_OnMesh):
         return flow
 
     def parcel(self, box: Floats | None) -> Parcel:
-        return lambda progress: None if box is None else self._data.flow(box, progress, wide=True)
+        return lambda progress: None if box is None else self._data.nodes_in(box, self.region.box, progress)
 
     def nearest(self, points: Floats) -> Floats:
         return self._data.nearest(points)
@@ -240,7 +240,7 @@ class SpreadDomain(_OnMesh):
         pass
 
     def parcel(self, box: Floats | None) -> Parcel:
-        return self._data.parcel(box)
+        return self._data.parcel(box, self.region.box)
 
     def judge_parcels(self) -> None:
         self._data.judge()

@@ -16,6 +16,7 @@ from scipy.spatial import cKDTree
 from afi_core.errors import AfiError
 from afi_core.fields import Bricks, Flow, Frame, MeshNodes, fit_derivative, norm
 from afi_core.runtime import Flags, Floats, Ints, Numbers, Progress, in_parallel, require_memory
+from afi_core.sharing import MeshPart
 
 from .. import vtk_api as vtk
 from ..pipeline import ALONE, Ranks
@@ -106,9 +107,9 @@ class MeshField:
         if self._recipe.order:
             self.notes += self._recipe.judge_fits(*self.tally)
 
-    def lone_flow(self, box: Floats) -> Flow | None:
-        """`make` and `flow` for a `part`, which refuses nothing, since other parts may have what it lacks."""
-        return self.flow(box, wide=True) if self._made(box, box, wide=True) else None
+    def lone_nodes(self, box: Floats, region: Floats) -> MeshPart | None:
+        """`make` and `nodes_in` for a `part`. It refuses nothing: other parts may have what it lacks."""
+        return self.nodes_in(box, region) if self._made(box, box, wide=True) else None
 
     def fluid(self) -> Fluid:
         """The cells, with the vectors as they were given."""
@@ -158,13 +159,20 @@ class MeshField:
                 result = np.where(np.isnan(result), found, result)
         return result
 
-    def flow(self, box: Floats, progress: Progress | None = None, wide: bool = False) -> Flow | None:
-        """The field in `box` at the mesh's own resolution; None if it has no data there.
+    def flow(self, box: Floats) -> Flow | None:
+        """The field in `box` at the mesh's own resolution; None if it has no data there."""
+        if (part := self.nodes_in(box, box)) is None:
+            return None
+        bricks = Bricks.of(part.nodes, box, self.periods, part.prober, part.progress)
+        return Flow(bricks, part.nodes.within(box, self.periods))
 
-        If `wide` it is taken from a further ring of cells, so that it is right up to the faces of the box.
+    def nodes_in(self, box: Floats, region: Floats, progress: Progress | None = None) -> MeshPart | None:
+        """Those of the cells in `box` that have data, with a probe of these; None if there are none.
+
+        In the `region` a further ring of cells is taken, so that the field is right up to the box's faces.
         """
         values, usable = self._at_points(self._values)
-        usable &= self._meets(box, wide)
+        usable &= self._meets(region) & self._meets(box, wide=True)
         if not usable.any():
             return None
         cells = self._cells[usable] @ _one_each(self._corner_of, self._members.shape[1])
@@ -177,8 +185,7 @@ class MeshField:
         def prober(matrix: Floats) -> Callable[[Floats], Floats]:
             return interpolator(self._grid, self._solid[usable], self._points @ matrix.T, values)
 
-        bricks = Bricks.of(nodes, box, self.periods, prober, lambda _: (progress or self._progress)(0.0))
-        return Flow(bricks, nodes.within(box, self.periods))
+        return MeshPart(nodes, self.periods, prober, lambda _: (progress or self._progress)(0.0))
 
     def nearest(self, points: Floats) -> Floats:
         """The field at the nodes nearest to `points` (n, 3)."""

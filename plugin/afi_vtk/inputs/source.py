@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from afi_core.errors import AfiError
 from afi_core.fields import Field, Flow, Grid
 from afi_core.runtime import Floats, Numbers, Progress, require_memory, silent
-from afi_core.sharing import Census, SharedFlow, anywhere
+from afi_core.sharing import Census, MeshPart, SharedFlow, anywhere
 
 from .. import vtk_api as vtk
 from ..outputs import add_arrays
@@ -154,12 +154,12 @@ class Source:
         """`flow` for ranks that share a search, of which each holds only the parts that it reads."""
         ranks, domain = self._ranks, self._domain
 
-        def open_window(box: Floats | None) -> Flow | None:
-            flow = domain.parcel(box)(progress)
-            if not anywhere(ranks, flow):
+        def open_window(box: Floats | None) -> Flow | MeshPart | None:
+            data = domain.parcel(box)(progress)
+            if not anywhere(ranks, data):
                 raise no_flow()
             domain.judge_parcels()
-            return flow
+            return data
 
         with ranks.together():
             self._make([])

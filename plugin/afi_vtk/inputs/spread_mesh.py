@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from afi_core.fields import Flow, Frame
+from afi_core.fields import Frame
 from afi_core.runtime import Flags, Floats, Numbers, Progress
-from afi_core.sharing import Parcel, joined
+from afi_core.sharing import MeshPart, Parcel, joined
 
 from .. import vtk_api as vtk
 from ..datasets import arrays_in
@@ -95,18 +95,18 @@ class SpreadMesh:
             raise no_cells()
         return joined(self._ranks, own[np.random.default_rng(0).random(len(own)) * count < _SAMPLE]), count
 
-    def parcel(self, box: Floats | None) -> Parcel:
-        """Fetch the cells that the field in `box` depends on."""
+    def parcel(self, box: Floats | None, region: Floats) -> Parcel:
+        """Fetch the cells that the field depends on in a `box` of the `region`."""
         rings = 1 + self._selection.on_cells + self._recipe.rings
         asked = self._ranks.gather_all({} if box is None else {"box": box})
         blocks = exchange_blocks([self._near(m["box"], rings) if m else [] for m in asked], self._ranks)
 
-        def opened(progress: Progress) -> Flow | None:
+        def opened(progress: Progress) -> MeshPart | None:
             if box is None or not blocks:
                 return None
             mesh = MeshField.part(blocks, self._selection, self._recipe, self._outline, progress)
-            flow, self._tally = mesh.lone_flow(box), mesh.tally
-            return flow
+            part, self._tally = mesh.lone_nodes(box, region), mesh.tally
+            return part
 
         return opened
 
