@@ -18,7 +18,6 @@ from .observers import AT_REST, Observer, Poll, Swirl, alone, observers_of
 from .twins import Streamline, follow_twins
 
 _SEEDS_AT_ONCE = 4096
-_FEWEST_NODES = 4  # of a hill
 _MOST_POINTS, _MOST_LINES = 50_000, 16  # that stand for a hill
 _MANY_NODES = 1 << 23  # from which the swirl of single-precision data is kept in single precision
 
@@ -134,13 +133,12 @@ def find_candidates(
     """
     finest = (part or flow).nodes()
     swirl = _swirl(finest, subtask(progress, 0.0, 0.2))
-    fewest = int(_FEWEST_NODES * (c.SLACK if brief else 1))
-    hills = list(_hills(finest, 1, swirl, wanted, fewest))
+    hills = list(_hills(finest, 1, swirl, wanted))
     strength, unit = swirl.strength, swirl.unit
     del swirl  # this and `strength` are as large as a component of the data
     for scale, nodes in _coarser(finest):
         progress(0.4 * (1 - 0.2 / scale))
-        hills += _hills(nodes, scale, _swirl(nodes, silent), wanted, fewest)
+        hills += _hills(nodes, scale, _swirl(nodes, silent), wanted)
     choices, chief = [[AT_REST]] * len(hills), AT_REST.velocity
     if travelling:
         choices, chief = observers_of(hills, flow, finest, poll)
@@ -175,12 +173,10 @@ def find_candidates(
     ]
 
 
-def _hills(
-    nodes: Nodes, scale: int, swirl: _Swirling, wanted: Callable[[Floats], Flags], fewest: int
-) -> Iterator[_Hill]:
+def _hills(nodes: Nodes, scale: int, swirl: _Swirling, wanted: Callable[[Floats], Flags]) -> Iterator[_Hill]:
     """The hills of `swirl` that stand clear of the noise, on `nodes` that are `scale` cells apart."""
     strength, noise, unit = swirl
-    for members, shoulder in hills_on(nodes, strength, c.PROMINENCE, fewest, wanted):
+    for members, shoulder in hills_on(nodes, strength, c.PROMINENCE, 4, wanted):
         if strength[members].sum(dtype=float) > c.SLACK * c.SIGNAL * noise[members].sum(dtype=float):
             own = subsample(members, int(len(members) ** 0.5) + 2)
             cells = nodes.cells(own)
