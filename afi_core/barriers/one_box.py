@@ -34,7 +34,7 @@ from ..vortices import solve_automatic
 from .boxes import Box
 
 # Points on a family's outermost member, in the mesh that shows it, and in that which shows the inner ones.
-_OUTERMOST, _INNER = 10_000, 3000
+_OUTERMOST, _INNER = 6000, 3000
 _REACH = 24  # cells of the data: half the length of a long barrier in resolved turbulence
 
 

@@ -23,15 +23,21 @@ _TURN = 0.5  # radians that a `Tracer`'s streamline should turn in a step
 _STEPS = (0.25, 3.0)  # its shortest and its longest step, in cells
 
 
-def advance(velocity: Velocity, points: Floats, step: Floats | float) -> Floats:
-    """One classical Runge–Kutta step from `points` (n, 3). `step` is a number or one a row; NaN stays."""
-    return _classical_step(velocity, points, step if np.ndim(step) == 0 else np.reshape(step, (-1, 1)))[0]
+def advance(velocity: Velocity, points: Floats, step: Floats | float, slope: Floats | None = None) -> Floats:
+    """One classical Runge–Kutta step from `points` (n, 3). `step` is a number or one a row; NaN stays.
+
+    `slope` is the velocity at the points, if that is at hand.
+    """
+    step = step if np.ndim(step) == 0 else np.reshape(step, (-1, 1))
+    return _classical_step(velocity, points, step, slope)[0]
 
 
-def _classical_step(velocity: Velocity, points: Floats, step: Floats | float) -> tuple[Floats, Floats]:
+def _classical_step(
+    velocity: Velocity, points: Floats, step: Floats | float, slope: Floats | None = None
+) -> tuple[Floats, Floats]:
     """The ends, and the change of the velocity from the first stage to the last."""
     half = step / 2
-    a = velocity(points)
+    a = velocity(points) if slope is None else slope
     b = velocity(points + half * a)
     c = velocity(points + half * b)
     d = velocity(points + step * c)

@@ -71,7 +71,7 @@ def _counted(
         for _ in range(most_steps()):
             cell, origin, inverse, observer = (a.take(own, 0) for a in (cells, origins, inverses, observers))
             start, before = x, frames_at(x)[0] if frame is None else frame
-            x = advance(direction, x, step)
+            x = advance(direction, x, step, before[:, 0])
             frame, inside = frames_at(x)
             turned = rotations(before, frame)
             inside &= np.isfinite(turned[:, 0, 0])

@@ -44,13 +44,17 @@ def fit_in_ellipsoids(
     for rough in True, True, False:
         if rough and passed and in_measure(candidate.grain, radii)[1] < c.NARROWEST:
             continue  # the data hardly tell the shape of a small one any better
+        if not rough and passed[-1].best > c.LIMIT / c.ALIKE:
+            return Rejection.CROSSED  # only a scrap of it could pass
         knots = c.DETAIL / 2 if rough else max(detail, c.DETAIL / 2)
-        if ((flow.periods > 0) & (2 * (1 + LEAST_MARGIN / knots) * norm(radii) > flow.periods)).any():
+        if ((flow.periods > 0) & (2 * (1 + _margin(knots) / knots) * norm(radii) > flow.periods)).any():
             return None
         window, galerkin = _window(centre, radii / knots, knots, flow.periods)
         if (fit := fit_in(window, flow.at, normalize, 0.0, galerkin=galerkin)) is None:
             return Rejection.CROSSED
         hill = Hill.on(fit, passed[-1].core if passed else points)
+        if not rough:  # by now it has nearly its size, so its shells need not reach to the window's edge
+            hill = hill.within(passed[-1].volume * c.SLACK)
         verdict = judge(hill, flow.at, candidate, passed, rough, traced=False)
         if isinstance(verdict, Rejection):
             return verdict
@@ -86,12 +90,17 @@ def _window(centre: Floats, cell: Floats, radius: float, periods: Floats) -> tup
     return replace(ball, knots=knots), galerkin
 
 
+def _margin(radius: float) -> float:
+    """The cells round a ball. A rough fit needs room to grow."""
+    return LEAST_MARGIN if radius <= c.DETAIL / 2 else 1.0
+
+
 @lru_cache(3)
 def _ball(radius: float) -> tuple[Window, Galerkin]:
     """Single precision is ample for angles of degrees."""
-    middle = np.full(3, np.ceil(radius + LEAST_MARGIN) + 2)
+    middle = np.full(3, np.ceil(radius + _margin(radius)) + 2)
     shape = (2 * int(middle[0]) + 1,) * 3
     knots = Knots(np.zeros(3), np.eye(3), shape, np.zeros(3, bool), middle, np.zeros((3, 3)))
-    window = covering(knots, middle[None], radius + LEAST_MARGIN)
+    window = covering(knots, middle[None], radius + _margin(radius))
     window = replace(window, distance=np.maximum(window.distance - (radius - 1), 0))
     return window, Galerkin(window, np.float32)
