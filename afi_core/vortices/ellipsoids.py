@@ -31,8 +31,8 @@ def fit_in_ellipsoids(
 ) -> Verdict | Rejection | None:
     """Up to two rough fits, and one with `detail` knots in the radius. None traces a streamline.
 
-    The result is None if the candidate needs the full effort: if it is wide, and held or exact, or if it fills
-    a period.
+    The result is None if the candidate needs the full effort: if it is wide, and held or exact, or if it
+    fills a period.
     """
     points = in_one_piece(candidate.points, flow.periods)[0]
     centre, radii = _ellipsoid(points, candidate.cell)
