@@ -36,7 +36,7 @@ def fit_in_ellipsoids(
     """
     points = in_one_piece(candidate.points, flow.periods)[0]
     centre, radii = _ellipsoid(points, candidate.cell)
-    if candidate.held and _is_wide(radii, candidate.grain):
+    if candidate.held and (_is_wide(radii, candidate.grain) or _fills_a_period(radii, flow.periods)):
         return None
     if candidate.inner:
         return Rejection.THIN
@@ -47,8 +47,6 @@ def fit_in_ellipsoids(
         if not rough and passed[-1].best > c.LIMIT / c.ALIKE:
             return Rejection.CROSSED  # only a scrap of it could pass
         knots = c.DETAIL / 2 if rough else max(detail, c.DETAIL / 2)
-        if ((flow.periods > 0) & (2 * (1 + _margin(knots) / knots) * norm(radii) > flow.periods)).any():
-            return None
         window, galerkin = _window(centre, radii / knots, knots, flow.periods)
         if (fit := fit_in(window, flow.at, normalize, 0.0, galerkin=galerkin)) is None:
             return Rejection.CROSSED
@@ -59,7 +57,8 @@ def fit_in_ellipsoids(
         if isinstance(verdict, Rejection):
             return verdict
         centre, radii = _ellipsoid(verdict.points, window.knots.cell / 2)
-        if verdict.best <= c.GOOD and _is_wide(radii, candidate.grain):
+        exact = verdict.best <= c.GOOD
+        if (exact and _is_wide(radii, candidate.grain)) or _fills_a_period(radii, flow.periods):
             return None
         if flaw := flaw_of(verdict, candidate.grain * (_FAT if rough else 1), rough):
             return flaw
@@ -72,6 +71,11 @@ def fit_in_ellipsoids(
 def _is_wide(radii: Floats, grain: Floats) -> bool:
     """Whether an ellipsoid has room for rings that the data resolve. Turbulence holds only smaller ones."""
     return bool(norm(in_measure(grain, radii)) > c.KNEE**2 * c.NARROWEST)
+
+
+def _fills_a_period(radii: Floats, periods: Floats) -> bool:
+    """Whether the window round an ellipsoid would meet its own image."""
+    return bool(((periods > 0) & (2 * c.SLACK * norm(radii) > periods)).any())
 
 
 def _ellipsoid(points: Floats, cell: Floats) -> tuple[Floats, Floats]:

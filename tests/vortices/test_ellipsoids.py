@@ -114,3 +114,17 @@ def test_single_precision_gives_the_same_fit_and_survives_a_singular_one(across,
         solved.append(galerkin.solve(tensor, np.ones((len(tensor), 8)))[0])
     assert abs(solved[1]).max() == 1
     assert abs(solved[1] - solved[0]).max() < tolerance
+
+
+def test_a_vortex_through_a_thin_periodic_slab_is_one_endless_tube():
+    def flow(points):
+        x, y = points[..., 0], points[..., 1]
+        rate = np.exp(-4 * (x * x + y * y))
+        return np.stack([-y * rate, x * rate, 0.05 * rate], axis=-1)
+
+    grid = Grid.uniform([-1, 1, -1, 1, 0, 0.25], (28, 28, 4), (0, 0, 1))
+    field = Field(grid, flow(grid.points()))
+    (patch,) = solve_automatic(field, 6, brief=True).patches
+    (surface,) = VortexLevelSets.of(patch, field, contour, None, 3000)(0.1)
+    np.testing.assert_allclose(abs(surface.wraps), [[0, 0, 0.25]], atol=1e-9)
+    assert np.ptp(norm(surface.points[:, :2])) < 0.02
