@@ -108,8 +108,8 @@ SCRIPT = """
 """
 EDDIES = dict(Field="Input Vectors", Method="Published", Order=4, BoxSize=[2, 2, 2], Periodic=[1, 0, 0])
 EDDIES.update(Members="All", NumberOfIsovalues=6)
-TURBULENCE = dict(Order=6, Periodic=[1, 1, 1], BoxSize=[1.6] * 3, MaxAngle=20, MaxConvexityDeficiency=0.5)
-TURBULENCE.update(UseInputBounds=0, Bounds=[-0.5, 3.3, 0, 1.6, 0, 1.6])
+TURBULENCE = dict(Order=6, Periodic=[1, 1, 1], BoxSize=[3.2] * 3, MaxAngle=20, MaxConvexityDeficiency=0.5)
+TURBULENCE.update(UseInputBounds=0, Bounds=[-0.5, 4.5, 0, 3.2, 0, 3.2])
 
 
 @pytest.mark.parametrize("case", ["eddies", pytest.param("turbulence", marks=pytest.mark.slow)])
