@@ -38,7 +38,7 @@ def solve_automatic(
     """H runs from 0 on the edge of each vortex to 1 on its core, and is 0 elsewhere.
 
     With `own` (3, 2), the field is one box of many, and only candidates that start in there are tried.
-    `brief` passes over small hills of swirl that wind little, and fits most others only twice.
+    `brief` passes over small hills of swirl that wind little, and fits most others in `ellipsoids`.
     With `travelling` the field is a velocity, and each vortex is fitted in the frame that travels with it.
     """
     flow = field if isinstance(field, Flow) else Flow(field)

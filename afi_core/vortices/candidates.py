@@ -132,6 +132,8 @@ def find_candidates(
     If there is a `part` of the flow that holds the wanted points, only its nodes are looked at.
     """
     finest = (part or flow).nodes()
+    if part and not finest.size:
+        return []
     swirl = _swirl(finest, subtask(progress, 0.0, 0.2))
     hills = list(_hills(finest, 1, swirl, wanted))
     strength, unit = swirl.strength, swirl.unit

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pyvista as pv
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from afi_core import AfiError, flows
@@ -206,3 +207,13 @@ def test_progress_only_rises():
     extraction.apply(eddies())
     assert seen == sorted(seen)
     assert len(set(seen)) > 5
+
+
+def test_a_box_whose_own_part_of_a_mesh_is_empty_does_not_fail():
+    grid = pv.wrap(image_of(lambda x: 1 + 0.1 * x, [0, 8, 0, 1, 0, 1], (41, 6, 6)))
+    mesh = grid.extract_cells(abs(grid.cell_centers().points[:, 0] - 4) > 3.5)
+    extraction = BarrierExtraction(
+        Field="Input Vectors", Vectors="v", BoxSize=(1, 1, 1), BoxOverlap=(0, 0, 0)
+    )
+    extraction.AddObserver("WarningEvent", lambda *_: None)
+    assert set(column(extraction.apply(mesh, port=2), "Status")) == {"solved"}
