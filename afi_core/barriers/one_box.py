@@ -122,14 +122,14 @@ def barriers_in(
 ) -> list[Barrier]:
     """The families of closed, nearly convex level surfaces of `solution` clear of the box's faces."""
     grid = solver.grid(box, field)
-    found, shown, turns = [], [], []
+    outermost, shown, turns = [], [], []
     traced = 1 / (1 + 5 * rules.robust)  # the shares of the work at which tracing and meshing end
     meshed = traced * (0.7 if rules.evidence else 1.0)
     starts = np.linspace(0, meshed, len(solution.patches) + 1)
     for patch, start, end in zip(solution.patches, starts, starts[1:]):
         searching = subtask(progress, start, end)
-        for family, own in _shown_families(patch, flow, grid, rules, contour, searching):
-            found.append(family)
+        for outer, own in _shown_families(patch, flow, grid, rules, contour, searching):
+            outermost.append(outer)
             shown.append(own)
             turns += [turns_on(patch, surface) for surface in own]
     surfaces = [surface for family in shown for surface in family]
@@ -145,8 +145,8 @@ def barriers_in(
         measures["Robust"] = keep_topology(surfaces, higher, flow.data, grid, contour)
     ends = np.cumsum([len(family) for family in shown])
     return [
-        Barrier(family[0], own, {name: values[end - len(own) : end] for name, values in measures.items()})
-        for family, own, end in zip(found, shown, ends)
+        Barrier(outer, own, {name: values[end - len(own) : end] for name, values in measures.items()})
+        for outer, own, end in zip(outermost, shown, ends)
     ]
 
 
@@ -157,8 +157,8 @@ def _shown_families(
     rules: BarrierRules,
     contour: Contour,
     progress: Progress,
-) -> Iterator[tuple[list[Surface], list[Surface]]]:
-    """Each family of a patch, and the members of it to show.
+) -> Iterator[tuple[Surface, list[Surface]]]:
+    """Of each family of a patch, the outermost member and those to show.
 
     A vortex is searched on a draft mesh. Its family begins where it passes on a fine one too.
     """
@@ -167,16 +167,16 @@ def _shown_families(
     if not isinstance(patch, SplinePatch):
         level_sets = patch_level_sets(patch, flow.data, contour, grid, clear_of, fine=False)
         for family in _families_of(level_sets, rules, lazy, progress):
-            yield family, chosen_members(family, rules.members)
+            yield family[0], chosen_members(family, rules.members)
         return
     meshing = partial(VortexLevelSets.of, patch, flow.data, contour, clear_of)
     finer = cache(lambda points: replace(meshing(points), even=True))
     for family in _families_of(meshing(DRAFT), rules, lazy, progress):
         for number, draft in enumerate(family):
             if outermost := _refined(draft, finer(_OUTERMOST), rules):
-                kept = [outermost, *family[number + 1 :]]
-                own = chosen_members(kept, rules.members)
-                yield kept, [s if s is outermost else _refined(s, finer(_INNER), rules) or s for s in own]
+                own = chosen_members([outermost, *family[number + 1 :]], rules.members)
+                shown = [s if s is outermost else _refined(s, finer(_INNER), rules) or s for s in own]
+                yield outermost, shown
                 break
 
 

@@ -2,7 +2,7 @@
 
 from . import openblas
 from .arrays import Array, Flags, Floats, Ints, Numbers
-from .banded import Band, solve_banded
+from .banded import Band
 from .blas import blas_threads
 from .crews import Crew, by_crew, crew, in_turn
 from .forks import is_fork, shared_zeros
@@ -40,7 +40,6 @@ __all__ = [
     "save_arrays",
     "shared_zeros",
     "silent",
-    "solve_banded",
     "subtask",
     "workers",
 ]

@@ -59,11 +59,6 @@ class Band:
         return x
 
 
-def solve_banded(columns: Ints, gaps: Ints, entries: Floats, right: Floats) -> Floats:
-    """x (n,) for the positive definite matrix with A[`columns` + `gaps`, `columns`] = `entries`."""
-    return Band(columns, gaps, len(right)).solve(np.asarray(entries, float), right)
-
-
 def _call(library: Any, dtype: np.dtype, routine: str, *arguments: Any) -> None:
     """As Fortran does: numbers by reference, and the lengths of the letters at the end."""
     letter, real = ("s", ctypes.c_float) if dtype.itemsize == 4 else ("d", ctypes.c_double)

@@ -48,10 +48,11 @@ class Effort:
 
 def grow(candidate: Candidate, flow: Flow, effort: Effort, known: Callable[[Verdict], bool]) -> Growth:
     """`known` says whether a rough result is a vortex that has been found before."""
+    if effort.brief:
+        seen, detail = flow.seen_from(candidate.observer), c.DETAIL * effort.order / ORDER
+        if brief := fit_in_ellipsoids(candidate, seen, detail, effort.normalize, known):
+            return Growth(brief, None, None, candidate.inner)
     fitter = _Fitter(candidate, flow, effort)
-    detail = c.DETAIL * effort.order / ORDER
-    if effort.brief and (brief := fit_in_ellipsoids(candidate, fitter.flow, detail, effort.normalize, known)):
-        return Growth(brief, None, None, candidate.inner)
     result = fitter.settle(known) or fitter.finish()
     last = fitter.passed[-1] if fitter.passed else None
     return Growth(result, fitter.first, last, candidate.inner, fitter.summits)

@@ -109,12 +109,13 @@ def _diffusivity(
     sizes = np.linalg.eigvalsh(rows * source.ravel() @ rows.T / source.sum())
     along = along / float(np.sqrt(np.clip(3 * sizes[1], 1e-4 * sizes.sum(), sizes.sum())))
     tensor = np.empty((len(vectors), 6, 8), vectors.dtype)
-    guide, curl = _guide(along, gradient, near, budget) if budget else (None, None)
     for row, (i, j) in enumerate(zip(*PAIRS)):
-        entries = along[i] * along[j]
-        if guide is not None and curl is not None:
-            entries += (guide * curl[:, i] * curl[:, j])[:, None] * known
-        tensor[:, row] = entries + across if i == j else entries
+        tensor[:, row] = along[i] * along[j]
+    if budget:
+        guide, curl = _guide(along, gradient, near, budget)
+        for row, (i, j) in enumerate(zip(*PAIRS)):
+            tensor[:, row] += (guide * curl[:, i] * curl[:, j])[:, None] * known
+    tensor[:, np.equal(*PAIRS)] += across[:, None]
     return tensor.reshape(-1, 48)
 
 

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 
-from afi_core.runtime import in_parallel, linear, matmul, news_of_slowness, openblas, solve_banded
+from afi_core.runtime import Band, in_parallel, linear, matmul, news_of_slowness, openblas
 
 
 @pytest.fixture
@@ -77,9 +77,10 @@ def test_a_band_matrix_is_solved_whatever_its_outline(request, ours, count, widt
     entries, right = rng.uniform(-1, 1, len(gaps)) + 2 * width * (gaps == 0), rng.standard_normal(count)
     matrix = np.zeros((count, count))
     matrix[columns + gaps, columns] = matrix[columns, columns + gaps] = entries
-    np.testing.assert_allclose(matrix @ solve_banded(columns, gaps, entries, right), right, atol=1e-12)
+    band = Band(columns, gaps, count)
+    np.testing.assert_allclose(matrix @ band.solve(entries, right), right, atol=1e-12)
     with pytest.raises(np.linalg.LinAlgError):
-        solve_banded(columns, gaps, -entries, right)
+        band.solve(-entries, right)
 
 
 @pytest.mark.parametrize(("broken", "words"), [(False, "afi launch"), (True, "does not load")])

@@ -15,6 +15,7 @@ from afi_core.vortices.batch_turns import with_turns
 from afi_core.vortices.galerkin import PAIRS, Galerkin
 from afi_core.vortices.window import window_round
 from afi_vtk.outputs import contour
+from checks import Sheet
 
 GRID = Grid.uniform([-2, 2] * 3, (48, 48, 48))
 
@@ -24,13 +25,6 @@ def leaky_swirl(points):
     x, y, z = np.moveaxis(points, -1, 0)
     rate = 6 * np.exp(-4 * (x * x + y * y) - z * z)
     return np.stack([-y * rate - 0.15 * x, x * rate - 0.15 * y, 0.3 * z], axis=-1)
-
-
-def facet_angle(surface, flow):
-    first, second, third = surface.points[surface.triangles.T]
-    areas = np.cross(second - first, third - first)
-    fluxes = abs((areas * unit(flow((first + second + third) / 3))).sum(axis=1))
-    return np.degrees(np.arcsin(fluxes.sum() / norm(areas).sum()))
 
 
 def ball(cell, origin=(0, 0, 0), side=21):
@@ -58,7 +52,7 @@ def test_a_leaky_swirl_in_any_pose_and_units_gets_one_closed_convex_surface(seed
     assert surface.closed and surface.convexity_deficiency < 0.2
     assert norm(surface.centre) < 0.15 * scale
     assert surface.volume > 0.1 * scale**3
-    assert facet_angle(surface, flow) < 5
+    assert Sheet.facet_angle(surface, flow) < 5
     assert 1 <= patch.turns[0] < patch.turns[-1]
 
 
@@ -99,7 +93,7 @@ def test_even_triangles_lie_on_the_same_level_and_follow_the_field_better():
     (rough,), (even,) = plain(0.3), replace(plain, even=True)(0.3)
     assert even.topology == rough.topology == (True, 0, 2)
     np.testing.assert_allclose(norm(even.points), norm(rough.points).mean(), rtol=1e-3)
-    assert facet_angle(even, flow) < 0.8 * facet_angle(rough, flow)
+    assert Sheet.facet_angle(even, flow) < 0.8 * Sheet.facet_angle(rough, flow)
 
 
 @pytest.mark.parametrize(("across", "tolerance"), [(1e-3, 1e-3), (0, np.inf)])
