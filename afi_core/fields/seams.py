@@ -8,6 +8,7 @@ import numpy as np
 
 from ..runtime import Floats
 from .stencils import is_even
+from .vectors import dot
 
 _ALIKE = 0.01  # of the change from one node to the next: two planes this close are the same plane
 _STANDS_OUT = 5.0  # times the largest like measure away from the seam
@@ -97,8 +98,11 @@ def runs_on(rings: Floats, slack: float = 0.0, exact: bool = False) -> bool:
 
 
 def _rms(values: Floats) -> float:
-    values = values[~np.isnan(values)]
-    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+    values = values.ravel()
+    if np.isnan(total := dot(values, values)):
+        values = values[~np.isnan(values)]
+        total = dot(values, values)
+    return float(np.sqrt(total / max(values.size, 1)))
 
 
 def _join(lines: Floats, jump: Floats | None = None) -> tuple[Floats, float, float]:

@@ -17,7 +17,8 @@ from ..fields import Field
 from ..runtime import Floats, Ints, matmul
 from .basis import Basis, along_axes, waves
 
-_CHUNK = 24_000  # nodes at a time in a product, so that its arrays stay in a core's cache
+# Nodes at a time in a product. More would leave the cache; with fewer, threads wait for each other's Python.
+_CHUNK = 100_000
 
 
 class Operator:
