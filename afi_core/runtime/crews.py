@@ -11,7 +11,7 @@ from typing import Any, Callable, TypeVar
 
 from .blas import blas_threads
 from .forks import Fork, may_fork
-from .memory import available_memory, sharing_memory
+from .memory import available_memory, return_freed_memory, sharing_memory
 from .progress import Progress
 from .threads import cores, limit_cores
 
@@ -95,6 +95,8 @@ def crew(limit: int, memory: float) -> Iterator[Crew]:
     """One for up to `limit` jobs at once, which may each need this `memory`. No job outlives the block."""
     with blas_threads(1):
         hands = Crew(int(max(min(cores(), limit, available_memory() / memory), 1)))
+        if hands.size > 1 and may_fork():
+            return_freed_memory()
         try:
             yield hands
         finally:

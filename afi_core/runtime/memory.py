@@ -59,6 +59,12 @@ def sharing_memory(threads: int) -> Callable[[], None]:
     return join
 
 
+def return_freed_memory() -> None:
+    """glibc keeps small blocks that were freed, and a fork that uses them again copies their pages."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
+
+
 def _for_process(ranks: int | None) -> float:
     ranks = ranks or local_ranks()
     return min([min([_machine(), *_containers()]) / ranks, *_slurm(ranks), *_address_space()])
