@@ -32,14 +32,19 @@ class Seam:
     evident: bool
 
 
-def inspect_seam(nodes: Floats, lines: Floats) -> Seam:
-    """The seam of an axis, from a sample of the `lines` (nodes, lines, 3) along it."""
+def inspect_seam(nodes: Floats, lines: Floats, claimed: bool = True) -> Seam:
+    """The seam of an axis, from a sample of the `lines` (nodes, lines, 3) along it.
+
+    If the axis is not `claimed` to be periodic, a seam that cannot be `evident` is taken not to join.
+    """
     span = nodes[-1] - nodes[0]
     period = span + (nodes[1] - nodes[0] + nodes[-1] - nodes[-2]) / 2
     first, last = ~np.isnan(lines[[0, -1], :, 0])
     lines = lines[:, first & last]
     if not lines.size or len(nodes) < 4:
         return Seam(period, True, np.zeros(3), False, False)
+    if not (claimed or runs_on(lines) or runs_on(lines[:-1], exact=True)):
+        return Seam(period, False, np.zeros(3), False, False)
     step = _rms(lines[[1, -1]] - lines[[0, -2]])
     jump, misfit, roughness = _join(lines)
     difference = lines[-1] - lines[0]
@@ -80,11 +85,7 @@ def runs_on(rings: Floats, slack: float = 0.0, exact: bool = False) -> bool:
     steps = [_rms(change) for change in np.diff(near, axis=0)]
     before, after = sum(steps[:_NEAR]) / _NEAR, sum(steps[_NEAR + 1 :]) / _NEAR
     step, ends = (before + after) / 2, near[_NEAR : _NEAR + 2]
-    if min(before, after) < step / 2:
-        return False
-    if step <= _LIVELY * _rms(np.diff(rings, axis=0)) or step <= 1e-6 * _rms(near):
-        return False
-    if _rms(ends - ends.mean(axis=(0, 1))) <= 2 * _LIVELY * _rms(rings - np.nanmean(rings, axis=(0, 1))):
+    if min(before, after) < step / 2 or step <= 1e-6 * _rms(near):
         return False
     # Noise differs as much between neighbours as between planes further apart. A flow differs more.
     if not exact and max(_rms(near[gap:] - near[:-gap]) for gap in (2, 3, 4)) < 1.5 * max(step, steps[_NEAR]):
@@ -94,7 +95,11 @@ def runs_on(rings: Floats, slack: float = 0.0, exact: bool = False) -> bool:
     # Rough values prove something only if the flow is well resolved: a kink bends by up to two steps.
     # So do a few planes, since those beside the seam then hold the flow's own features.
     rough = slack or (not exact and len(rings) < 2 * len(near))
-    return max(across) <= min(1.3 * max(beside) + slack * step, step if rough else np.inf)
+    if max(across) > min(1.3 * max(beside) + slack * step, step if rough else np.inf):
+        return False
+    if step <= _LIVELY * _rms(np.diff(rings, axis=0)):
+        return False
+    return _rms(ends - ends.mean(axis=(0, 1))) > 2 * _LIVELY * _rms(rings - np.nanmean(rings, axis=(0, 1)))
 
 
 def _rms(values: Floats) -> float:

@@ -102,6 +102,8 @@ def test_the_period_and_the_jump_are_found(flow, count, repeat, spin):
     assert seam.joins and seam.period == pytest.approx(2 * np.pi)
     np.testing.assert_allclose(seam.jump, [0, 2 * np.pi * spin, 0], atol=1e-5 if count > 12 else 0.02)
     assert (seam.jumps, seam.evident) == (spin > 0, not spin)
+    unclaimed = inspect_seam(nodes, lines.astype(np.float32).astype(float), claimed=False)
+    assert unclaimed.evident == seam.evident and (spin or unclaimed.period == seam.period)
 
 
 def test_ends_that_mirror_each_other_are_no_repeat():

@@ -59,7 +59,7 @@ class LatticeField:
             self.notes.append(
                 f"{lattice.holes:,} points of the grid are not in the input. They are taken as solid."
             )
-        self._seams = [self._seam(axis) for axis in range(3)]
+        self._seams = [self._seam(axis, bool(flag)) for axis, flag in enumerate(periodic)]
         found = [detect and seam.evident and not flag for seam, flag in zip(self._seams, periodic)]
         self.notes += detected_periods(found)
         flags = np.logical_or(periodic, found)
@@ -165,12 +165,12 @@ class LatticeField:
         """Every rank's numbers, one row a rank."""
         return np.array([message["n"] for message in self._ranks.gather_all({"n": np.array(numbers, float)})])
 
-    def _seam(self, axis: int) -> Seam:
+    def _seam(self, axis: int, claimed: bool) -> Seam:
         axes = self._lattice.axes
         wanted = [np.unique(np.linspace(0, len(nodes) - 1, _SEAM_LINES).astype(int)) for nodes in axes]
         wanted[axis] = np.arange(len(axes[axis]))
         lines = np.moveaxis(doubled(fetch(self._ranks, self._given, wanted, 3)), axis, 0)
-        return inspect_seam(axes[axis], lines.reshape(len(lines), -1, 3))
+        return inspect_seam(axes[axis], lines.reshape(len(lines), -1, 3), claimed)
 
     def _window(self, box: Floats) -> list[Ints]:
         """The nodes on which the field in `box` depends. A spectral axis is taken whole."""
