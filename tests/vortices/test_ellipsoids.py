@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from afi_core import Field, Grid
 from afi_core.fields import Knots, SplinePatch, norm, unit
+from afi_core.runtime import Band
 from afi_core.surfaces import VortexLevelSets
 from afi_core.vortices import solve_automatic
 from afi_core.vortices.batch_turns import with_turns
@@ -96,14 +97,20 @@ def test_even_triangles_lie_on_the_same_level_and_follow_the_field_better():
     assert Sheet.facet_angle(even, flow) < 0.8 * Sheet.facet_angle(rough, flow)
 
 
-@pytest.mark.parametrize(("across", "tolerance"), [(1e-3, 1e-3), (0, np.inf)])
-def test_single_precision_gives_the_same_fit_and_survives_a_singular_one(across, tolerance):
+@pytest.mark.parametrize(("fails", "tolerance"), [(False, 1e-3), (True, 0.02)])
+def test_single_precision_gives_the_same_fit_even_if_its_factor_fails(fails, tolerance, monkeypatch):
+    def solve(band, entries, right, solve=Band.solve):
+        if fails and entries.dtype == np.float32:
+            raise np.linalg.LinAlgError
+        return solve(band, entries, right)
+
+    monkeypatch.setattr(Band, "solve", solve)
     window = window_round(np.zeros((1, 3)), np.eye(3), 6, np.zeros(3), np.inf)
     solved = []
     for precision in (np.float64, np.float32):
         galerkin = Galerkin(window, precision)
         along = unit(np.cross([0, 0, 1], window.knots.points(galerkin.samples))).reshape(-1, 8, 3)
-        tensor = 1e3 * (along[..., None] * along[..., None, :] + across * np.eye(3))[..., PAIRS[0], PAIRS[1]]
+        tensor = 1e3 * (along[..., None] * along[..., None, :] + 1e-3 * np.eye(3))[..., PAIRS[0], PAIRS[1]]
         tensor = tensor.swapaxes(1, 2).reshape(-1, 48).astype(precision)
         solved.append(galerkin.solve(tensor, np.ones((len(tensor), 8)))[0])
     assert abs(solved[1]).max() == 1
