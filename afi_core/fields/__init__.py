@@ -1,7 +1,7 @@
 """Vector fields on grids: interpolation, derivatives and periodic seams."""
 
-from .brick_layout import BrickLayout
-from .bricks import BRICKS_AT_ONCE, Bricks
+from .brick_layout import BrickLayout, mapped
+from .bricks import Bricks
 from .bsplines import Knots, quadratics
 from .components import (
     BASES,
@@ -18,11 +18,13 @@ from .field import Field, FieldView
 from .fill_values import Fill, suspected_fills
 from .flow import Flow, Sampled
 from .grid import Frame, Grid
-from .interpolation import Spline, Trilinear, interpolate, resample
+from .interpolation import SNAP, Spline, Trilinear, interpolate, resample
 from .layout import doubled
 from .mesh_derivatives import fit_derivative
-from .nodes import MeshNodes, Nodes
+from .nodes import GridNodes, MeshNodes, Nodes, coarser_grid, distinct_nodes
+from .numbering import Numbering
 from .plane import FlatGrid, plane_rectangle
+from .ruler import Ruler
 from .scattered import FEWEST_POINTS, fit_scattered
 from .seams import Seam, inspect_seam, runs_on
 from .spline_patch import SplinePatch, patches_from_arrays, patches_to_arrays
@@ -32,9 +34,9 @@ from .vectors import dot, norm, unit
 
 __all__ = [
     "BASES",
-    "BRICKS_AT_ONCE",
     "CARTESIAN",
     "FEWEST_POINTS",
+    "SNAP",
     "SPHERICAL",
     "STENCIL_REACH",
     "Arrangement",
@@ -48,10 +50,13 @@ __all__ = [
     "Flow",
     "Frame",
     "Grid",
+    "GridNodes",
     "Knots",
     "LineOperator",
     "MeshNodes",
     "Nodes",
+    "Numbering",
+    "Ruler",
     "Sampled",
     "Seam",
     "Spline",
@@ -60,7 +65,9 @@ __all__ = [
     "along_axis",
     "basis_vectors",
     "better_arrangement",
+    "coarser_grid",
     "curl",
+    "distinct_nodes",
     "dot",
     "doubled",
     "fit_derivative",
@@ -72,6 +79,7 @@ __all__ = [
     "is_even",
     "lambda2",
     "laplacian",
+    "mapped",
     "nearest_image",
     "norm",
     "patches_from_arrays",

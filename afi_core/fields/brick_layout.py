@@ -12,13 +12,13 @@ from typing import Callable
 import numpy as np
 
 from ..runtime import Array, Floats, Ints
+from .nodes import MeshNodes
 
 SIDE = 8  # cells along each side of a brick
 _MOST_NODES = 100  # of the mesh in a brick, so that each has five of the brick's cells or more
 _STEPS = np.array(list(np.ndindex(*[SIDE + 1] * 3))) / SIDE
-
-# From the rows of one part of a mesh to those of all parts.
-Join = Callable[[Array], Array]
+_GROUP = 128  # the most bricks that are probed at once
+_GRAIN = 2.0**-12  # sums of its multiples are exact, and so the same in any order
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,27 +37,51 @@ class BrickLayout:
     first: Ints
 
     @classmethod
-    def of(cls, places: Floats, cells: Floats, join: Join = np.asarray) -> BrickLayout:
-        """For nodes at `places` (n, 3) with these `cells` (n, 3, 3), and those that `join` adds."""
-        density = np.linalg.inv(cells).swapaxes(1, 2) @ np.linalg.inv(cells)
-        some = join(density[:: join(np.array([len(places)])).sum() // 5000 + 1])
+    def of(cls, nodes: MeshNodes) -> BrickLayout:
+        """The same, to the bit, however the `nodes` are spread over ranks."""
+        numbering, join = nodes.numbering, nodes.numbering.joined
+        places, inverse = (
+            nodes.places[numbering.own],
+            np.linalg.inv(nodes.cells(np.arange(nodes.size)[numbering.own])),
+        )
+        density, step = inverse.swapaxes(1, 2) @ inverse, numbering.total // 5000 + 1
+        some = join(np.ascontiguousarray(density[-numbering.first % step :: step]))
         units = _round_axes(some)
         units /= np.sqrt(np.median(np.einsum("ia,nia->n", units, some @ units)) / 3)
-        places = places @ np.linalg.inv(units).T
+        places = mapped(np.linalg.inv(units), places)
         start = join(places.min(axis=0, initial=np.inf)[None]).min(axis=0)
         extent = join(places.max(axis=0, initial=-np.inf)[None]).max(axis=0) - start
         axes = units * extent
-        counts = np.log(np.einsum("ia,nia->na", axes, density @ axes)) / 2
+        counts = np.rint(np.log((axes * (density @ axes)).sum(axis=1)) / 2 / _GRAIN) * _GRAIN
         return cls(units, start, extent, *_halved((places - start) / extent, counts, join))
 
     @property
     def leaves(self) -> Ints:
         return np.flatnonzero(self.first == np.arange(len(self.first)))
 
+    def groups(self) -> dict[int, Ints]:
+        """The largest parts that have few enough leaves to be probed at once, each with these."""
+        first, counts = self.first.tolist(), [1] * len(self.first)
+        halved = [part for part, half in enumerate(first) if half != part]
+        for part in reversed(halved):
+            counts[part] = counts[first[part]] + counts[first[part] + 1]
+        roots = np.arange(len(first))
+        for part in halved:
+            if counts[part] <= _GROUP:
+                roots[first[part] : first[part] + 2] = roots[part]
+        leaves = self.leaves[np.argsort(roots[self.leaves], kind="stable")]
+        parts, starts = np.unique(roots[leaves], return_index=True)
+        return dict(zip(parts.tolist(), np.split(leaves, starts[1:])))
+
     def points(self, leaves: Ints) -> Floats:
         """Those (9³ n, 3) of the bricks of some `leaves`, in the measure of `units`."""
         places = self.lower[leaves, None] + self.sides[leaves, None] * _STEPS
         return (places * self.extent + self.start).reshape(-1, 3)
+
+
+def mapped(matrix: Floats, points: Floats) -> Floats:
+    """`points @ matrix.T`, with a rounding that does not depend on the other points."""
+    return points[:, :1] * matrix[:, 0] + points[:, 1:2] * matrix[:, 1] + points[:, 2:] * matrix[:, 2]
 
 
 def _round_axes(density: Floats) -> Floats:
@@ -72,7 +96,9 @@ def _round_axes(density: Floats) -> Floats:
     return axes * np.sign(np.linalg.det(axes)) / np.sqrt(sizes)
 
 
-def _halved(places: Floats, counts: Floats, join: Join) -> tuple[Floats, Floats, Ints, Ints]:
+def _halved(
+    places: Floats, counts: Floats, join: Callable[[Array], Array]
+) -> tuple[Floats, Floats, Ints, Ints]:
     """The tree's parts for nodes at `places` (n, 3), whose cells fit exp(`counts`) times across the cube."""
     lower, sides, part = np.zeros((1, 3)), np.ones((1, 3)), np.zeros(len(places), np.intp)
     depths, done = [], 0

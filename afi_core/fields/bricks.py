@@ -24,7 +24,7 @@ from .unwrapping import nearest_image
 _POINTS = (SIDE + 1) ** 3
 _STRIDES = np.array([(SIDE + 1) ** 2, SIDE + 1, 1])
 _CORNERS = (np.array(list(np.ndindex(2, 2, 2))) @ _STRIDES)[:, None]
-_PIECE, BRICKS_AT_ONCE = 8192, 512
+_PIECE = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +64,12 @@ class Bricks:
         tree along x, y and z does badly among flat, oblique cells, and the matrix makes them round. It also
         makes them about 1 long, since the search of older VTK has an absolute tolerance.
         """
-        layout = BrickLayout.of(nodes.places, nodes.cells(np.arange(nodes.size)))
-        leaves, probe = layout.leaves, prober(np.linalg.inv(layout.units))
-        bricks = cls.blank(layout, leaves, box, periods, float(np.nanmax(abs(nodes.vectors))))
-        for done in range(0, len(leaves), BRICKS_AT_ONCE):
-            progress(done / len(leaves))
-            part = leaves[done : done + BRICKS_AT_ONCE]
-            bricks.fill(part, probe(layout.points(part)))
+        layout = BrickLayout.of(nodes)
+        groups, probe = layout.groups(), prober(np.linalg.inv(layout.units))
+        bricks = cls.blank(layout, layout.leaves, box, periods, float(np.nanmax(abs(nodes.vectors))))
+        for done, leaves in enumerate(groups.values()):
+            progress(done / len(groups))
+            bricks.fill(leaves, probe(layout.points(leaves)))
         return bricks
 
     @classmethod
@@ -103,31 +102,20 @@ class Bricks:
         """The vectors at `points` (n, 3), NaN where there is no data."""
         if len(points) > _PIECE:
             return np.concatenate([self.at(points[i : i + _PIECE]) for i in range(0, len(points), _PIECE)])
-        return self._blended(*self._walk(points))
-
-    def at_leaves(self, points: Floats) -> tuple[Floats, Ints]:
-        """`at`, and the leaf of each point; −1 outside the box or the tree."""
-        if len(points) > _PIECE:
-            parts = [self.at_leaves(points[i : i + _PIECE]) for i in range(0, len(points), _PIECE)]
-            vectors, leaves = map(np.concatenate, zip(*parts))
-            return vectors, leaves
         part, places, inside = self._walk(points)
-        return self._blended(part, places, inside), np.where(inside, part, -1)
-
-    def _blended(self, part: Ints, places: Floats, inside: Flags) -> Floats:
-        if not len(self.values):
-            return np.full((len(part), 3), np.nan)
         brick = self.brick.take(part)
         places = (places - self.lower.take(part, axis=0).T) / self.sides.take(part, axis=0).T * SIDE
         cell = np.minimum(places.astype(np.intp), SIDE - 1)
-        corner = np.maximum(brick, 0) * _POINTS + _STRIDES @ cell
-        values = blend_corners(
-            self.values.reshape(-1, 4).take(corner + _CORNERS, axis=0), (places - cell).astype(np.float32)
-        )
+        corners = self._rows(np.maximum(brick, 0), _STRIDES @ cell, _CORNERS)
+        values = blend_corners(corners, (places - cell).astype(np.float32))
         return (
             values[:, :3]
             * np.where(inside & (brick >= 0) & (values[:, 3] > 0.5), self.scale, np.nan)[:, None]
         )
+
+    def _rows(self, bricks: Ints, cells: Ints, corners: Ints) -> Floats:
+        """The values (8, n, 4) at the `corners` (8, 1) of some `cells` (n,) of some `bricks` (n,)."""
+        return self.values.reshape(-1, 4).take(bricks * _POINTS + cells + corners, axis=0)
 
     def on(self, grid: Grid) -> Field:
         return Field(grid, self.at(grid.points().reshape(-1, 3)).reshape(*grid.shape, 3))
@@ -139,12 +127,12 @@ class Bricks:
     def near(self, boxes: Floats) -> Bricks:
         """Only the bricks that may reach into one of `boxes` (k, 2, 3), and at least one."""
         leaves = np.flatnonzero(self.brick >= 0)
-        kept = (leaves == leaves[0]) | self.reaching(leaves, boxes)
+        kept = (leaves == leaves[0]) | self._reaching(leaves, boxes)
         brick = np.full(len(self.brick), -1)
         brick[leaves[kept]] = np.arange(kept.sum())
         return replace(self, brick=brick, values=self.values[self.brick[leaves[kept]]])
 
-    def reaching(self, leaves: Ints, boxes: Floats) -> Flags:
+    def _reaching(self, leaves: Ints, boxes: Floats) -> Flags:
         """Which of the `leaves` may reach into one of `boxes` (k, 2, 3)."""
         middles = (self.lower + self.sides / 2)[leaves] @ self.axes.T + self.origin
         halves, reach = self.sides[leaves] / 2 @ abs(self.axes.T), np.zeros(len(leaves), bool)
@@ -152,14 +140,6 @@ class Bricks:
             apart = nearest_image(middles - (low + high) / 2, self.periods)
             reach |= (abs(apart) <= halves + (high - low) / 2).all(axis=1)
         return reach
-
-    def with_more(self, leaves: Ints, values: Floats) -> Bricks:
-        """With these `values` (n, 9³, 4) for `leaves` that had none."""
-        brick = self.brick.copy()
-        brick[leaves] = len(self.values) + np.arange(len(leaves))
-        more = replace(self, brick=brick, values=np.concatenate([self.values, values]))
-        more.__dict__["_walk"] = self._walk  # the tree is the same
-        return more
 
     def moved(self, shift: Floats) -> Bricks:
         return replace(self, origin=self.origin + shift, box=self.box + shift[:, None])

@@ -13,9 +13,10 @@ from typing import Union
 import numpy as np
 from scipy import ndimage, sparse
 
-from ..runtime import Flags, Floats, Ints
+from ..runtime import Array, Flags, Floats, Ints
 from .field import Field
 from .grid import Grid
+from .numbering import Numbering
 
 _PART = 1 << 19  # nodes of a grid at a time, which bounds the memory
 _PIECE = 1 << 15  # of those, the nodes whose gradients are held at once
@@ -27,12 +28,10 @@ class GridNodes:
     """The distinct nodes of a field on a tensor grid, numbered in C order."""
 
     def __init__(self, field: Field) -> None:
-        grid = field.grid
-        distinct = tuple(slice(max(count - end, 2)) for count, end in zip(grid.shape, grid.repeats))
-        self._grid = Grid(tuple(axis[part] for axis, part in zip(grid.axes, distinct)), grid.periods)
-        self._vectors = field.vectors[distinct]
+        self._grid = distinct_nodes(field.grid)
+        self._vectors = field.vectors[tuple(map(slice, self._grid.shape))]
         self._spacings, self.size = [np.gradient(axis) for axis in self._grid.axes], self._grid.size
-        self._plane = self.size // self._grid.shape[0]
+        self._plane, self.numbering = self.size // self._grid.shape[0], Numbering(self.size)
 
     def parts(self) -> list[slice]:
         """Runs of the nodes' numbers, for work that would take too much memory on all of them at once."""
@@ -93,7 +92,7 @@ class GridNodes:
         return sums(np.where(known, slab, 0)) / np.maximum(sums(known.astype(np.float32)), 1)
 
     def links(self, chosen: Flags) -> Iterator[tuple[Ints, Ints]]:
-        """The pairs of neighbours among the nodes that are `chosen` (size,), some at a time."""
+        """The pairs of neighbours among the nodes that are `chosen` (size,): by axis, and then by part."""
         shape = self._grid.shape
         chosen = chosen.reshape(shape)
         for (a, stride), part in product(enumerate((self._plane, shape[2], 1)), self.parts()):
@@ -112,15 +111,18 @@ class GridNodes:
 
     def coarser(self) -> GridNodes | None:
         """Means of two nodes along each axis; None if too few would be left."""
-        halved = [a for a, count in enumerate(self._grid.shape) if count >= _FEWEST]
-        if len(halved) < 2:
-            return None
-        axes = [_halved(x, 0) if a in halved else x for a, x in enumerate(self._grid.axes)]
-        vectors, thick = np.empty((*map(len, axes), 3)), 2 if 1 in halved else 1
-        for y in range(len(axes[1])):
-            planes = self._vectors[:, thick * y : thick * (y + 1)].astype(float)
+        grid = coarser_grid(self._grid)
+        return GridNodes(Field(grid, self._means(self._grid, grid, slice(None)))) if grid else None
+
+    def _means(self, fine: Grid, coarse: Grid, rows: slice) -> Floats:
+        """The vectors on some `rows` along x, halved along the axes on which `coarse` has fewer nodes."""
+        halved, given = np.flatnonzero(np.less(coarse.shape, fine.shape)).tolist(), self._vectors[rows]
+        vectors = np.empty((len(given) // (2 if 0 in halved else 1), *coarse.shape[1:], 3))
+        thick = 2 if 1 in halved else 1
+        for y in range(coarse.shape[1]):
+            planes = given[:, thick * y : thick * (y + 1)].astype(float)
             vectors[:, y : y + 1] = reduce(_halved, halved, planes)
-        return GridNodes(Field(Grid(tuple(axes), self._grid.periods), vectors))
+        return vectors
 
     def _steps(self, nodes: Ints) -> Floats:
         index = np.unravel_index(nodes, self._grid.shape)
@@ -145,8 +147,9 @@ class MeshNodes:
     """
 
     def __init__(self, places: Floats, vectors: Floats, touching: sparse.spmatrix) -> None:
-        self.places, self.vectors, self._touching = places, vectors, touching.astype(bool).tocsr()
-        self.size = len(places)
+        self.places, self.vectors, self.touching = places, vectors, touching.astype(bool).tocsr()
+        self.touching.sort_indices()  # so that sums do not depend on how the links were found
+        self.size, self.numbering = len(places), Numbering(len(places))
 
     def parts(self) -> list[slice]:
         return [slice(0, self.size)]
@@ -180,30 +183,40 @@ class MeshNodes:
 
     def nearby_mean(self, values: Floats, part: slice) -> Floats:
         for _ in range(2):
-            values = self._touching @ values / np.diff(self._touching.indptr)
+            values = self.numbering.synced(self.touching @ values / np.diff(self.touching.indptr))
         return values[part]
 
     def links(self, chosen: Flags) -> Iterator[tuple[Ints, Ints]]:
         nodes = np.flatnonzero(chosen)
-        links = sparse.triu(self._touching[nodes][:, nodes], 1)
+        links = sparse.triu(self.touching[nodes][:, nodes], 1)
         yield nodes[links.row], nodes[links.col]
 
     def coarser(self) -> MeshNodes | None:
-        if self.size < _FEWEST**3:
+        numbering, starts, others = self.numbering, self.touching.indptr[:-1], self.touching.indices
+        if numbering.total < _FEWEST**3:
             return None
         # Leaders are nodes of which no two touch. Every other node joins one that it touches.
-        starts, others = self._touching.indptr[:-1], self._touching.indices
-        luck = np.random.default_rng(0).permutation(self.size) + 1
+        luck = _scrambled(numbering.numbers(np.arange(self.size)))
         free, leads = np.ones(self.size, bool), np.zeros(self.size, bool)
-        while free.any():
-            leads |= free & (np.maximum.reduceat((luck * free)[others], starts) == luck)
-            free = ~(self._touching @ leads)
-        if leads.sum() > self.size / 2:
+        while numbering.joined(np.array([free.any()])).any():
+            leads = numbering.synced(
+                leads | (free & (np.maximum.reduceat((luck * free)[others], starts) == luck))
+            )
+            free = numbering.synced(~(self.touching @ leads))
+        count = int(leads[numbering.own].sum())
+        before, after = numbering.place_of(count)
+        if before + count + after > numbering.total / 2:
             return None
-        group = np.unique(np.maximum.reduceat((luck * leads)[others], starts), return_inverse=True)[1]
-        means = sparse.csr_matrix((1 / np.bincount(group)[group], (group, np.arange(self.size))))
-        members = means.astype(bool)
-        return MeshNodes(means @ self.places, means @ self.vectors, members @ self._touching @ members.T)
+        order = np.argsort(luck)
+        leaders = order[np.searchsorted(luck[order], np.maximum.reduceat((luck * leads)[others], starts))]
+        numbers, group = np.unique(numbering.synced(numbering.counted(leads)[leaders]), return_inverse=True)
+        means = sparse.csr_matrix(
+            (1 / np.bincount(group)[group], (group, np.arange(self.size))), (len(numbers), self.size)
+        )
+        members, own = means.astype(bool), means[np.searchsorted(numbers, before + np.arange(count))]
+        return self._linked(
+            own @ self.places, own @ self.vectors, members @ self.touching @ members.T, numbers
+        )
 
     def within(self, box: Floats, periods: Floats) -> MeshNodes:
         """The nodes in `box` (3, 2), moved there by whole `periods` if need be."""
@@ -211,17 +224,45 @@ class MeshNodes:
             offsets = self.places - box[:, 0]
             offsets = np.where((offsets < 0) | (offsets > periods), offsets % periods, offsets)
         places = np.where(periods > 0, box[:, 0] + offsets, self.places)
-        kept = np.flatnonzero(((places >= box[:, 0]) & (places <= box[:, 1])).all(axis=1))
-        return MeshNodes(places[kept], self.vectors[kept], self._touching[kept][:, kept])
+        inside, own = np.asarray(((places >= box[:, 0]) & (places <= box[:, 1])).all(axis=1)), self.numbering.own
+        kept, numbers = np.flatnonzero(inside), self.numbering.counted(inside)[inside]
+        touching = self.touching[kept][:, kept]
+        return self._linked(places[own][inside[own]], self.vectors[own][inside[own]], touching, numbers)
+
+    def _linked(self, places: Floats, vectors: Floats, touching: sparse.spmatrix, numbers: Ints) -> MeshNodes:
+        """Other nodes, of which these are the own ones. `touching` links those that have the `numbers`."""
+        return MeshNodes(places, vectors, touching)
 
     def _towards_neighbours(self, values: Floats, nodes: Ints) -> tuple[Floats, Ints]:
         """The changes (3, e) of `values` from each of `nodes` to its neighbours, and where each starts."""
-        rows = self._touching[nodes]
+        rows = self.touching[nodes]
         changes = values.take(rows.indices, axis=0) - np.repeat(values[nodes], np.diff(rows.indptr), axis=0)
         return changes.T.copy(), rows.indptr
 
 
 Nodes = Union[GridNodes, MeshNodes]
+
+
+def distinct_nodes(grid: Grid) -> Grid:
+    """Without the ends that repeat the start of a period."""
+    axes = (axis[: max(len(axis) - end, 2)] for axis, end in zip(grid.axes, grid.repeats))
+    return Grid(tuple(axes), grid.periods)
+
+
+def coarser_grid(grid: Grid) -> Grid | None:
+    """That of `GridNodes.coarser`."""
+    if sum(count >= _FEWEST for count in grid.shape) < 2:
+        return None
+    return Grid(tuple(_halved(x, 0) if len(x) >= _FEWEST else x for x in grid.axes), grid.periods)
+
+
+def _scrambled(numbers: Ints) -> Array:
+    """A distinct positive number for each, in no order. Each step can be undone, so no two are equal."""
+    mixed = numbers.astype(np.uint64) + np.uint64(1)
+    for _ in range(3):
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(32)
+    return mixed
 
 
 def _halved(values: Floats, axis: int) -> Floats:

@@ -3,17 +3,21 @@
 from .bricklaying import MeshPart
 from .census import Census
 from .patchwork import Parcel, SharedFlow
-from .peers import Peers, anywhere, joined, numbered, places_in_order
+from .peers import Peers, anywhere, exchanged, joined, numbered, places_in_order
 from .sketches import Sketch, near_pairs
+from .team import ALONE, Team
 
 __all__ = [
+    "ALONE",
     "Census",
     "MeshPart",
     "Parcel",
     "Peers",
     "SharedFlow",
     "Sketch",
+    "Team",
     "anywhere",
+    "exchanged",
     "joined",
     "near_pairs",
     "numbered",

@@ -1,17 +1,17 @@
-"""The ranks make the bricks of a mesh together: one tree for all, and each brick on one rank."""
+"""The ranks make the bricks of a mesh together, with the very values that one rank would give them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Callable
 
 import numpy as np
 
-from ..fields import BRICKS_AT_ONCE, BrickLayout, Bricks, MeshNodes, nearest_image
+from ..fields import BrickLayout, Bricks, MeshNodes, nearest_image
 from ..runtime import Flags, Floats, Ints, Progress
 from .census import Census
 from .peers import Peers, joined
+from .spread_nodes import SpreadMeshNodes
 
 _Probe = Callable[[Floats], Floats]
 
@@ -29,75 +29,73 @@ class MeshPart:
 class Bricklayer:
     """One rank, with the `part` of the mesh in its `window`. Its `own` box is None if it has none.
 
-    Each part of the `layout` has one of the `middles` in the region, and one of the `keepers`: the rank that
-    makes its brick. All ranks make it together, and call `bricks` together.
+    Each of the `groups` of the `layout` has one of the `keepers`: the rank that makes its bricks. All ranks
+    make it together, and call `bricks` together. `deliver` brings the part in any other box.
     """
 
     def __init__(
-        self, part: MeshPart | None, own: Floats | None, window: Floats, census: Census, peers: Peers
+        self,
+        part: MeshPart | None,
+        own: Floats | None,
+        window: Floats,
+        census: Census,
+        peers: Peers,
+        deliver: Callable[[Floats | None], MeshPart | None],
     ) -> None:
-        self._part, self._window, self._census, self._peers = part, window, census, peers
+        self._part, self._window, self._region, self._peers = part, window, census.box, peers
         self._periods = joined(peers, [part.periods if part else np.zeros(3)]).max(axis=0)
-        self._boxes = joined(peers, [np.full((3, 2), np.nan) if own is None else own])
-        places: Floats = np.zeros((0, 3))
-        cells: Floats = np.zeros((0, 3, 3))
-        if part and len(mine := np.flatnonzero(self._in(peers.rank, self._folded(part.nodes.places)))):
-            places, cells = part.nodes.points(mine), part.nodes.cells(mine)
-        self.layout = layout = BrickLayout.of(places, cells, partial(joined, peers))
-        middles = (layout.lower + layout.sides / 2) * layout.extent + layout.start
-        self.middles = self._folded(middles @ layout.units.T)
-        self.keepers = self._owners(self.middles)
+        self._boxes, self._deliver = joined(peers, [np.full((3, 2), np.nan) if own is None else own]), deliver
+        owned = self._in(peers.rank, self._folded(part.nodes.places if part else np.zeros((0, 3))))
+        self.nodes = SpreadMeshNodes.of(part.nodes if part else None, owned, peers)
+        self.layout = layout = BrickLayout.of(self.nodes)
+        groups = layout.groups()
+        self.groups, sides = list(groups.values()), layout.sides[list(groups)] * layout.extent
+        self._middles = (
+            layout.lower[list(groups)] * layout.extent + layout.start + sides / 2
+        ) @ layout.units.T
+        self._halves = sides / 2 @ abs(layout.units.T)
+        self.keepers: Ints = np.zeros(len(groups), int)
+        for rank in range(1, peers.size):
+            self.keepers[self._in(rank, self._folded(self._middles))] = rank
 
     def bricks(self) -> Bricks:
         """The whole tree, with the bricks that this rank keeps."""
-        part, layout = self._part, self.layout
-        leaves = layout.leaves[self.keepers[layout.leaves] == self._peers.rank]
-        largest = joined(self._peers, [float(np.nanmax(abs(part.nodes.vectors))) if part else 0.0]).max()
-        bricks = Bricks.blank(layout, leaves, self._census.box, self._periods, largest)
-        probe = part.prober(np.linalg.inv(layout.units)) if part else _nothing
-        within = np.zeros(len(leaves), bool)
-        for done in range(0, len(leaves), BRICKS_AT_ONCE):
-            if part:
-                part.progress(done / len(leaves))
-            batch = slice(done, done + BRICKS_AT_ONCE)
-            places = self._folded(layout.points(leaves[batch]) @ layout.units.T)
-            within[batch] = (
-                self._census.holds(self._window, places).reshape(len(leaves[batch]), -1).all(axis=1)
-            )
-            if len(chosen := leaves[batch][within[batch]]):
-                bricks.fill(chosen, probe(layout.points(chosen)))
-        bricks.fill(leaves[~within], self._probed_by_owners(layout.points(leaves[~within]), probe))
+        peers, kept = self._peers, np.flatnonzero(self.keepers == self._peers.rank).tolist()
+        leaves = np.sort(np.concatenate([np.zeros(0, int), *(self.groups[group] for group in kept)]))
+        largest = joined(peers, [np.nanmax(abs(self.nodes.vectors), initial=0.0)]).max()
+        bricks = Bricks.blank(self.layout, leaves, self._region, self._periods, largest)
+        # A group is probed in one call, so the few that reach past the window need a part of their own.
+        beyond = [group for group in kept if not self._in_window(self._box(group))]
+        for turn in range(joined(peers, [len(beyond)]).max()):
+            groups = beyond[turn : turn + 1]
+            self._fill(bricks, groups, self._deliver(self._box(*groups) if groups else None))
+        self._fill(bricks, [group for group in kept if group not in beyond], self._part)
         return bricks
 
-    def _probed_by_owners(self, points: Floats, probe: _Probe) -> Floats:
-        """For the few bricks that reach past their keeper's window."""
-        owners, peers = self._owners(self._folded(points @ self.layout.units.T)), self._peers
-        asked = peers.exchange([{"points": points[owners == rank]} for rank in range(peers.size)])
-        answers = peers.exchange(
-            [{"vectors": (probe if len(m["points"]) else _nothing)(m["points"])} for m in asked]
-        )
-        vectors = np.empty(points.shape)
-        vectors[np.argsort(owners, kind="stable")] = np.concatenate([m["vectors"] for m in answers])
-        return vectors
+    def _fill(self, bricks: Bricks, groups: list[int], part: MeshPart | None) -> None:
+        if part and groups:
+            probe = part.prober(np.linalg.inv(self.layout.units))
+            for done, group in enumerate(groups):
+                part.progress(done / len(groups))
+                bricks.fill(self.groups[group], probe(self.layout.points(self.groups[group])))
+
+    def _box(self, group: int) -> Floats:
+        """Round a group. It is cut to the region, unless it may get there by a period."""
+        box = self._middles[group, :, None] + np.outer(self._halves[group], [-1, 1])
+        return np.where(self._periods[:, None] > 0, box, box.clip(self._region[:, :1], self._region[:, 1:]))
+
+    def _in_window(self, box: Floats) -> bool:
+        window, sides = self._window, np.ptp(self._window, axis=1) * (1 + 1e-9)
+        apart = abs(nearest_image(box.mean(axis=1) - window.mean(axis=1), self._periods))
+        whole = (self._periods > 0) & (sides >= self._periods)
+        return bool((whole | (2 * apart + np.ptp(box, axis=1) <= sides)).all())
 
     def _folded(self, points: Floats) -> Floats:
         """The places in the region that are nearest to `points` (n, 3) or to their periodic images."""
-        box = self._census.box
+        box = self._region
         return (box.mean(axis=1) + nearest_image(points - box.mean(axis=1), self._periods)).clip(*box.T)
 
     def _in(self, rank: int, places: Floats) -> Flags:
         """A place between two ranks' boxes is in the upper one."""
         low, high = self._boxes[rank].T
-        return np.asarray(
-            ((low <= places) & ((places < high) | (high == self._census.box[:, 1]))).all(axis=1)
-        )
-
-    def _owners(self, places: Floats) -> Ints:
-        owners = np.zeros(len(places), int)
-        for rank in range(1, self._peers.size):
-            owners[self._in(rank, places)] = rank
-        return owners
-
-
-def _nothing(points: Floats) -> Floats:
-    return np.full(points.shape, np.nan)
+        return np.asarray(((low <= places) & ((places < high) | (high == self._region[:, 1]))).all(axis=1))

@@ -65,16 +65,6 @@ class Census:
                 wider[axis] = self.box[axis]
         return wider
 
-    def planes(self, count: int) -> list[Floats]:
-        """Along each axis, the ends of up to `count` slices that have equally many nodes."""
-        inner = np.quantile(self.places, np.arange(1, count) / count, axis=0)
-        # Many nodes may lie in one plane.
-        least = 1e-6 * np.ptp(self.box, axis=1)
-        return [
-            np.array([low, *x[(np.diff(x, prepend=low) > gap) & (x < high - gap)], high])
-            for x, (low, high), gap in zip(inner.T, self.box, least)
-        ]
-
     def _within(self, box: Floats, points: Floats) -> Flags:
         offsets = nearest_image(points - box.mean(axis=1), self.periods)
         return abs(offsets) <= (0.5 + 1e-9) * np.ptp(box, axis=1)

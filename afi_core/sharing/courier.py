@@ -1,57 +1,80 @@
-"""Lets a rank fetch data from the others while all are busy.
+"""Carries letters between ranks while all are busy.
 
 Messages are collective, and MPI wants them in the main thread. So the work runs in another thread, and the
-main threads of all ranks meet from time to time to see if anyone is waiting for something.
+main threads of all ranks meet from time to time to hand over what has been posted.
 """
 
 from __future__ import annotations
 
+import itertools
 import queue
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Callable, Generic, TypeVar
+from typing import Any, Callable, TypeVar
 
-from ..runtime import Array, Progress
-from .peers import Peers, joined
+from ..runtime import Progress
+from .peers import Peers, exchanged
 
 T = TypeVar("T")
-G = TypeVar("G")
-_SOON, _LATE = 0.02, 0.4  # seconds between two meetings: one order is often followed by another
+_SOON, _LATE = 0.001, 0.05  # seconds between two meetings: one letter is often followed by another
 
 
-class Courier(Generic[G]):
-    """`deliver` is collective: it takes this rank's order, or None if only other ranks have one."""
+class Courier:
+    """A letter's subject names one of the `readers` on its rank, whose arguments are the letter's contents.
 
-    def __init__(self, peers: Peers, deliver: Callable[[Array | None], G]) -> None:
-        self._peers, self._deliver, self._done = peers, deliver, 0.0
-        self._stopped = threading.Event()
-        self._orders: queue.SimpleQueue[tuple[Sequence[Array], Future[list[G]]]] = queue.SimpleQueue()
+    Readers run in the main thread, and so must not wait.
+    """
+
+    def __init__(self, peers: Peers) -> None:
+        self.readers: dict[str, Callable[..., Any]] = {"question": self._answer, "answer": self._answered}
+        self._peers, self._done, self._stopped = peers, 0.0, threading.Event()
+        self._posted: queue.SimpleQueue[tuple[int, str, tuple[Any, ...]]] = queue.SimpleQueue()
+        self._replies: dict[int, Future[Any]] = {}
+        self._numbers = itertools.count()
+        self._stopped.set()
 
     def run(self, work: Callable[[Progress], T], progress: Progress) -> T:
-        """Collective. Returns what `work` does, once it has ended on all ranks. It may call `fetch`."""
-        self._stopped, self._orders, self._done = threading.Event(), queue.SimpleQueue(), 0.0
+        """Collective. Returns what `work` does, once it has ended on all ranks. It may `post` and `ask`."""
+        self._stopped, self._posted, self._done = threading.Event(), queue.SimpleQueue(), 0.0
+        self._replies.clear()
         with ThreadPoolExecutor(1) as pool:
-            result = pool.submit(work, self._report)
+            result = pool.submit(work, self.report)
             try:
                 self._serve(result, progress)
             finally:
                 self._stopped.set()
         return result.result()
 
-    def fetch(self, orders: Sequence[Array]) -> list[G]:
-        """The goods of each order. It waits for the next meeting."""
-        reply: Future[list[G]] = Future()
-        self._orders.put((orders, reply))
-        while wait([reply], 0.1).not_done:
-            self._report(0.0)
-        return reply.result()
+    def post(self, rank: int, subject: str, *contents: Any) -> None:
+        """It goes at the next meeting. A letter to this rank is read at once."""
+        if rank == self._peers.rank:
+            self.readers[subject](*contents)
+        else:
+            self._posted.put((rank, subject, contents))
 
-    def _report(self, done: float) -> None:
+    def ask(self, subject: str, questions: Mapping[int, Any]) -> list[Any]:
+        """What the reader on each of some ranks returns for its question."""
+        replies: list[Future[Any]] = [Future() for _ in questions]
+        for reply, (rank, question) in zip(replies, questions.items()):
+            self._replies[number := next(self._numbers)] = reply
+            self.post(rank, "question", self._peers.rank, number, subject, question)
+        while wait(replies, 0.1).not_done:
+            self.report(0.0)
+        return [reply.result() for reply in replies]
+
+    def report(self, done: float) -> None:
+        """The progress of any thread's work, which it ends once `run` has."""
         self._done = max(self._done, done)
         if self._stopped.is_set():
             raise InterruptedError
+
+    def _answer(self, asker: int, number: int, subject: str, question: Any) -> None:
+        self.post(asker, "answer", number, self.readers[subject](question))
+
+    def _answered(self, number: int, answer: Any) -> None:
+        self._replies.pop(number).set_result(answer)
 
     def _serve(self, result: Future[T], progress: Progress) -> None:
         pause = _SOON
@@ -60,11 +83,13 @@ class Courier(Generic[G]):
             progress(self._done)
             if finished := result.done():
                 result.result()  # a failure goes to the others now, and not once they have finished
-            own, reply = ((), None) if self._orders.empty() else self._orders.get()
-            ended, orders = joined(self._peers, [[finished, len(own)]]).T
-            if ended.all():
+            bags: list[list[Any]] = [[] for _ in range(self._peers.size)]
+            for _ in range(self._posted.qsize()):
+                rank, *letter = self._posted.get()
+                bags[rank].append(letter)
+            ended, busy, bags = zip(*exchanged(self._peers, [(finished, any(bags), bag) for bag in bags]))
+            if all(ended):
                 return
-            goods = [self._deliver(own[i] if i < len(own) else None) for i in range(orders.max())]
-            if reply:
-                reply.set_result(goods[: len(own)])
-            pause = _SOON if orders.any() else min(1.3 * pause, _LATE)
+            for subject, contents in itertools.chain(*bags):
+                self.readers[subject](*contents)
+            pause = _SOON if any(busy) else min(2 * pause, _LATE)

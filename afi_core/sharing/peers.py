@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..runtime import Array, Ints
+
+T = TypeVar("T")
 
 
 class Peers(Protocol):
@@ -22,6 +25,16 @@ class Peers(Protocol):
 
     def gather_all(self, message: Mapping[str, ArrayLike]) -> list[dict[str, Array]]:
         """Every rank's message, in the order of the ranks."""
+
+
+def exchanged(peers: Peers, parcels: Sequence[T]) -> list[T]:
+    """Send the i-th parcel to rank i, and return the one from each rank. This rank's own is not copied."""
+    # These bytes never leave the job, and its ranks run the same code.
+    messages = [
+        {} if rank == peers.rank else {"sent": np.frombuffer(pickle.dumps(parcel), np.uint8)}
+        for rank, parcel in enumerate(parcels)
+    ]
+    return [pickle.loads(m["sent"].data) if m else parcels[peers.rank] for m in peers.exchange(messages)]
 
 
 def joined(peers: Peers, rows: ArrayLike) -> Array:

@@ -1,91 +1,114 @@
-"""What a rank holds of a grid's field: its window, and a page for each block of tiles that it has fetched."""
+"""The field of a grid on several ranks: a slab of planes along x on each, cut into `Pages`."""
 
 from __future__ import annotations
 
-import threading
 from dataclasses import dataclass
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
-from ..fields import Flow, nearest_image
+from ..fields import SNAP, Field, Flow, Grid, Ruler, Trilinear, distinct_nodes
 from ..runtime import Floats, Ints
-from .census import Census
-from .courier import Courier
-from .peers import Peers
-from .tiling import Tiling
+from .pages import Pages
+from .peers import Peers, anywhere, joined
+from .spread_nodes import SpreadGridNodes
+from .team import RankTeam
 
-At = Callable[[Floats], Floats]
+_BITS = 4
+_SIDE = 1 << _BITS  # of a page, which is a square of nodes in one plane
+_GROUP = (32, 2, 2)  # pages along each axis that are borrowed at once
+_Deliver = Callable[[Any], "Field | None"]
+
+
+class _Rows:
+    """The nodes in some `pages`, numbered a page after the other."""
+
+    def __init__(self, pages: Pages) -> None:
+        self._pages = pages
+
+    def take(self, numbers: Ints, axis: int) -> Floats:
+        return self._pages.take(numbers >> 2 * _BITS, numbers & (_SIDE**2 - 1))
+
+
+class _PagedTrilinear(Trilinear):
+    """Of `pages` that hold the vectors over their `scale`. `steps` number the nodes along each axis."""
+
+    def __init__(self, grid: Grid, scale: float, pages: Pages, steps: list[Ints]) -> None:
+        self.grid, self._lower, self._cell = grid, grid.lower[:, None], grid.cell
+        rows: Any = _Rows(pages)
+        self._scale, self._shared, self._rows = scale, False, rows
+        axes = [
+            (np.append(x - x[0], period) if period and not repeats else x - x[0]) / self._cell
+            for x, period, repeats in zip(grid.axes, grid.periods, grid.repeats)
+        ]
+        self._uneven = {a: Ruler(x / x[-1]) for a, x in enumerate(axes) if np.ptp(np.diff(x)) > 1e-4 * x[1]}
+        self._periodic, cells = np.flatnonzero(grid.periodic).tolist(), np.array([[len(x) - 1] for x in axes])
+        self._cells, self._last = cells.astype(np.float32), (cells - 1).astype(np.float32)
+        self._sides = np.array([[x[-1]] for x in axes], np.float32)
+        ends = [own.take(np.add.outer([0, 1], np.arange(count)), mode="wrap") for own, (count,) in zip(steps, cells)]
+        self._ends, self._starts = np.concatenate(ends, axis=1), np.cumsum(cells, axis=0) - cells
 
 
 @dataclass(frozen=True, eq=False)
-class _Book:
-    """The number of the page that holds each tile, or 0 if none does, and the pages.
+class _SharedField:
+    """What surfaces read of a `Field`. Past a face it ends where that does, a little before `trilinear`."""
 
-    A fetch replaces the whole book, so that other threads can go on reading the old one.
+    grid: Grid
+    trilinear: Trilinear
+
+    def at(self, points: Floats) -> Floats:
+        slack = SNAP * np.array([np.diff(x)[[0, -1]] for x in self.grid.axes]) * [-1, 1]
+        low, high = (self.grid.bounds.reshape(3, 2) + slack).T
+        inside = (self.grid.periodic | ((low <= points) & (points <= high))).all(axis=1)
+        return np.where(inside[:, None], self.trilinear(points), np.nan)
+
+
+def shared_grid(fluid: Floats, region: Floats, deliver: _Deliver, team: RankTeam) -> Flow:
+    """Collective. The flow in the `region`, with this rank's slab of its nodes.
+
+    `deliver` brings the nodes that cover a box, if any has data. The point `fluid` (3,) has.
     """
+    peers, lines = team.peers, []
+    for along in np.eye(3, dtype=bool):
+        line = deliver(np.where(along[:, None], region, fluid[:, None]))
+        assert line
+        lines.append(line.grid)
+    grid = Grid(*zip(*((line.axes[a], line.periods[a]) for a, line in enumerate(lines))))
+    distinct = distinct_nodes(grid)
+    starts = distinct.shape[0] * np.arange(peers.size + 1) // peers.size
+    vectors = _slab(distinct, slice(*starts[peers.rank : peers.rank + 2]), region, deliver, peers)
+    scale = float(joined(peers, [np.fmax.reduce(abs(vectors), axis=None, initial=0.0)]).max()) or 1.0
 
-    page_of: Ints
-    pages: dict[int, At]
-
-
-class SharedGrid:
-    """As `SharedBricks`, from the flow at `home` in the `window`. `deliver` brings that in any other box."""
-
-    def __init__(
-        self,
-        home: Flow | None,
-        window: Floats | None,
-        census: Census,
-        peers: Peers,
-        deliver: Callable[[Floats | None], Flow | None],
-    ) -> None:
-        self._census, self._window, self._tiling = census, window, Tiling(census, peers.size)
-        self._home = reader(home, census.box if window is None else window, census)
-        self._book, self._lock = _Book(np.zeros(self._tiling.shape, int), {}), threading.Lock()
-        self.nodes, self.courier = home.nodes() if home else None, Courier(peers, deliver)
-        self.cell = home.data.grid.cell if home else float(census.spacing.prod()) ** (1 / 3)
-
-    def exact(self, points: Floats) -> Floats:
-        return self._at(points, None)
-
-    def rough(self, points: Floats, backdrop: At) -> Floats:
-        return self._at(points, backdrop)
-
-    def _at(self, points: Floats, backdrop: At | None) -> Floats:
-        vectors, census = self._home(points), self._census
-        away = np.flatnonzero(np.isnan(vectors[:, 0]) & np.isfinite(points[:, 0]))
-        if len(away):
-            away = away[census.holds(census.box, points[away])]
-        if len(away) and self._window is not None:  # what is missing in there is solid
-            away = away[~census.holds(self._window, points[away])]
-        if not len(away):
-            return vectors
-        places = self._tiling.folded(points[away])
-        tiles = self._tiling.tiles(places)
-        if not backdrop and not self._book.page_of[tiles].all():
-            self._fetch(tiles)
-        book = self._book
-        numbers = book.page_of[tiles]
-        for number in np.unique(numbers).tolist():
-            page = backdrop if backdrop and not number else book.pages[number]
-            vectors[away[numbers == number]] = page(places[numbers == number])
-        return vectors
-
-    def _fetch(self, tiles: tuple[Ints, ...]) -> None:
-        with self._lock:
-            page_of, pages = self._book.page_of.copy(), dict(self._book.pages)
-            blocks = self._tiling.blocks(np.transpose(tiles)[page_of[tiles] == 0])
-            boxes = list(map(self._tiling.box, blocks))
-            for block, box, flow in zip(blocks, boxes, self.courier.fetch(boxes) if boxes else ()):
-                number = page_of[tuple(slice(*ends) for ends in block)] = max(pages, default=0) + 1
-                pages[number] = reader(flow, box, self._census)
-            self._book = _Book(page_of, {n: pages[n] for n in np.unique(page_of).tolist() if n})
+    nx, ny, nz = distinct.shape
+    shape = nx, -(-ny // _SIDE), -(-nz // _SIDE)
+    own: Floats = np.zeros((len(vectors), shape[1] * _SIDE, shape[2] * _SIDE, 3), np.float32)
+    np.divide(vectors, scale, own[:, :ny, :nz])
+    own = own.reshape(len(own), shape[1], _SIDE, shape[2], _SIDE, 3).swapaxes(2, 3).reshape(-1, _SIDE**2, 3)
+    groups = np.ravel_multi_index(tuple(np.indices(shape).reshape(3, -1) // np.c_[list(_GROUP)]), shape)
+    keepers = np.arange(peers.size).repeat(np.diff(starts) * shape[1] * shape[2])
+    (y, in_y), (z, in_z) = (np.divmod(np.arange(count), _SIDE) for count in (ny, nz))
+    steps = [
+        np.arange(nx) * shape[1] * shape[2] * _SIDE**2,
+        (y * shape[2] * _SIDE + in_y) * _SIDE,
+        z * _SIDE**2 + in_z,
+    ]
+    at = _PagedTrilinear(grid, scale, Pages(own, keepers, groups, peers.rank, team.courier), steps)
+    parts: Any = _SharedField(grid, at), SpreadGridNodes(distinct, vectors, peers)
+    flow = Flow(*parts)
+    flow.__dict__["at"] = at
+    return flow
 
 
-def reader(flow: Flow | None, box: Floats, census: Census) -> At:
-    """The `flow` in `box` at any periodic image of a point."""
-    if flow is None:
-        return lambda points: np.full(points.shape, np.nan)
-    at, middle, periods = flow.at, box.mean(axis=1), census.periods * ~census.spans(box)
-    return (lambda points: at(middle + nearest_image(points - middle, periods))) if periods.any() else at
+def _slab(grid: Grid, planes: slice, region: Floats, deliver: _Deliver, peers: Peers) -> Floats:
+    """The vectors on some `planes` of the `grid`, in single precision if that loses nothing on any rank."""
+    x = grid.axes[0][planes]
+    # A box that covers the region's own ends has the nodes that it has beyond them.
+    ends = x[[0, -1]] if len(x) and grid.periods[0] else x[[0, -1]].clip(*region[0]) if len(x) else None
+    field = deliver(None if ends is None else np.vstack([ends, region[1:]]))
+    vectors = np.full((len(x), *grid.shape[1:], 3), np.nan)
+    if field:
+        nearest = abs(field.grid.axes[0] - x[0]).argmin()
+        vectors = field.vectors[nearest : nearest + len(x), : grid.shape[1], : grid.shape[2]]
+    with np.errstate(over="ignore"):
+        single = vectors.astype(np.float32)
+    return vectors if anywhere(peers, not np.array_equal(single, vectors, equal_nan=True)) else single

@@ -3,32 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..fields import Knots, nearest_image, norm
+from ..fields import nearest_image, norm
 from ..runtime import Flags, Floats
 from ..surfaces import subsample
 from . import constants as c
 from .candidates import Candidate, Lead
-from .growth import Growth
-from .nesting import Vortex
-from .verdict import Verdict
+from .outcomes import Explored
 from .window import in_one_piece, window_round
 
 _PROBES = 16  # points that stand for a candidate
 _LOOK_AHEAD = 24  # candidates among which a spare core may choose
-
-
-@dataclass(frozen=True, eq=False)
-class _Explored:
-    """The `cells` of some `knots`, in which these `leads` have been followed up."""
-
-    knots: Knots
-    cells: Flags
-    leads: Collection[Lead]
 
 
 class Agenda:
@@ -39,7 +27,7 @@ class Agenda:
         self._waiting: list[Candidate] = []
         self._probes: Floats = np.zeros((0, _PROBES, 3))
         self._settled: Flags = np.zeros((0, _PROBES), bool)
-        self._explored: list[_Explored] = []
+        self._explored: list[Explored] = []
         self._most = 1
         self.add(candidates)
 
@@ -95,32 +83,17 @@ class Agenda:
             self._most = max(self._most, len(self._waiting))
             self._settle(self._explored, len(new))
 
-    def tried(self, candidate: Candidate, growth: Growth, vortex: Vortex | None) -> None:
+    def tried(self, candidate: Candidate, explored: Iterable[Explored]) -> None:
         """Take a candidate off, with the others that would only lead to the same result."""
         self._settled[self._waiting.index(candidate)] = True
-        # A vortex that holds nothing may still have a trap inside.
-        tori = [Lead.TORUS] if candidate.lead is Lead.TORUS or (vortex and vortex.held) else []
-        new = []
-        if vortex:
-            new.append(
-                _Explored(vortex.footprint.knots, vortex.footprint.cells, [Lead.SWIRL, Lead.NEIGHBOUR])
-            )
-        if growth.last and (vortex or not growth.inner):
-            hill, result = growth.last.hill, growth.result
-            level = hill.levels[growth.last.edge] if growth.inner else hill.foot
-            # A rough fit may take in a thin tube that winds round a vortex. The last one tells them apart.
-            if isinstance(result, Verdict) and result.held and not growth.inner:
-                skirt = result.hill.cells(result.hill.skirt(result.edge))
-                new.append(_Explored(result.hill.fit.knots, skirt, tori))
-                tori = []
-            new.append(_Explored(hill.fit.knots, hill.cells(level), [Lead.NEIGHBOUR, *tori]))
+        new = list(explored)
         if candidate.lead in (Lead.TORUS, Lead.NEIGHBOUR):
             window = window_round(candidate.points, candidate.cell, 0.0, self._periods, np.inf)
-            new.append(_Explored(window.knots, window.distance < 2, [candidate.lead]))
+            new.append(Explored(window.knots, window.distance < 2, [candidate.lead]))
         self._explored += new
         self._settle(new, len(self._waiting))
 
-    def _settle(self, regions: Sequence[_Explored], count: int) -> None:
+    def _settle(self, regions: Sequence[Explored], count: int) -> None:
         """Hold the first `count` candidates against the `regions`."""
         for region in regions:
             chosen = [i for i in range(count) if self._waiting[i].lead in region.leads]

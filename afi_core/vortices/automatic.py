@@ -16,13 +16,12 @@ from ..spectral import require_motion
 from .agenda import Agenda
 from .batch_turns import with_turns
 from .candidates import Candidate, Lead, find_candidates
-from .growth import ORDER, Effort, Growth, children, neighbours
+from .growers import MEMORY, MOST_AT_ONCE, Growers, OwnGrowers
+from .growth import ORDER, Effort
 from .nesting import Footprint, Vortex, admitted, near, nested_patches
+from .outcomes import Outcome
 from .trials import Trials
 from .verdict import Rejection
-
-_MOST_AT_ONCE = 8  # growths: any further ahead would seldom stand
-_MEMORY = 1e9  # bytes for one of them
 
 
 def solve_automatic(
@@ -73,14 +72,20 @@ def grow_all(
     candidates: Iterable[Candidate], flow: Flow, effort: Effort, progress: Progress
 ) -> tuple[list[Vortex], Counter[Rejection]]:
     """The vortices that the candidates lead to, and how many candidates were turned down for each reason."""
-    agenda = Agenda(candidates, flow.periods)
+    with crew(MOST_AT_ONCE, MEMORY) as hands:
+        return work_through(Agenda(candidates, flow.periods), OwnGrowers(hands, flow, effort), progress)
+
+
+def work_through(
+    agenda: Agenda, growers: Growers, progress: Progress
+) -> tuple[list[Vortex], Counter[Rejection]]:
+    """`grow_all` of the candidates on an `agenda`."""
+    trials = Trials(agenda, growers)
     vortices: list[Vortex] = []
     rejected: Counter[Rejection] = Counter()
-    with crew(_MOST_AT_ONCE, _MEMORY) as hands:
-        trials = Trials(agenda, flow, effort, hands)
-        while candidate := agenda.first:
-            growth = trials.growth(candidate, vortices, lambda: progress(agenda.done))
-            vortices = _taken_in(candidate, growth, agenda, vortices, rejected)
+    while candidate := agenda.first:
+        outcome = trials.outcome(candidate, vortices, lambda: progress(agenda.done))
+        vortices = _taken_in(candidate, outcome, agenda, vortices, rejected)
     return vortices, rejected
 
 
@@ -107,31 +112,29 @@ def _all_traced(vortices: list[Vortex], flow: Flow, rejected: Counter[Rejection]
 
 
 def _taken_in(
-    candidate: Candidate, growth: Growth, agenda: Agenda, vortices: list[Vortex], rejected: Counter[Rejection]
+    candidate: Candidate,
+    outcome: Outcome,
+    agenda: Agenda,
+    vortices: list[Vortex],
+    rejected: Counter[Rejection],
 ) -> list[Vortex]:
     """The vortices after this result, which also goes into the `agenda` and the count of the `rejected`."""
-    verdict = growth.result
-    vortex = (
-        None
-        if isinstance(verdict, Rejection)
-        else Vortex.of(verdict, candidate.observer, growth.summits, growth.last)
-    )
-    vortex = vortex and vortex.enveloping(near(vortices, vortex.footprint.box))
-    agenda.tried(candidate, growth, vortex)
+    agenda.tried(candidate, outcome.explored)
     # The neighbour of a vortex that travels need not travel with it.
-    if growth.first and candidate.lead is Lead.SWIRL and agenda.all_seen_from(candidate.observer):
-        agenda.add(neighbours(growth.first, candidate))
-    if isinstance(verdict, Rejection):
-        rejected[verdict] += 1
+    if outcome.neighbours and agenda.all_seen_from(candidate.observer):
+        agenda.add(outcome.neighbours)
+    if isinstance(outcome.result, Rejection):
+        rejected[outcome.result] += 1
         return vortices
-    kept = vortex and admitted(vortex, vortices, candidate.lead is Lead.PIECES)
+    vortex = outcome.result.enveloping(near(vortices, outcome.result.footprint.box))
+    kept = admitted(vortex, vortices, candidate.lead is Lead.PIECES)
     rejected[Rejection.KNOWN] += len(vortices) + 1 - len(kept or vortices)
-    if kept and candidate.lead is not Lead.CHILD:
-        agenda.add(children(growth.summits, candidate))
+    if kept:
+        agenda.add(outcome.children)
     # Its streamlines may have led the fit away from its own hill, to the vortex next door.
-    if vortex and kept and candidate.is_left_out(vortex.footprint.holds):
+    if kept and candidate.is_left_out(vortex.footprint.holds):
         agenda.add([replace(candidate, again=True)])
-    if vortex and candidate.lead is Lead.SWIRL:
+    if candidate.lead is Lead.SWIRL:
         pieces = filter(vortex.continues, near(vortices, vortex.footprint.box))
         agenda.add(_joined([vortex.footprint, piece.footprint], candidate) for piece in pieces)
     return kept or vortices

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Callable, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
 from ..fields import Flow, Nodes, norm, swirling_strength
 from ..runtime import Flags, Floats, Ints, Progress, by_crew, in_parallel, silent, subtask
+from ..sharing import ALONE, Team
 from ..surfaces import subsample
 from . import constants as c
 from .node_hills import hills_on
-from .observers import AT_REST, Observer, Poll, Swirl, alone, observers_of
+from .observers import AT_REST, Observer, Swirl, observers_of
 from .twins import Streamline, follow_twins
 
 _SEEDS_AT_ONCE = 4096
@@ -118,18 +119,19 @@ class _Winding:
 
 def find_candidates(
     flow: Flow,
-    wanted: Callable[[Floats], Flags],
+    wanted: Callable[[Floats], Flags] | None,
     brief: bool,
     travelling: bool,
     progress: Progress,
-    poll: Poll = alone,
     part: Flow | None = None,
+    team: Team = ALONE,
 ) -> list[Candidate]:
-    """Those that start from a `wanted` point, the most promising first.
+    """Those that start from a `wanted` point, or from any, the most promising first.
 
     If `brief`, a small hill must have a streamline that winds for long: in turbulence, few of the others
-    have a barrier. If `travelling`, each gets the frame that suits it, in a `poll` of all parts of the flow.
+    have a barrier. If `travelling`, each gets the frame that suits it.
     If there is a `part` of the flow that holds the wanted points, only its nodes are looked at.
+    Of a `team` of ranks, which wants any point, the first rank gets all candidates.
     """
     finest = (part or flow).nodes()
     if part and not finest.size:
@@ -143,22 +145,24 @@ def find_candidates(
         hills += _hills(nodes, scale, _swirl(nodes, silent), wanted)
     choices, chief = [[AT_REST]] * len(hills), AT_REST.velocity
     if travelling:
-        choices, chief = observers_of(hills, flow, finest, poll)
-    spread, curled = _lone_seeds(flow.seen_from(chief), finest, strength, unit)
-    lone = np.concatenate([spread, subsample(curled, len(spread)) if brief else curled])
+        choices, chief = observers_of(hills, flow, finest, team)
+    spread, curled = _lone_seeds(flow.seen_from(chief), finest, strength, unit, team)
     del strength
-    lone = lone[wanted(finest.points(lone))]
+    lone = np.concatenate([spread, subsample(curled, len(spread)) if brief else curled])
+    if wanted:
+        lone = lone[wanted(finest.points(lone))]
+    places, sides = (finest.numbering.read(each, [lone]) for each in (finest.points, finest.cells))
 
     views = [(hill, observer, rank) for hill, own in zip(hills, choices) for rank, observer in enumerate(own)]
     counts = [len(hill.seeds) for hill, *_ in views]
     grains = np.repeat(np.reshape([hill.grain for hill, *_ in views], (-1, 3, 3)), counts, axis=0)
-    starts = np.concatenate([*(hill.seeds for hill, *_ in views), finest.points(lone)])
-    cells = np.concatenate([grains, finest.cells(lone)])
+    starts = np.concatenate([*(hill.seeds for hill, *_ in views), *places])
+    cells = np.concatenate([grains, *sides])
     observers = np.repeat([*(view[1].velocity for view in views), chief], [*counts, len(lone)], axis=0)
     needs = [hill.turns_needed if brief else 0.0 for hill, *_ in views]
     least = np.maximum(c.PROMINENCE * np.repeat([*needs, 0], [*counts, len(lone)]), c.SLACK * c.TURNS)
     lines = _followed(
-        flow, starts, cells, observers, least, c.SLACK if brief else 1.0, subtask(progress, 0.4, 1)
+        flow, starts, cells, observers, least, c.SLACK if brief else 1.0, team, subtask(progress, 0.4, 1)
     )
 
     winding = []
@@ -175,17 +179,23 @@ def find_candidates(
     ]
 
 
-def _hills(nodes: Nodes, scale: int, swirl: _Swirling, wanted: Callable[[Floats], Flags]) -> Iterator[_Hill]:
+def _hills(
+    nodes: Nodes, scale: int, swirl: _Swirling, wanted: Callable[[Floats], Flags] | None
+) -> Iterator[_Hill]:
     """The hills of `swirl` that stand clear of the noise, on `nodes` that are `scale` cells apart."""
-    strength, noise, unit = swirl
-    for members, shoulder in hills_on(nodes, strength, c.PROMINENCE, 4, wanted):
-        if strength[members].sum(dtype=float) > c.SLACK * c.SIGNAL * noise[members].sum(dtype=float):
-            own = subsample(members, int(len(members) ** 0.5) + 2)
-            cells = nodes.cells(own)
-            cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
-            points = nodes.points(subsample(members, _MOST_POINTS))
-            weight = float(np.square(strength[members], dtype=float).sum()) * unit**2 * scale**3
-            yield _Hill(points, cell, weight, shoulder, cell / scale, nodes.points(own))
+    (strength, noise, unit), read = swirl, nodes.numbering.read
+    found, clear = hills_on(nodes, strength, c.PROMINENCE, 4, wanted), []
+    groups = [members for members, _ in found]
+    for (members, shoulder), own, floor in zip(found, read(strength.take, groups), read(noise.take, groups)):
+        if own.sum(dtype=float) > c.SLACK * c.SIGNAL * floor.sum(dtype=float):
+            clear.append((members, float(np.square(own, dtype=float).sum()) * unit**2 * scale**3, shoulder))
+    few = [subsample(members, int(len(members) ** 0.5) + 2) for members, *_ in clear]
+    many = read(nodes.points, [subsample(members, _MOST_POINTS) for members, *_ in clear])
+    for (_, weight, shoulder), points, seeds, cells in zip(
+        clear, many, read(nodes.points, few), read(nodes.cells, few)
+    ):
+        cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
+        yield _Hill(points, cell, weight, shoulder, cell / scale, seeds)
 
 
 def _followed(
@@ -195,6 +205,7 @@ def _followed(
     observers: Floats,
     least: Floats,
     pace: float,
+    team: Team,
     progress: Progress,
 ) -> list[Streamline | None]:
     # Nodes often lie on a plane of symmetry, which holds streamlines that any others would leave.
@@ -202,11 +213,12 @@ def _followed(
         "nij,nj->ni", cells, np.random.default_rng(0).uniform(-0.5, 0.5, starts.shape)
     )
     batches = np.array_split(np.arange(len(starts)), len(starts) // _SEEDS_AT_ONCE + 1) if len(starts) else []
-    traced = by_crew(
-        lambda i: follow_twins(flow.at, starts[i], cells[i], flow.periods, observers[i], least[i], pace),
-        batches,
-        progress,
-    )
+
+    def follow(batch: tuple[Floats, ...]) -> list[Streamline | None]:
+        return follow_twins(flow.at, batch[0], batch[1], flow.periods, batch[2], batch[3], pace)
+
+    seeds = [(starts[i], cells[i], observers[i], least[i]) for i in batches]
+    traced = team.dealt(lambda own, progress: by_crew(follow, own, progress), seeds, progress)
     return [line for batch in traced for line in batch]
 
 
@@ -220,10 +232,11 @@ def _coarser(finest: Nodes) -> Iterator[tuple[int, Nodes]]:
 
 def _swirl(nodes: Nodes, progress: Progress) -> _Swirling:
     precision: np.dtype[np.floating] = np.dtype(np.float64)
-    unit, first = 1.0, np.zeros(1, int)
-    if nodes.size >= _MANY_NODES:
+    unit, first, numbering = 1.0, np.zeros(1, int), nodes.numbering
+    if numbering.total >= _MANY_NODES:
         # Times a cell, a rate is a difference of the vectors, and so within the range of their type.
-        precision, unit = nodes.values(first).dtype, 1 / float(abs(nodes.cells(first)).max())
+        (vector,), (cell,) = (numbering.read(each, [first]) for each in (nodes.values, nodes.cells))
+        precision, unit = vector.dtype, 1 / float(abs(cell).max())
     strength, divergence, noise = (np.empty(nodes.size, precision) for _ in range(3))
 
     def differentiate(part: slice) -> None:
@@ -240,8 +253,9 @@ def _swirl(nodes: Nodes, progress: Progress) -> _Swirling:
             strength[part] = np.where(strength[part] > c.SIGNAL * noise[part], strength[part], 0)
 
     _on_parts(differentiate, nodes, subtask(progress, 0.0, 0.7))
+    numbering.synced(divergence)
     _on_parts(sift, nodes, subtask(progress, 0.7, 1.0))
-    return _Swirling(strength, noise, unit)
+    return _Swirling(numbering.synced(strength), noise, unit)
 
 
 def _on_parts(work: Callable[[slice], None], nodes: Nodes, progress: Progress) -> None:
@@ -252,20 +266,34 @@ def _on_parts(work: Callable[[slice], None], nodes: Nodes, progress: Progress) -
         in_parallel(work, parts, progress)
 
 
-def _lone_seeds(flow: Flow, nodes: Nodes, strength: Floats, unit: float) -> tuple[Ints, Ints]:
-    """Nodes spread through all the data, and those where streamlines curl tightly enough for a small trap."""
-    random = np.random.default_rng(0)
-    spread, seeds = random.integers(nodes.size, size=int(nodes.size / c.SEED_SPACING**3) + 1), []
+def _lone_seeds(flow: Flow, nodes: Nodes, strength: Floats, unit: float, team: Team) -> tuple[Ints, Ints]:
+    """Nodes spread through all the data, and those where streamlines curl tightly enough for a small trap.
+
+    Only the first rank gets any. The ranks share one stream of random numbers, in the order of the nodes.
+    """
+    random, numbering = np.random.default_rng(0), nodes.numbering
+    spread = random.integers(numbering.total, size=int(numbering.total / c.SEED_SPACING**3) + 1)
+    first, last = numbering.own.start, numbering.own.stop
+    parts = [slice(max(part.start, first), min(part.stop, last)) for part in nodes.parts()]
+    stream: Any = random.bit_generator
     # All choices of nodes to try are drawn before any other, lest the seeds depend on the parts.
-    parts = nodes.parts()
+    before, after = numbering.place_of(int(np.count_nonzero(strength[numbering.own])))
+    stream.advance(before)
     choices = [random.random(np.count_nonzero(strength[part])) < 1 / 2 for part in parts]
-    for part, chosen in zip(parts, choices):
-        tried = part.start + np.flatnonzero(strength[part])[chosen]
-        speeds = norm(nodes.in_cells(tried, flow.at(nodes.points(tried))))
-        with np.errstate(invalid="ignore"):
-            curl = speeds / (strength[tried].astype(float) * unit)
-            seeds.append(tried[random.random(len(tried)) * curl**3 < 1])
-    return spread, np.concatenate(seeds)
+    stream.advance(after + numbering.place_of(sum(int(chosen.sum()) for chosen in choices))[0])
+
+    def curled(_: Progress) -> Ints:
+        seeds = []
+        for part, chosen in zip(parts, choices):
+            tried = part.start + np.flatnonzero(strength[part])[chosen]
+            speeds = norm(nodes.in_cells(tried, flow.at(nodes.points(tried))))
+            with np.errstate(invalid="ignore"):
+                curl = speeds / (strength[tried].astype(float) * unit)
+                seeds.append(tried[random.random(len(tried)) * curl**3 < 1])
+        return np.concatenate(seeds)
+
+    seeds = numbering.gathered([team.run(curled, silent)])
+    return (spread, seeds[0]) if seeds else (spread[:0], spread[:0])
 
 
 def _filled(line: Streamline, cell: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -53,7 +53,9 @@ class Vortex:
     """A verdict without its fit. `angle` is its median one.
 
     `summits` (k, 3) are the peaks of H in it, and `saddles` (k,) the levels above which each is alone.
-    If its verdict is held, a `sleeve` takes in the layer round it whose streamlines wind and then leave.
+    Where the summits are those of vortices that it envelops, the saddles are the lowest levels on their
+    `cores`, which are points (n, 3). If its verdict is held, a `sleeve` takes in the layer round it whose
+    streamlines wind and then leave.
     """
 
     patch: SplinePatch
@@ -66,6 +68,7 @@ class Vortex:
     capped: bool
     angle: float
     traced: bool = True
+    cores: Sequence[Floats] = ()
 
     @classmethod
     def of(
@@ -138,8 +141,7 @@ class Vortex:
         if highs.min() - lows.max() < c.PROMINENCE * (highs - lows).max():
             return self
         summits = np.array([cells[len(cells) // 2] for cells in map(Footprint.places, inner)])
-        saddles = np.array([_lowest(self.patch, its.points) for its in inner])
-        return replace(self, summits=summits, saddles=saddles)
+        return replace(self, summits=summits, cores=[its.points for its in inner])
 
     def continues(self, other: Vortex) -> bool:
         """Whether this may be more of the same tube. The fit of a long one can stall short of its end."""
@@ -151,7 +153,8 @@ class Vortex:
 
     def level_round(self, child: Vortex) -> float:
         """The highest level that goes round `child` and is not the child's own."""
-        saddles = self.saddles[child.footprint.holds(self.summits) & (len(self.summits) > 1)]
+        saddles = np.array([_lowest(self.patch, core) for core in self.cores]) if self.cores else self.saddles
+        saddles = saddles[child.footprint.holds(self.summits) & (len(self.summits) > 1)]
         return float(saddles.min(initial=_lowest(self.patch, child.footprint.points)))
 
 
@@ -208,14 +211,24 @@ def admitted(new: Vortex, vortices: Sequence[Vortex], joined: bool = False) -> l
 
 def nested_patches(vortices: Sequence[Vortex]) -> tuple[SplinePatch, ...]:
     """Their patches, the largest first. A parent keeps only the levels that go round all its children."""
-    ordered = sorted(vortices, key=lambda vortex: -vortex.footprint.volume)
+    ordered = largest_first(vortices)
     patches = [vortex.patch for vortex in ordered]
-    for number, vortex in enumerate(ordered):
-        if parents := [v for v in near(ordered[:number], vortex.footprint.box) if v.encloses(vortex)]:
-            parent = ordered.index(parents[-1])
+    for number, parent in enumerate(parents_of(ordered)):
+        if parent >= 0:
             patches[number] = replace(patches[number], parent=parent)
-            patches[parent] = _below(patches[parent], ordered[parent].level_round(vortex))
+            patches[parent] = _below(patches[parent], ordered[parent].level_round(ordered[number]))
     return tuple(patches)
+
+
+def largest_first(vortices: Sequence[Vortex]) -> list[Vortex]:
+    return sorted(vortices, key=lambda vortex: -vortex.footprint.volume)
+
+
+def parents_of(ordered: Sequence[Vortex]) -> Iterator[int]:
+    """For each of some vortices, the largest first, the place of the smallest that encloses it, or −1."""
+    for number, vortex in enumerate(ordered):
+        parents = [v for v in near(ordered[:number], vortex.footprint.box) if v.encloses(vortex)]
+        yield ordered.index(parents[-1]) if parents else -1
 
 
 def _box_of(points: Floats) -> Floats:

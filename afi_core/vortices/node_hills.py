@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import compress
 from typing import Callable
 
@@ -18,63 +17,69 @@ from .merge_tree import MergeTree
 
 def hills_on(
     nodes: Nodes, values: Floats, share: float, fewest: float, wanted: Callable[[Floats], Flags] | None = None
-) -> Iterator[tuple[Ints, bool]]:
+) -> list[tuple[Ints, bool]]:
     """`MergeTree.hills` of the positive `values` (size,) that have the `fewest` nodes, and a `wanted` peak.
 
-    Each comes with whether it is a shoulder: one that joins a higher hill above its own foot.
+    Each comes with whether it is a shoulder: one that joins a higher hill above its own foot. Of nodes that
+    are spread over ranks, the first rank gets all hills, as numbers, and none can be chosen by its peak.
     """
     hills = [(own, shoulder) for own, shoulder in zip(*_grouped(nodes, values, share)) if len(own) >= fewest]
     if wanted and hills:
         peaks = np.array([own[values[own].argmax()] for own, _ in hills])
         hills = list(compress(hills, wanted(nodes.points(peaks))))
-    for own, shoulder in hills:
-        yield own[np.argsort(-values[own], kind="stable")], shoulder
+    for (own, _), heights in zip(hills, nodes.numbering.read(values.take, [own for own, _ in hills])):
+        own[:] = own[np.argsort(-heights, kind="stable")]
+    return hills
 
 
 def _grouped(nodes: Nodes, values: Floats, share: float) -> tuple[list[Ints], list[bool]]:
     """Each hill's nodes in ascending order, and whether it is a shoulder."""
-    chosen, parts = values > 0, nodes.parts()
-    if not chosen.any():
+    chosen, parts, numbering = values > 0, nodes.parts(), nodes.numbering
+    if not numbering.joined(np.array([chosen.any()])).any():
         return [], []
     top = _climbed(nodes, values, chosen)
-    peaks = np.concatenate([_numbers(part)[chosen[part] & (top[part] == _numbers(part))] for part in parts])
     levels, pairs = _passes(nodes, values, chosen, top)
+    chosen[: numbering.own.start] = chosen[numbering.own.stop :] = False
+    peaks = np.concatenate(
+        [_numbers(part)[chosen[part] & (top[part] == numbering.numbers(_numbers(part)))] for part in parts]
+    )
+    peaks, heights = numbering.joined(numbering.numbers(peaks)), numbering.joined(values[peaks])
     # A pass is a node beside its two peaks. It is numbered before them, since that settles a tie.
     count = len(levels)
     edges = np.array([np.arange(count).repeat(2), count + np.searchsorted(peaks, pairs.T.ravel())])
-    tree = MergeTree.of(np.concatenate([levels, values[peaks]], dtype=float), edges)
+    tree = MergeTree.of(np.concatenate([levels, heights], dtype=float), edges)
     hills = tree.hills(share)
     owners = np.array([tree.basin[hill].min() for hill in hills])
     feet = share * tree.heights[owners]
     hill_of = np.zeros(len(tree.values), top.dtype)
     hill_of[np.concatenate(hills)] = np.arange(len(hills)).repeat(list(map(len, hills)))
 
-    # From here on `top` holds the complement of each node's hill. The peaks get theirs first.
-    top[peaks] = ~hill_of[count:]
     counts = np.zeros(len(hills), np.intp)
-    for part in parts:
-        own, sloping = top[part], chosen[part] & (top[part] >= 0)
-        own[sloping] = top[own[sloping]]
-        chosen[part] &= values[part] > feet[np.maximum(~own, 0)]
-        counts += np.bincount(~own[chosen[part]], minlength=len(hills))
+    for part in parts:  # from here on `top` holds each chosen node's hill
+        own, flags = top[part], chosen[part].copy()
+        own[flags] = labels = hill_of[count + np.searchsorted(peaks, own[flags])]
+        chosen[part][flags] = values[part][flags] > feet[labels]
+        counts += np.bincount(own[chosen[part]], minlength=len(hills))
     members, ends = np.empty(counts.sum(), top.dtype), np.cumsum(counts)
     filled = ends - counts
     for part in parts:  # a counting sort
-        labels = ~top[part][chosen[part]]
+        labels = top[part][chosen[part]]
         order, counts = np.argsort(labels, kind="stable"), np.bincount(labels, minlength=len(hills))
         filled += counts
         places = (filled - np.cumsum(counts)).repeat(counts) + np.arange(len(order))
         members[places] = _numbers(part)[chosen[part]][order]
-    return np.split(members, ends[:-1]), (tree.saddle[owners] > feet).tolist()
+    return numbering.gathered(np.split(members, ends[:-1])), (tree.saddle[owners] > feet).tolist()
 
 
 def _climbed(nodes: Nodes, values: Floats, chosen: Flags) -> Ints:
-    """The peak that each of the `chosen` nodes climbs to. Any other stays where it is."""
-    top: Ints = np.arange(nodes.size, dtype=np.int32 if nodes.size < 2**31 else np.int64)
+    """The number of the peak that each of the `chosen` nodes climbs to. Any other stays where it is."""
+    own = nodes.numbering.own
+    top: Ints = np.arange(nodes.size, dtype=np.int32 if nodes.numbering.total < 2**31 else np.int64)
     for first, second in nodes.links(chosen):
         a, b = values[first], values[second]
         rising = (a < b) | ((a == b) & (first < second))
         top[np.where(rising, first, second)] = np.where(rising, second, first)
+    top[: own.start], top[own.stop :] = np.arange(own.start), np.arange(own.stop, nodes.size)
 
     def leaps(part: slice) -> bool:
         further = top.take(top[part])
@@ -85,7 +90,7 @@ def _climbed(nodes: Nodes, values: Floats, chosen: Flags) -> Ints:
     parts = nodes.parts()
     while parts:
         parts = list(filter(leaps, parts))
-    return top
+    return nodes.numbering.ends(top)
 
 
 def _passes(nodes: Nodes, values: Floats, chosen: Flags, top: Ints) -> tuple[Floats, Ints]:
@@ -93,17 +98,21 @@ def _passes(nodes: Nodes, values: Floats, chosen: Flags, top: Ints) -> tuple[Flo
 
     def highest(levels: Floats, pairs: Ints) -> tuple[Floats, Ints]:
         order = np.argsort(-levels, kind="stable")
-        keys = pairs[0].astype(np.int64) * nodes.size + pairs[1]
-        kept = order[np.sort(np.unique(keys[order], return_index=True)[1])]
-        return levels[kept], pairs[:, kept]
+        by_pair = order[np.lexsort(pairs[:, order])]
+        best = np.zeros(len(levels), bool)
+        best[by_pair] = np.diff(pairs[:, by_pair], prepend=-1).any(axis=0)
+        return levels[order[best[order]]], pairs[:, order[best[order]]]
 
-    found = []
+    found, own, join, count = [], nodes.numbering.own, nodes.numbering.joined, len(nodes.parts())
     for first, second in nodes.links(chosen):
         across = np.flatnonzero(top[first] != top[second])
         ends = np.array([first[across], second[across]])
+        ends = ends[:, (own.start <= ends[0]) & (ends[0] < own.stop)]
         found.append(highest(values[ends].min(axis=0), np.sort(top[ends], axis=0)))
-    levels, pairs = (np.concatenate(each, axis=-1) for each in zip(*found))
-    return highest(levels, pairs)
+    # The order of the links settles ties, so the ranks take their turns within each axis, as the parts do.
+    by_axis = [zip(*found[start : start + count]) for start in range(0, len(found), count)]
+    levels, pairs = zip(*((join(np.hstack(some)), join(np.hstack(ends).T).T) for some, ends in by_axis))
+    return highest(np.hstack(levels), np.hstack(pairs))
 
 
 def _numbers(part: slice) -> Ints:

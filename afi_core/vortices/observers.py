@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..fields import Flow, Nodes, norm
-from ..runtime import Floats
+from ..runtime import Floats, Progress, silent
+from ..sharing import Team
 from . import constants as c
 from .travel import REFUTED, Travel, travel_of
 
@@ -59,40 +60,21 @@ class Observer(NamedTuple):
 AT_REST = Observer(_REST)
 
 
-class Ballot(NamedTuple):
-    """One part of a flow: its `hills` with their `travels`, and some `vectors` (n, 3) of its `size` nodes."""
-
-    hills: Sequence[Swirl]
-    travels: Sequence[Travel | None]
-    vectors: Floats
-    size: int
-
-
-# From this part's ballot to those of all parts, among which it stands itself.
-Poll = Callable[[Ballot], Sequence[Ballot]]
-
-
-def alone(ballot: Ballot) -> list[Ballot]:
-    return [ballot]
-
-
 def observers_of(
-    hills: Sequence[Swirl], flow: Flow, nodes: Nodes, poll: Poll
+    hills: Sequence[Swirl], flow: Flow, nodes: Nodes, team: Team
 ) -> tuple[list[list[Observer]], Floats]:
-    """Each hill's frames, and the velocity of the heaviest hill in any part."""
-    own = Ballot(
-        [Swirl(hill.points[:1], hill.cell, hill.weight, hill.shoulder) for hill in hills],
-        [travel_of(flow, hill.points, hill.cell) for hill in hills],
-        nodes.values(np.random.default_rng(0).integers(nodes.size, size=_SAMPLE)),
-        nodes.size,
+    """Each hill's frames, and the velocity of the heaviest. Only the first of a `team` has hills."""
+
+    def travelling(own: Sequence[Swirl], _: Progress) -> list[Travel | None]:
+        return [travel_of(flow, hill.points, hill.cell) for hill in own]
+
+    travels, numbering = team.dealt(travelling, hills, silent), nodes.numbering
+    (vectors,) = numbering.read(
+        nodes.values, [np.random.default_rng(0).integers(numbering.total, size=_SAMPLE)]
     )
-    ballots = poll(own)
-    every, size = [hill for part in ballots for hill in part.hills], sum(part.size for part in ballots)
-    vectors = np.concatenate([part.vectors[: _SAMPLE * part.size // size] for part in ballots])
-    choices = _elected(every, [travel for part in ballots for travel in part.travels], vectors)
-    chief = choices[np.argmax([hill.weight for hill in every])][0] if every else AT_REST
-    first = every.index(own.hills[0]) if hills else 0
-    return choices[first : first + len(hills)], chief.velocity
+    choices = _elected(hills, travels, vectors)
+    chief = choices[np.argmax([hill.weight for hill in hills])][0] if hills else AT_REST
+    return choices, numbering.joined(chief.velocity[None])[0]
 
 
 def _elected(

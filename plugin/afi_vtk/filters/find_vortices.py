@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Callable, TypeVar
 
 import numpy as np
 
 from afi_core.fields import Flow, SplinePatch
 from afi_core.runtime import Array, Floats, Ints, Progress, in_parallel, subtask
-from afi_core.sharing import SharedFlow, anywhere, joined, places_in_order
+from afi_core.sharing import ALONE, Team, anywhere, joined, places_in_order
 from afi_core.solution import Solution
 from afi_core.solve import solve
 from afi_core.streamlines import streamline_evidence
@@ -31,7 +30,6 @@ from ..outputs import add_arrays, contour, fill_lines, fill_surfaces, rejections
 from ..pipeline import Filter, Settings, current_ranks
 from ..pipeline import shared_parameters as p
 
-T = TypeVar("T")
 _SEARCH = (
     *p.SOURCE,
     p.DETECT_PERIODIC,
@@ -44,7 +42,6 @@ _SEARCH = (
 # A family's columns that its members carry too.
 _ON_SURFACES = ("FamilyId", "ParentId", "TrackId", "Kind", "Circulation")
 _ON_CORES = (*_ON_SURFACES, "Velocity")
-_PROBES = 200  # points that stand for the inside of a surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +51,7 @@ class _Search:
     solution: Solution
     places: Ints
     flow: Flow
-    shared: SharedFlow | None = None
-
-    def run(self, work: Callable[[Progress], T], progress: Progress) -> T:
-        """Do `work` that reads the flow. All ranks must call it."""
-        return self.shared.run(work, progress) if self.shared else work(progress)
-
-    def evidence(self, surfaces: Sequence[Surface], progress: Progress) -> Floats:
-        if not self.shared:
-            return streamline_evidence(surfaces, self.flow, progress)
-        # Streamlines that leave a vortex go anywhere, so only the data inside it are fetched.
-        periods = self.flow.periods
-        for surface in surfaces:
-            self.flow.at(surface.interior_points(_PROBES, periods))
-        return streamline_evidence(
-            surfaces, self.shared.rough, progress, cell=self.shared.cell, periods=periods
-        )
+    team: Team = ALONE  # in whose `run` the flow may be read
 
 
 @dataclass
@@ -123,7 +105,7 @@ class FindVortices(Filter):
         families = passing_families(solution.patches, found.groups, settings[p.MAX_ANGLE], periods)
         shown, labels = shown_members(families, settings[p.MEMBERS])
         self.step("streamlines and cores")
-        search.run(partial(_measure, search, found, families, shown), subtask(self.progress, 0.9, 0.99))
+        search.team.run(partial(_measure, search, found, families, shown), subtask(self.progress, 0.9, 0.99))
         self.warn(*solution.notes)
         if anywhere(ranks, solution.patches) and not anywhere(ranks, families):
             self.warn(f"No surface is within MaxAngle, {settings[p.MAX_ANGLE]:g}°, of the field. Raise it.")
@@ -172,7 +154,7 @@ class FindVortices(Filter):
                 progress,
             )
 
-        return _Found(search.run(meshed, subtask(self.progress, 0.8, 0.9)))
+        return _Found(search.team.run(meshed, subtask(self.progress, 0.8, 0.9)))
 
     def _tracks(self, sightings: Sequence[Sighting], ids: Ints, time: float | None, periods: Floats) -> Ints:
         """The TrackId of each of this rank's vortices. Rank 0 follows all, by their core lines."""
@@ -194,7 +176,7 @@ def _measure(
     """Add what `found` lacks of these families and members."""
     wanted, flow = dict.fromkeys([*shown, *(family.members[0] for family in families)]), search.flow
     new = [surface for surface in wanted if surface not in found.evidence]
-    found.evidence.update(zip(new, search.evidence(new, subtask(progress, 0.0, 0.55))))
+    found.evidence.update(zip(new, streamline_evidence(new, flow, subtask(progress, 0.0, 0.55))))
 
     def core(family: Family) -> Core:
         assert isinstance(family.patch, SplinePatch)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Callable
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +23,7 @@ from .blocks import as_unstructured, cell_ranges, coordinate_error, incidence, p
 from .even import EvenGrid
 from .lattice import flat_input
 from .mesh_seams import Fluid, Outline, repeats
-from .probing import interpolator, on_window
+from .probing import OrderedProbe, interpolator, on_window
 from .recipe import FieldRecipe, detected_periods, no_flow
 from .region import bounding_box
 from .selection import Selection
@@ -176,15 +175,13 @@ class MeshField:
         if not usable.any():
             return None
         cells = self._cells[usable] @ _one_each(self._corner_of, self._members.shape[1])
-        # Of the points that coincide in a corner, any one that a usable cell has will do.
+        # The points that coincide in a corner have the same values.
         point_of = np.full(cells.shape[1], -1)
         point_of[self._corner_of[self._cells[usable].indices]] = self._cells[usable].indices
-        cells, points = cells[:, point_of >= 0], point_of[point_of >= 0]
-        nodes = MeshNodes(self._points[points], values[points], cells.T @ cells)
-
-        def prober(matrix: Floats) -> Callable[[Floats], Floats]:
-            return interpolator(self._grid, self._solid[usable], self._points @ matrix.T, values)
-
+        used = point_of >= 0
+        cells = cells[:, used]
+        nodes = MeshNodes(self._corners[used], values[point_of[used]], cells.T @ cells)
+        prober = partial(OrderedProbe, self._grid, self._solid[usable], self._points, values)
         return MeshPart(nodes, self.periods, prober, lambda _: (progress or self._progress)(0.0))
 
     def nearest(self, points: Floats) -> Floats:
@@ -205,12 +202,15 @@ class MeshField:
         selection, on_cells = self._selection, self._selection.on_cells
         tolerance = 2 * self._error + 1e-12 * self.box.max()
         corners, self._corner_of = _distinct(self._points, tolerance)
-        self._nodes, self._node_of = _distinct(self._centres, 0.0) if on_cells else (corners, self._corner_of)
+        self._corners, self._nodes, self._node_of = corners, corners, self._corner_of
+        cells = self._cells @ _one_each(self._corner_of, len(corners))
+        if on_cells:  # summed in the corners' order, since VTK's filters shuffle a polyhedron's points
+            centres = cells.sorted_indices().astype(float) @ corners / np.diff(cells.indptr)[:, None]
+            self._nodes, self._node_of = _distinct(centres, 0.0)
         vectors = self._samples([np.column_stack(selection.columns(block) or []) for block in self._blocks])
         absent, zero = np.isnan(vectors[:, 0]), ~vectors.any(axis=1)
         hidden = np.concatenate([selection.flagged(block, True) for block in self._blocks])[self._solid]
         masked = np.concatenate([selection.flagged(block, False) for block in self._blocks])
-        cells = self._cells @ _one_each(self._corner_of, len(corners))
         if on_cells:
             zero &= ~hidden
             still = zero & (cells @ (cells.T @ zero.astype(int) > 1))  # a lone zero cell is data

@@ -5,13 +5,18 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
+from scipy.spatial import cKDTree
 
+from afi_core.fields import mapped
 from afi_core.runtime import Flags, Floats, Ints
 
 from .. import vtk_api as vtk
 from ..datasets import values_of
 from ..outputs import add_arrays, set_points
+from .blocks import cell_ranges, incidence, points_of
 
+_SLACK = 1e-6  # of a cell's sides
+_RUN = 256  # cells
 CHOSEN = "afi_chosen"  # the cell array of `some_cells`
 
 
@@ -33,18 +38,91 @@ def interpolator(
     grid: vtk.vtkUnstructuredGrid, cells: Ints, points: Floats, values: Floats
 ) -> Callable[[Floats], Floats]:
     """A function that interpolates in some `cells` of `grid`, moved to `points`, at any places (n, 3)."""
-    mesh = _with(grid, points, values)
+    return _probe_of(_split(_with(grid, points, values), cells))
+
+
+class OrderedProbe:
+    """An `interpolator` of `matrix` @ point, whose answer depends only on the cells near the places.
+
+    Where cells meet or overlap, VTK takes the first that its search tree offers. So each call has a tree of
+    its own, of the cells that meet the box round its places, in the order of their coordinates.
+    """
+
+    def __init__(
+        self, grid: vtk.vtkUnstructuredGrid, cells: Ints, points: Floats, values: Floats, matrix: Floats
+    ) -> None:
+        mesh = _split(_with(grid, mapped(matrix, points), values), cells)
+        self._types, self._cells = vtk.cell_types(mesh).copy(), incidence(mesh)
+        self._points, self._values = points_of(mesh), values_of(mesh.GetPointData().GetArray("values")).copy()
+        self._inverse = np.linalg.inv(matrix)
+        # A cell must meet the box along the mesh's own axes too: it is by those that ranks ask for cells.
+        low, high = cell_ranges(self._cells, self._both_ways(self._points))
+        low, high = low - _SLACK * (high - low), high + _SLACK * (high - low)
+        # Neighbours come in runs, so that a call need not look at every cell.
+        self._order = cKDTree((low + high)[:, :3], _RUN // 4, balanced_tree=False).indices
+        self._low, self._high, starts = low[self._order], high[self._order], np.arange(0, len(low), _RUN)
+        self._runs = np.minimum.reduceat(self._low, starts), np.maximum.reduceat(self._high, starts)
+
+    def __call__(self, places: Floats) -> Floats:
+        ends = self._both_ways(places)
+        least, most = ends.min(axis=0), ends.max(axis=0)
+
+        def meeting(low: Floats, high: Floats) -> Ints:
+            return np.flatnonzero(((low <= most) & (high >= least)).all(axis=1))
+
+        near = (meeting(*self._runs)[:, None] * _RUN + np.arange(_RUN)).ravel()
+        near = near[near < len(self._order)]
+        near = self._order[near[meeting(self._low[near], self._high[near])]]
+        if not len(near):
+            return np.full((len(places), self._values.shape[1]), np.nan)
+        return _probe_of(self._mesh_of(near))(places)
+
+    def _both_ways(self, places: Floats) -> Floats:
+        return np.hstack([places, mapped(self._inverse, places)])
+
+    def _mesh_of(self, chosen: Ints) -> vtk.vtkUnstructuredGrid:
+        """These cells in order, each once, though the pieces of a mesh may repeat some."""
+        cells = self._cells[chosen]
+        corners, starts = self._points[cells.indices], cells.indptr[:-1]
+        keys = np.hstack([each.reduceat(corners, starts) for each in (np.minimum, np.maximum, np.add)])
+        order = np.lexsort(keys.T)
+        chosen = chosen[order[np.append(True, np.diff(keys[order], axis=0).any(axis=1))]]
+        cells = self._cells[chosen]
+        used, numbers = np.unique(cells.indices, return_inverse=True)
+        mesh, array = vtk.vtkUnstructuredGrid(), vtk.vtkCellArray()
+        array.SetData(*(vtk.numpy_to_vtk(a, True, vtk.VTK_ID_TYPE) for a in (cells.indptr, numbers)))
+        set_points(mesh, self._points[used])
+        mesh.SetCells(vtk.numpy_to_vtk(self._types[chosen], True), array)
+        add_arrays(mesh.GetPointData(), {"values": self._values[used]})
+        return mesh
+
+
+def _split(mesh: vtk.vtkUnstructuredGrid, cells: Ints) -> vtk.vtkUnstructuredGrid:
+    """Some `cells`, with tetrahedra for the polyhedra, which take a hundred times as long to probe."""
     chosen = np.bincount(cells, minlength=mesh.GetNumberOfCells()) > 0
     polyhedra = chosen & (vtk.cell_types(mesh) == vtk.VTK_POLYHEDRON)
     whole = vtk.vtkAppendFilter()
     whole.AddInputData(some_cells(mesh, chosen & ~polyhedra))
-    if polyhedra.any():  # probing one takes a hundred times as long as its tetrahedra do
+    if polyhedra.any():
         split = vtk.vtkDataSetTriangleFilter()
-        split.SetInputData(some_cells(mesh, polyhedra))
+        split.SetInputData(_with_sorted_corners(some_cells(mesh, polyhedra)))
         split.Update()
         whole.AddInputData(split.GetOutput())
     whole.Update()
-    probe = vtk.point_probe(whole.GetOutput())
+    return whole.GetOutput()
+
+
+def _with_sorted_corners(polyhedra: vtk.vtkUnstructuredGrid) -> vtk.vtkUnstructuredGrid:
+    """Each lists its points in the order of their coordinates, since that order decides how it is split."""
+    cells, places = incidence(polyhedra), np.argsort(np.lexsort(points_of(polyhedra).T))
+    owners = np.arange(cells.shape[0]).repeat(np.diff(cells.indptr))
+    corners = values_of(polyhedra.GetCells().GetConnectivityArray())
+    corners[:] = cells.indices[np.lexsort([places[cells.indices], owners])]
+    return polyhedra
+
+
+def _probe_of(mesh: vtk.vtkUnstructuredGrid) -> Callable[[Floats], Floats]:
+    probe = vtk.point_probe(mesh)
 
     def at(places: Floats) -> Floats:
         cloud = vtk.vtkPolyData()

@@ -1,0 +1,64 @@
+"""A table that is too large for one rank. Each keeps some of its pages, and borrows others as it reads."""
+
+from __future__ import annotations
+
+import threading
+
+import numpy as np
+
+from ..runtime import Floats, Ints
+from .courier import Courier
+
+_ROOM = 1 << 26  # bytes for borrowed pages
+
+
+class Pages:
+    """Each page has one of the `keepers`, and is borrowed together with the others in one of the `groups`.
+
+    `own` (pages, rows, columns) are those that this `rank` keeps, in order.
+    """
+
+    def __init__(self, own: Floats, keepers: Ints, groups: Ints, rank: int, courier: Courier) -> None:
+        self._keepers, self._groups, self._courier, self._lock = keepers, groups, courier, threading.Lock()
+        self._own, (_, self._length, columns) = len(own), own.shape
+        self._room = min(_ROOM // (own.itemsize * self._length * columns), len(keepers) - len(own))
+        self._values = np.zeros((max(len(own) + self._room, 1), self._length, columns), own.dtype)
+        self._values[: len(own)], self._rows = own, self._values.reshape(-1, columns)
+        self._slots = np.where(keepers == rank, np.cumsum(keepers == rank) - 1, -1)
+        self._tenants = np.full(self._room, -1)
+        courier.readers["pages"] = lambda pages: self._values[self._slots[pages]]
+        courier.readers["rows"] = lambda asked: self._values[self._slots[asked[0]], asked[1]]
+
+    def take(self, pages: Ints, rows: Ints) -> Floats:
+        """Some `rows` of some `pages`, which broadcast. It may wait for the courier."""
+        with self._lock:
+            slots = self._slots.take(pages)
+            if slots.min(initial=0) < 0:
+                self._borrow(pages)
+                slots = self._slots.take(pages)
+            values = self._rows.take(np.maximum(slots, 0) * self._length + rows, axis=0)
+        if slots.min(initial=0) < 0:
+            pages, rows, away = np.broadcast_arrays(pages, rows, slots < 0)
+            values[away] = self._asked("rows", pages[away], rows[away])
+        return values
+
+    def _borrow(self, pages: Ints) -> None:
+        """Those that are lacking, unless the reading is so scattered that they would soon be turned out."""
+        wanted = np.flatnonzero(np.isin(self._groups, self._groups[pages]))
+        wanted = wanted[(self._slots[wanted] < 0) | (self._slots[wanted] >= self._own)]
+        lacking = wanted[self._slots[wanted] < 0]
+        if len(lacking) > (self._tenants < 0).sum():
+            if 2 * len(wanted) > self._room:
+                return
+            idle = (self._tenants >= 0) & ~np.isin(self._tenants, wanted)
+            self._slots[self._tenants[idle]], self._tenants[idle] = -1, -1
+        free = np.flatnonzero(self._tenants < 0)[: len(lacking)]
+        self._values[self._own + free] = self._asked("pages", lacking)
+        self._slots[lacking], self._tenants[free] = self._own + free, lacking
+
+    def _asked(self, subject: str, pages: Ints, *rows: Ints) -> Floats:
+        keepers = self._keepers[pages]
+        index = np.array([pages, *rows]) if rows else pages
+        questions = {rank: index[..., keepers == rank] for rank in np.unique(keepers).tolist()}
+        answers = np.concatenate(self._courier.ask(subject, questions))
+        return answers[np.argsort(np.argsort(keepers, kind="stable"))]

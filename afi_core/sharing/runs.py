@@ -1,0 +1,75 @@
+"""The data's nodes in runs of their numbers, one run a rank."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Callable
+
+import numpy as np
+
+from ..fields import Numbering
+from ..runtime import Array, Ints
+from .peers import Peers, anywhere, exchanged, joined
+
+
+class Runs(Numbering):
+    """Rank r has the numbers from `starts[r]` to `starts[r + 1]`. All ranks make it together.
+
+    `copies` are the numbers, in order, of the other nodes that this rank holds.
+    """
+
+    def __init__(self, peers: Peers, starts: Ints, copies: Ints) -> None:
+        self.peers, self.starts, self._copies = peers, starts, copies
+        self.total, self.first, end = starts[[-1, peers.rank, peers.rank + 1]].tolist()
+        before = int(np.searchsorted(copies, self.first))
+        self.own = slice(before, before + end - self.first)
+        self._places = np.append(np.arange(before), self.own.stop + np.arange(len(copies) - before))
+        self._lent = self._asked(copies)
+
+    def numbers(self, nodes: Ints) -> Ints:
+        numbers = nodes + nodes.dtype.type(self.first - self.own.start)
+        copied = (nodes < self.own.start) | (nodes >= self.own.stop)
+        numbers[copied] = self._copies[np.searchsorted(self._places, nodes[copied])]
+        return numbers
+
+    def synced(self, values: Array) -> Array:
+        values[self._places] = np.concatenate(exchanged(self.peers, [values[own] for own in self._lent]))
+        return values
+
+    def ends(self, onward: Ints) -> Ints:
+        ends = self.numbers(onward)
+        leaving = np.flatnonzero((onward < self.own.start) | (onward >= self.own.stop))
+        while True:  # a round for each time that a way crosses to another rank
+            further = self.synced(ends)[onward[leaving]]
+            if not anywhere(self.peers, (further != ends[leaving]).any()):
+                return ends
+            ends[leaving] = further
+
+    def joined(self, rows: Array) -> Array:
+        return joined(self.peers, rows)
+
+    def gathered(self, groups: list[Ints]) -> list[Ints]:
+        own = self.numbers(np.concatenate(groups)), np.cumsum(list(map(len, groups)))[:-1]
+        parts = filter(None, exchanged(self.peers, [own, *[None] * (self.peers.size - 1)]))
+        return [np.concatenate(same) for same in zip(*(np.split(*part) for part in parts))]
+
+    def read(self, function: Callable[[Ints], Array], groups: Sequence[Ints]) -> list[Array]:
+        numbers = np.concatenate([np.zeros(0, int), *groups])
+        answers = np.concatenate(exchanged(self.peers, list(map(function, self._asked(numbers)))))
+        rows = np.empty(answers.shape, answers.dtype)
+        rows[np.argsort(self.owners(numbers), kind="stable")] = answers
+        return np.split(rows, np.cumsum(list(map(len, groups)), dtype=int))[:-1]
+
+    def place_of(self, count: int) -> tuple[int, int]:
+        counts, rank = joined(self.peers, [count]).tolist(), self.peers.rank
+        return sum(counts[:rank]), sum(counts[rank + 1 :])
+
+    def owners(self, numbers: Ints) -> Ints:
+        """The ranks that have these `numbers`. It is not collective."""
+        return np.searchsorted(self.starts, numbers, "right") - 1
+
+    def _asked(self, numbers: Ints) -> list[Ints]:
+        """The own nodes that each rank has among its `numbers`."""
+        owners = self.owners(numbers)
+        asked = exchanged(self.peers, [numbers[owners == rank] for rank in range(self.peers.size)])
+        return [own + (self.own.start - self.first) for own in asked]

@@ -1,0 +1,97 @@
+"""`Nodes` in `Runs`: a rank holds its own, and copies of those round them."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ..fields import FieldView, Grid, GridNodes, MeshNodes, coarser_grid
+from ..runtime import Flags, Floats, Ints
+from .peers import Peers, exchanged, joined
+from .runs import Runs
+
+_REACH = 2  # planes, of `GridNodes.nearby_mean`
+_SAMPLE = 256  # places of each rank, by which the ranks cut the order into runs
+
+
+class SpreadGridNodes(GridNodes):
+    """Those of a `whole` grid of distinct nodes. Each rank brings the `vectors` of its planes along x."""
+
+    def __init__(self, whole: Grid, vectors: Floats, peers: Peers) -> None:
+        count, plane = whole.shape[0], whole.size // whole.shape[0]
+        starts = np.append(0, np.cumsum(joined(peers, [len(vectors)])))
+        self._whole, self._peers, self._ends = whole, peers, starts[peers.rank : peers.rank + 2]
+        held = np.arange(self._ends[0] - _REACH, self._ends[1] + _REACH)
+        held = np.unique(held % count if whole.periods[0] else held.clip(0, count - 1))
+        copies = np.setdiff1d(held, np.arange(*self._ends))
+        planes, values = Runs(peers, starts, copies), np.empty((len(held), *vectors.shape[1:]), vectors.dtype)
+        values[planes.own], self._own = vectors, planes.own
+        grid = Grid((whole.axes[0][held], *whole.axes[1:]), whole.periods)
+        super().__init__(FieldView(grid, planes.synced(values)))
+        self.numbering = Runs(peers, starts * plane, (copies[:, None] * plane + np.arange(plane)).ravel())
+
+    def coarser(self) -> SpreadGridNodes | None:
+        if (grid := coarser_grid(self._whole)) is None:
+            return None
+        ends = self._ends
+        if grid.shape[0] < self._whole.shape[0]:  # a pair of planes goes to the owner of its first
+            ends = 2 * np.minimum((ends + 1) // 2, grid.shape[0])
+        rows = slice(*(ends - self._ends[0] + self._own.start))
+        return SpreadGridNodes(grid, self._means(self._whole, grid, rows), self._peers)
+
+
+class SpreadMeshNodes(MeshNodes):
+    """Each rank brings the `places` and `vectors` of its run, and links `touching` between `numbers`."""
+
+    def __init__(
+        self, places: Floats, vectors: Floats, touching: sparse.spmatrix, numbers: Ints, peers: Peers
+    ) -> None:
+        self._peers, starts = peers, np.append(0, np.cumsum(joined(peers, [len(places)])))
+        rows = touching.tocsr()
+        owners = np.searchsorted(starts, numbers, "right") - 1
+        sent = [(numbers[owners == rank], rows[owners == rank], numbers) for rank in range(peers.size)]
+        first, second = np.hstack(
+            [[own.repeat(np.diff(m.indptr)), every[m.indices]] for own, m, every in exchanged(peers, sent)]
+        )
+        own = np.arange(*starts[peers.rank : peers.rank + 2])
+        copies = np.unique(second[(second < starts[peers.rank]) | (second >= starts[peers.rank + 1])])
+        runs, held = Runs(peers, starts, copies), np.union1d(own, copies)
+        ends = np.searchsorted(held, first), np.searchsorted(held, second)
+        links = sparse.csr_matrix((np.ones(len(first), bool), ends), (len(held),) * 2)
+        values = np.empty((len(held), 6))
+        values[runs.own] = np.hstack([places, vectors])
+        places, vectors = (part.copy() for part in np.hsplit(runs.synced(values), 2))
+        super().__init__(
+            places, vectors, links + links.T + sparse.diags(np.ones(len(held), bool), dtype=bool)
+        )
+        self.numbering = runs
+
+    @classmethod
+    def of(cls, nodes: MeshNodes | None, owned: Flags, peers: Peers) -> SpreadMeshNodes:
+        """From parts that overlap, in which each node is `owned` once, and there has all its neighbours.
+
+        The numbers are those of the whole mesh, which follow the nodes' z, then y, then x.
+        """
+        nodes = nodes or MeshNodes(np.zeros((0, 3)), np.zeros((0, 3)), sparse.csr_matrix((0, 0)))
+        links = nodes.touching.multiply(owned[:, None]).tocsr()
+        links.eliminate_zeros()
+        used = np.flatnonzero(owned | (links.T @ owned))
+        rows = np.column_stack([nodes.places, nodes.vectors, ~owned])[used]
+        sample = np.sort(joined(peers, rows[:: len(rows) // _SAMPLE + 1, 2]))
+        homes = np.searchsorted(sample[np.arange(1, peers.size) * len(sample) // peers.size], rows[:, 2])
+        parts = exchanged(peers, [rows[homes == rank] for rank in range(peers.size)])
+
+        rows = np.concatenate(parts)
+        order = np.lexsort(rows[:, [6, 0, 1, 2]].T)  # an owner's row comes before the copies of it
+        new = np.diff(rows[order, :3], axis=0, prepend=np.nan).astype(bool).any(axis=1)
+        given = np.empty(len(rows), int)
+        given[order] = joined(peers, [new.sum()])[: peers.rank].sum() + np.cumsum(new) - 1
+        numbers = np.empty(len(used), int)
+        numbers[np.argsort(homes, kind="stable")] = np.concatenate(
+            exchanged(peers, np.split(given, np.cumsum(list(map(len, parts)))[:-1]))
+        )
+        own = rows[order[new]]
+        return cls(own[:, :3], own[:, 3:6], links[used][:, used], numbers, peers)
+
+    def _linked(self, places: Floats, vectors: Floats, touching: sparse.spmatrix, numbers: Ints) -> MeshNodes:
+        return SpreadMeshNodes(places, vectors, touching, numbers, self._peers)

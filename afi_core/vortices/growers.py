@@ -1,0 +1,61 @@
+"""Who grows the candidates: the cores of this process, or those of all ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from ..fields import Flow
+from ..runtime import Crew
+from .candidates import Candidate
+from .growth import Effort
+from .nesting import Vortex
+from .outcomes import Outcome, outcome_of
+
+MOST_AT_ONCE = 8  # growths in one process: any further ahead would seldom stand
+MEMORY = 1e9  # bytes for one of them
+
+
+class Growers(Protocol):
+    """A `Crew` whose jobs are `outcome_of`. It may pass over any of the vortices."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def free(self) -> bool: ...
+
+    def start(self, candidate: Candidate, vortices: Sequence[Vortex]) -> Future[Outcome]: ...
+
+    def drop(self, job: Future[Outcome]) -> None: ...
+
+    def wait(self) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class OwnGrowers:
+    """The `crew` of this process."""
+
+    crew: Crew
+    flow: Flow
+    effort: Effort
+
+    @property
+    def size(self) -> int:
+        return self.crew.size
+
+    @property
+    def free(self) -> bool:
+        return self.crew.free
+
+    def start(self, candidate: Candidate, vortices: Sequence[Vortex]) -> Future[Outcome]:
+        return self.crew.start(partial(outcome_of, candidate, self.flow, self.effort, vortices))
+
+    def drop(self, job: Future[Outcome]) -> None:
+        self.crew.drop(job)
+
+    def wait(self) -> None:
+        self.crew.wait()
