@@ -224,7 +224,12 @@ class MeshNodes:
             offsets = self.places - box[:, 0]
             offsets = np.where((offsets < 0) | (offsets > periods), offsets % periods, offsets)
         places = np.where(periods > 0, box[:, 0] + offsets, self.places)
-        inside, own = np.asarray(((places >= box[:, 0]) & (places <= box[:, 1])).all(axis=1)), self.numbering.own
+        inside, own = (
+            np.asarray(((places >= box[:, 0]) & (places <= box[:, 1])).all(axis=1)),
+            self.numbering.own,
+        )
+        if not periods.any() and self.numbering.joined(np.array([inside.all()])).all():
+            return self
         kept, numbers = np.flatnonzero(inside), self.numbering.counted(inside)[inside]
         touching = self.touching[kept][:, kept]
         return self._linked(places[own][inside[own]], self.vectors[own][inside[own]], touching, numbers)

@@ -30,7 +30,8 @@ class Bricklayer:
     """One rank, with the `part` of the mesh in its `window`. Its `own` box is None if it has none.
 
     Each of the `groups` of the `layout` has one of the `keepers`: the rank that makes its bricks. All ranks
-    make it together, and call `bricks` together. `deliver` brings the part in any other box.
+    make it together, and call `bricks` together. `deliver` brings the part in any other box, to be opened
+    by its receiver alone.
     """
 
     def __init__(
@@ -40,7 +41,7 @@ class Bricklayer:
         window: Floats,
         census: Census,
         peers: Peers,
-        deliver: Callable[[Floats | None], MeshPart | None],
+        deliver: Callable[[Floats | None], Callable[[], MeshPart | None]],
     ) -> None:
         self._part, self._window, self._region, self._peers = part, window, census.box, peers
         self._periods = joined(peers, [part.periods if part else np.zeros(3)]).max(axis=0)
@@ -66,9 +67,10 @@ class Bricklayer:
         bricks = Bricks.blank(self.layout, leaves, self._region, self._periods, largest)
         # A group is probed in one call, so the few that reach past the window need a part of their own.
         beyond = [group for group in kept if not self._in_window(self._box(group))]
-        for turn in range(joined(peers, [len(beyond)]).max()):
-            groups = beyond[turn : turn + 1]
-            self._fill(bricks, groups, self._deliver(self._box(*groups) if groups else None))
+        turns = int(joined(peers, [len(beyond)]).max())
+        parcels = [self._deliver(box) for box in [*map(self._box, beyond), *[None] * (turns - len(beyond))]]
+        for group in beyond:
+            self._fill(bricks, [group], parcels.pop(0)())
         self._fill(bricks, [group for group in kept if group not in beyond], self._part)
         return bricks
 

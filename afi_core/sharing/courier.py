@@ -77,19 +77,22 @@ class Courier:
         self._replies.pop(number).set_result(answer)
 
     def _serve(self, result: Future[T], progress: Progress) -> None:
-        pause = _SOON
-        while True:
+        pause, rank, ended = _SOON, self._peers.rank, set[int]()
+        while len(ended) < self._peers.size:
             time.sleep(pause)
             progress(self._done)
-            if finished := result.done():
+            if ending := rank not in ended and result.done():
                 result.result()  # a failure goes to the others now, and not once they have finished
             bags: list[list[Any]] = [[] for _ in range(self._peers.size)]
             for _ in range(self._posted.qsize()):
-                rank, *letter = self._posted.get()
-                bags[rank].append(letter)
-            ended, busy, bags = zip(*exchanged(self._peers, [(finished, any(bags), bag) for bag in bags]))
-            if all(ended):
-                return
-            for subject, contents in itertools.chain(*bags):
-                self.readers[subject](*contents)
-            pause = _SOON if any(busy) else min(2 * pause, _LATE)
+                to, *letter = self._posted.get()
+                bags[to].append(letter)
+            # A rank with news tells all, so that they keep one pace. Most meetings send nothing.
+            news = exchanged(
+                self._peers, [(rank, ending, bag) if ending or any(bags) else None for bag in bags]
+            )
+            for sender, has_ended, bag in filter(None, news):
+                ended |= {sender} if has_ended else set()
+                for subject, contents in bag:
+                    self.readers[subject](*contents)
+            pause = _SOON if any(news) else min(2 * pause, _LATE)

@@ -40,10 +40,12 @@ class SharedFlow(RankTeam):
         window = census.box if own is None else census.widened(own, _HALO)
         home = open_window(None if own is None else window)
         if anywhere(peers, isinstance(home, MeshPart)):
-            layer = Bricklayer(
-                _part(home), own, window, census, peers, lambda box: _part(deliver(box)(silent))
-            )
-            self.exact = shared_bricks(layer, self)
+
+            def parcel(box: Floats | None) -> Callable[[], MeshPart | None]:
+                opened = deliver(box)
+                return lambda: _part(opened(silent))
+
+            self.exact = shared_bricks(Bricklayer(_part(home), own, window, census, peers, parcel), self)
         else:
             fluid = joined(peers, _node_with_data(_field(home)))[0]
             fluid = np.where(census.periods > 0, fluid, fluid.clip(*census.box.T))

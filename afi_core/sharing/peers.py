@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Mapping, Sequence
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,10 +31,14 @@ def exchanged(peers: Peers, parcels: Sequence[T]) -> list[T]:
     """Send the i-th parcel to rank i, and return the one from each rank. This rank's own is not copied."""
     # These bytes never leave the job, and its ranks run the same code.
     messages = [
-        {} if rank == peers.rank else {"sent": np.frombuffer(pickle.dumps(parcel), np.uint8)}
+        {}
+        if rank == peers.rank or parcel is None
+        else {"sent": np.frombuffer(pickle.dumps(parcel), np.uint8)}
         for rank, parcel in enumerate(parcels)
     ]
-    return [pickle.loads(m["sent"].data) if m else parcels[peers.rank] for m in peers.exchange(messages)]
+    received: list[Any] = [pickle.loads(m["sent"].data) if m else None for m in peers.exchange(messages)]
+    received[peers.rank] = parcels[peers.rank]
+    return received
 
 
 def joined(peers: Peers, rows: ArrayLike) -> Array:

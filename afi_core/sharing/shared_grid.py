@@ -45,7 +45,10 @@ class _PagedTrilinear(Trilinear):
         self._periodic, cells = np.flatnonzero(grid.periodic).tolist(), np.array([[len(x) - 1] for x in axes])
         self._cells, self._last = cells.astype(np.float32), (cells - 1).astype(np.float32)
         self._sides = np.array([[x[-1]] for x in axes], np.float32)
-        ends = [own.take(np.add.outer([0, 1], np.arange(count)), mode="wrap") for own, (count,) in zip(steps, cells)]
+        ends = [
+            own.take(np.add.outer([0, 1], np.arange(count)), mode="wrap")
+            for own, (count,) in zip(steps, cells)
+        ]
         self._ends, self._starts = np.concatenate(ends, axis=1), np.cumsum(cells, axis=0) - cells
 
 

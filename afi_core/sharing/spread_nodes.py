@@ -50,20 +50,18 @@ class SpreadMeshNodes(MeshNodes):
         rows = touching.tocsr()
         owners = np.searchsorted(starts, numbers, "right") - 1
         sent = [(numbers[owners == rank], rows[owners == rank], numbers) for rank in range(peers.size)]
-        first, second = np.hstack(
-            [[own.repeat(np.diff(m.indptr)), every[m.indices]] for own, m, every in exchanged(peers, sent)]
-        )
-        own = np.arange(*starts[peers.rank : peers.rank + 2])
-        copies = np.unique(second[(second < starts[peers.rank]) | (second >= starts[peers.rank + 1])])
-        runs, held = Runs(peers, starts, copies), np.union1d(own, copies)
-        ends = np.searchsorted(held, first), np.searchsorted(held, second)
-        links = sparse.csr_matrix((np.ones(len(first), bool), ends), (len(held),) * 2)
+        parts, own = exchanged(peers, sent), np.arange(*starts[peers.rank : peers.rank + 2])
+        named = (every[np.bincount(links.indices, minlength=len(every)) > 0] for _, links, every in parts)
+        held = np.unique(np.concatenate([own, *named]))
+        runs, links = Runs(peers, starts, np.setdiff1d(held, own)), sparse.identity(len(held), bool, "csr")
+        for some, part, every in parts:
+            first, second = (np.searchsorted(held, each).astype(np.int32) for each in (some, every))
+            ends = first.repeat(np.diff(part.indptr)), second[part.indices]
+            links += sparse.csr_matrix((np.ones(part.nnz, bool), ends), links.shape)
         values = np.empty((len(held), 6))
         values[runs.own] = np.hstack([places, vectors])
         places, vectors = (part.copy() for part in np.hsplit(runs.synced(values), 2))
-        super().__init__(
-            places, vectors, links + links.T + sparse.diags(np.ones(len(held), bool), dtype=bool)
-        )
+        super().__init__(places, vectors, links + links.T)
         self.numbering = runs
 
     @classmethod
@@ -73,8 +71,7 @@ class SpreadMeshNodes(MeshNodes):
         The numbers are those of the whole mesh, which follow the nodes' z, then y, then x.
         """
         nodes = nodes or MeshNodes(np.zeros((0, 3)), np.zeros((0, 3)), sparse.csr_matrix((0, 0)))
-        links = nodes.touching.multiply(owned[:, None]).tocsr()
-        links.eliminate_zeros()
+        links = sparse.diags(owned, dtype=bool).tocsr() @ nodes.touching
         used = np.flatnonzero(owned | (links.T @ owned))
         rows = np.column_stack([nodes.places, nodes.vectors, ~owned])[used]
         sample = np.sort(joined(peers, rows[:: len(rows) // _SAMPLE + 1, 2]))

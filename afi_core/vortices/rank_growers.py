@@ -1,4 +1,4 @@
-"""The cores of all ranks grow the first rank's candidates. A vortex's spline stays where it was fitted."""
+"""The cores of all ranks grow the first rank's candidates. It gets their outcomes without the splines."""
 
 from __future__ import annotations
 

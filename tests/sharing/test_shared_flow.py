@@ -7,8 +7,9 @@ import pyvista as pv
 from afi_core import AfiError
 from afi_core.flows import abc
 from afi_core.runtime import silent
-from afi_core.sharing import Census
-from afi_vtk.inputs import on_mesh, open_source, sampling, spread_mesh
+from afi_core.sharing import ALONE, Census
+from afi_core.vortices.candidates import find_candidates
+from afi_vtk.inputs import open_source, probing, sampling, spread_mesh
 from afi_vtk.pipeline import current_ranks
 from input_builders import TURN, boxed, curvilinear, filled, image, linear, periodic_image, stretched
 from thread_ranks import on_ranks, piece_of, sends_data_sets
@@ -45,6 +46,18 @@ def mesh(flow, on_cells=False):
     return filled(curvilinear(linear, SHAPE).cast_to_unstructured_grid(), flow, on_cells)
 
 
+def polyhedra():
+    """Every other cell is one. Their faces are warped, so that their tetrahedra overlap and leave gaps."""
+    data = curvilinear(linear, SHAPE, jitter=0.2).cast_to_unstructured_grid()
+    faces = [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
+    cells = [
+        [31, 6, *np.insert(corners[faces], 0, 4, axis=1).ravel()] if number % 2 else [8, *corners]
+        for number, corners in enumerate(data.cell_connectivity.reshape(-1, 8))
+    ]
+    types = np.resize([pv.CellType.HEXAHEDRON, pv.CellType.POLYHEDRON], len(cells))
+    return filled(pv.UnstructuredGrid(np.concatenate(cells), types, data.points), abc, True)
+
+
 def holed():
     data = stretched(abc, SHAPE)
     data["velocity"][data.points[:, 0] > 0.9] = np.nan  # the whole part of the last rank
@@ -53,48 +66,53 @@ def holed():
 
 DETECT, SEAM = {"DetectPeriodic": 1}, {"Periodic": (1, 1, 1), **boxed([-2, 3, 1, 8, 0, 4])}
 INSIDE = boxed([-0.2, 0.6, 0.5, 0.9, 0.3, 0.9])
-# The last number is a tolerance. Where cells are cubes, rounding may choose the axis that halves a brick.
 CASES = {
-    "periodic": (lambda: periodic_image(abc, 18), {**DETECT, "Field": "Vorticity"}, 1e-5),
-    "seam in bounds": (lambda: periodic_image(abc, 24), SEAM, 1e-5),
-    "solid": (holed, {}, 1e-5),
-    "turned": (lambda: image(abc, SHAPE, direction=TURN), INSIDE, 1e-5),
-    "transposed": (lambda: image(abc, SHAPE), {"AxisOrder": "YXZ"}, 1e-5),
-    "curvilinear": (lambda: curvilinear(linear, SHAPE), {}, 1e-5),
-    "derived on cells": (lambda: mesh(abc, True), {"Field": "Vorticity"}, 1e-5),
-    "periodic mesh": (lambda: filled(sheared(periodic_image(abc, 16, True)), abc, True), DETECT, 1e-5),
-    "seam in a mesh": (lambda: filled(sheared(periodic_image(abc, 22, True)), abc, True), SEAM, 1e-2),
-    "box in a mesh": (lambda: mesh(abc), boxed([0.1, 1.9, 0.1, 1.45, 0.02, 0.97]), 1e-5),
-    "solid in a mesh": (lambda: mesh(lambda x: abc(x) * (x[:, :1] < 0.6)), {}, 1e-5),
+    "periodic": (lambda: periodic_image(abc, 18), {**DETECT, "Field": "Vorticity"}),
+    "seam in bounds": (lambda: periodic_image(abc, 24), SEAM),
+    "solid": (holed, {}),
+    "turned": (lambda: image(abc, SHAPE, direction=TURN), INSIDE),
+    "transposed": (lambda: image(abc, SHAPE), {"AxisOrder": "YXZ"}),
+    "curvilinear": (lambda: curvilinear(linear, SHAPE), {}),
+    "derived on cells": (lambda: mesh(abc, True), {"Field": "Vorticity"}),
+    "periodic mesh": (lambda: filled(sheared(periodic_image(abc, 16, True)), abc, True), DETECT),
+    "seam in a mesh": (lambda: filled(sheared(periodic_image(abc, 22, True)), abc, True), SEAM),
+    "box in a mesh": (lambda: mesh(abc), boxed([0.1, 1.9, 0.1, 1.45, 0.02, 0.97])),
+    "polyhedra": (polyhedra, {}),
+    "solid in a mesh": (lambda: mesh(lambda x: abc(x) * (x[:, :1] < 0.6)), {}),
 }
 SLOW = ("curvilinear", "derived on cells")
 
 
 @pytest.mark.parametrize("case", [pytest.param(c, marks=[pytest.mark.slow] * (c in SLOW)) for c in CASES])
-def test_every_rank_reads_the_serial_flow_everywhere(case):
-    build, settings, tolerance = CASES[case]
+def test_every_rank_reads_the_serial_flow_and_the_first_gets_the_serial_candidates(case):
+    build, settings = CASES[case]
     data = build()
     serial = open_source(data, settings)
     low, high = serial.bounds.reshape(3, 2).T
-    shares = np.random.default_rng(0).uniform(0.08, 0.92, (400, 3))
+    shares = np.random.default_rng(0).uniform(-0.05, 1.05, (2000, 3))
     points = low + (high - low) * (shares + (serial.periods > 0) * np.array([0.5, -1.5, 2.5]))
-    expected = serial.flow().at(points)
+    expected, candidates = serial.flow().at(points), outlines(serial.flow(), ALONE)
 
     def read(ranks):
         source = open_source(piece_of(data, ranks), settings, spread=True)
         flow = source.shared_flow(silent)
-        return flow.rough.at(points), flow.run(lambda _: flow.exact.at(points), silent), source.notes
+        return flow.run(lambda _: flow.exact.at(points), silent), outlines(flow.exact, flow), source.notes
 
     assert serial.periods.all() == case.startswith("periodic")
-    scale = np.nanmax(abs(expected))
-    for rough, exact, notes in on_ranks(2, read):
-        np.testing.assert_allclose(exact, expected, atol=tolerance * scale)
-        assert np.nanmedian(abs(rough - expected)) < 0.01 * scale
-        assert np.isfinite(rough).sum() > 0.9 * np.isfinite(expected).sum()
+    assert candidates or not serial.periods.all()
+    for rank, (vectors, found, notes) in enumerate(on_ranks(2 + len(case) % 2, read)):
+        np.testing.assert_array_equal(vectors, expected)
+        assert found == ([] if rank else candidates)
         assert notes == serial.notes
 
 
+def outlines(flow, team):
+    candidates = find_candidates(flow, None, False, True, silent, team=team)
+    return [(c.lead, c.points.tobytes(), c.cell.tobytes(), c.observer.tobytes()) for c in candidates]
+
+
 def test_a_rank_gets_only_the_cells_of_its_window_and_the_bricks_that_it_reads(monkeypatch):
+    monkeypatch.setattr("afi_core.fields.brick_layout._GROUP", 2)
     data, exchange, received = mesh(linear), spread_mesh.exchange_blocks, [[], []]
     whole = open_source(data, {}).flow().data.values.nbytes
 
@@ -110,9 +128,10 @@ def test_a_rank_gets_only_the_cells_of_its_window_and_the_bricks_that_it_reads(m
         return error, ranks.received[1 - ranks.rank] - before
 
     monkeypatch.setattr(spread_mesh, "exchange_blocks", counted)
-    for (error, fetched), (window,) in zip(on_ranks(2, read), received):
+    for (error, fetched), (window, *beyond) in zip(on_ranks(2, read), received):
         assert error < 1e-3
         assert 0.5 < window / data.n_cells < 0.7
+        assert max(beyond, default=0) < 0.3 * data.n_cells
         assert 0 < fetched < 0.2 * whole
 
 
@@ -120,28 +139,25 @@ def test_a_rank_gets_only_the_cells_of_its_window_and_the_bricks_that_it_reads(m
 def test_the_ranks_probe_each_of_the_serial_bricks_once(size, monkeypatch):
     data = filled(curvilinear(linear, (30, 15, 14), jitter=0.2).cast_to_unstructured_grid(), abc)
     data.points = data.points ** np.array([2.0, 1.5, 1])  # so that some bricks are far larger than others
-    interpolator, probed = on_mesh.interpolator, []
-
-    def counted(*arguments):
-        probe = interpolator(*arguments)
-        return lambda points: probed.append(len(points)) or probe(points)
-
-    monkeypatch.setattr(on_mesh, "interpolator", counted)
+    probe, probed = probing.OrderedProbe.__call__, []
+    monkeypatch.setattr("afi_core.fields.brick_layout._GROUP", 8)
+    monkeypatch.setattr(
+        probing.OrderedProbe,
+        "__call__",
+        lambda self, points: probed.append(len(points)) or probe(self, points),
+    )
     serial = open_source(data, {}).flow()
     alone, probed[:] = sum(probed), []
     points = np.random.default_rng(size).uniform(0.05, 0.95, (3000, 3)) * np.ptp(data.points, axis=0)
 
     def read(ranks):
         flow = open_source(piece_of(data, ranks), {}, spread=True).shared_flow(silent)
-        return flow.run(lambda _: flow.exact.at(points), silent), flow.cell
+        return flow.run(lambda _: flow.exact.at(points), silent), flow.exact.data.cell
 
     vectors, cells = zip(*on_ranks(size, read))
     assert sum(probed) == alone
-    assert cells == pytest.approx([serial.data.cell] * size)
-    assert all(np.array_equal(own, vectors[0]) for own in vectors)
-    # A probe gives a point on a face to either cell.
-    errors = abs(vectors[0] - serial.at(points))
-    assert np.quantile(errors, 0.9) < 1e-6 and errors.max() < 1e-3
+    assert set(cells) == {serial.data.cell}
+    assert all(np.array_equal(own, serial.at(points), equal_nan=True) for own in vectors)
 
 
 def test_each_rank_samples_the_input_at_its_own_points(monkeypatch):

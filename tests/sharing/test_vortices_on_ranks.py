@@ -1,14 +1,18 @@
-"""Find Vortices on several ranks gives each vortex once and whole."""
+"""Find Vortices on several ranks gives the serial vortices, each whole on one rank."""
 
 import numpy as np
 import pytest
 import pyvista as pv
 from vtkmodules.vtkIOXML import vtkXMLPPolyDataReader
 
-from afi_core import flows
+from afi_core import AfiError, flows
+from afi_core.runtime import silent
+from afi_core.vortices import rank_growers, solve_on_ranks
 from afi_vtk import FindVortices
+from afi_vtk.inputs import open_source
+from afi_vtk.pipeline.messages import as_refusal
 from checks import sheets
-from input_builders import column, image, periodic_image
+from input_builders import column, filled, image, periodic_image
 from paraview_runner import run_script
 from thread_ranks import on_ranks, piece_of, run_in_pieces, sends_data_sets
 
@@ -29,6 +33,12 @@ def sampled():
     data = image(tube_and_ring, (27, 21, 12), (3.8, 3.6, 1.8), (-1.9, -1.8, -0.9))
     data.point_data.set_array(np.array(data.points) @ SLOPE, "p")
     return data
+
+
+def warped():
+    mesh = sampled().cast_to_structured_grid().cast_to_unstructured_grid()
+    mesh.points = mesh.points + 0.02 * np.sin(3 * mesh.points[:, [1, 2, 0]])
+    return filled(mesh, tube_and_ring)
 
 
 def endless_tubes():
@@ -106,21 +116,49 @@ def test_the_ranks_choose_one_frame_for_vortices_that_travel_together():
     np.testing.assert_allclose(*velocities, atol=1e-4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "settings"),
-    [(sampled, SETTINGS), (endless_tubes, {**SETTINGS, "Order": 6, "Periodic": (1, 1, 1)})],
+    [
+        (sampled, SETTINGS),
+        (warped, {**SETTINGS, "Observer": "Travelling"}),
+        pytest.param(endless_tubes, {**SETTINGS, "Order": 6, "Periodic": (1, 1, 1)}, marks=pytest.mark.slow),
+    ],
 )
-def test_two_ranks_find_the_serial_vortices(build, settings):
-    data = build()
-    serial = pv.wrap(FindVortices(**settings).apply(data, port=2))
-    outputs = on_ranks(2, lambda ranks: run_in_pieces(FindVortices(**settings), piece_of(data, ranks), ranks))
-    table = pv.wrap(outputs[0][2])
-    assert table.n_rows == serial.n_rows > 1
-    periods = 2 * np.pi if "Periodic" in settings else 100
-    for centre, axis, kind, length in zip(*(serial[name] for name in ("Centre", "Axis", "Kind", "Length"))):
-        apart = (table["Centre"] - centre + periods / 2) % periods - periods / 2
-        apart -= np.outer(apart @ axis, axis) * (periods < 100)  # an endless tube has no middle
-        twin = np.argmin(np.linalg.norm(apart, axis=1))
-        assert np.linalg.norm(apart[twin]) < 0.15
-        assert (table["Kind"][twin], table["Length"][twin]) == (kind, pytest.approx(length, rel=0.05))
+def test_two_and_three_ranks_give_the_serial_vortices(build, settings):
+    data, serial = build(), FindVortices(**settings)
+    surfaces = pv.wrap(serial.apply(data))
+    table = pv.wrap(serial.GetOutputDataObject(2))
+    assert table.n_rows > 1
+
+    def search(ranks):
+        step = FindVortices(**settings)
+        return *map(pv.wrap, run_in_pieces(step, piece_of(data, ranks), ranks)), step.solution
+
+    for size in (2, 3):
+        pieces, _, tables, solutions = zip(*on_ranks(size, search))
+        for name in table.keys():  # noqa: SIM118
+            # On a grid, a serial run measures the angles in double precision.
+            np.testing.assert_allclose(
+                tables[0][name], table[name], rtol=1e-4 * ("Angle" in name), err_msg=name
+            )
+        splines = [patch.coefficients.tobytes() for own in solutions for patch in own.patches]
+        assert sorted(splines) == sorted(patch.coefficients.tobytes() for patch in serial.solution.patches)
+        assert sum(bool(own.patches) for own in solutions) > 1
+        assert {own.rejected for own in solutions} == {serial.solution.rejected}
+        points = np.concatenate([piece.points for piece in pieces if piece.n_points])
+        assert np.array_equal(np.unique(points, axis=0), np.unique(surfaces.points, axis=0))
+
+
+@pytest.mark.parametrize(("error", "words"), [(AfiError("No room."), "No room"), (KeyError("odd"), "odd")])
+def test_a_growth_that_fails_ends_the_search_on_all_ranks(monkeypatch, error, words):
+    def fail(*_):
+        raise error
+
+    def search(ranks):
+        flow = open_source(piece_of(data, ranks), {}).shared_flow(silent)
+        with pytest.raises(AfiError, match=words), ranks.together(), as_refusal():
+            solve_on_ranks(flow, 4, False, silent)
+
+    data = sampled()
+    monkeypatch.setattr(rank_growers, "outcome_of", fail)
+    on_ranks(2, search)

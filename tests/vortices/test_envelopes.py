@@ -1,0 +1,34 @@
+"""A wide vortex round a pair, whose own fit shows neither core."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from afi_core.fields import Knots, SplinePatch
+from afi_core.vortices.nesting import Footprint, Vortex, nested_patches
+
+SHAPE = (41, 41, 20)
+KNOTS = Knots(
+    np.array([-2.0, -2, 0]), np.eye(3) / 10, SHAPE, np.zeros(3, bool), np.zeros(3), np.zeros((3, 3))
+)
+
+
+def tube(x, radius):
+    """One along z, with a single summit."""
+    places = KNOTS.points(np.moveaxis(np.indices(SHAPE), 0, -1))
+    heights = 1 - ((places[..., 0] - x) ** 2 + places[..., 1] ** 2) / radius**2
+    cells = heights > 0
+    points = np.random.default_rng(0).permutation(places[cells])[:200]
+    box = np.array([places[cells].min(axis=0) - 0.1, places[cells].max(axis=0) + 0.1])
+    patch = SplinePatch(KNOTS, heights, cells, np.linspace(0, 1, 20), np.full(20, 3.0))
+    footprint, summits = Footprint(KNOTS, cells, points, cells.sum() / 1000, box), np.array([[x, 0, 1.0]])
+    return Vortex(patch, footprint, None, summits, np.zeros(1), False, False, False, 2.0)
+
+
+def test_an_envelope_is_the_parent_of_a_pair_and_needs_its_spline_only_for_its_levels():
+    envelope, pair = tube(0, 1.9), [tube(-0.7, 0.35), tube(0.7, 0.35)]
+    hollow = replace(envelope, patch=replace(envelope.patch, coefficients=np.zeros(0)))
+    assert not hollow.enveloping(pair[:1]).encloses(pair[0])
+    patches = nested_patches([*pair, replace(hollow.enveloping(pair), patch=envelope.patch)])
+    assert [patch.parent for patch in patches] == [-1, 0, 0]
+    assert 0.5 < patches[0].levels[-1] < 1 - (1.05 / 1.9) ** 2
