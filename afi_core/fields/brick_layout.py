@@ -18,7 +18,7 @@ SIDE = 8  # cells along each side of a brick
 _MOST_NODES = 100  # of the mesh in a brick, so that each has five of the brick's cells or more
 _STEPS = np.array(list(np.ndindex(*[SIDE + 1] * 3))) / SIDE
 _GROUP = 128  # the most bricks that are probed at once
-_GRAIN = 2.0**-12  # sums of its multiples are exact, and so the same in any order
+_GRAIN = 2.0**-20  # sums of its multiples are exact, and so the same in any order
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,9 +91,11 @@ class OrderedProbe:
         used, numbers = np.unique(cells.indices, return_inverse=True)
         mesh, array = vtk.vtkUnstructuredGrid(), vtk.vtkCellArray()
         array.SetData(*(vtk.numpy_to_vtk(a, True, vtk.VTK_ID_TYPE) for a in (cells.indptr, numbers)))
-        set_points(mesh, self._points[used])
+        # A place just outside a wall's cell counts as in it, but only within the bounds of the points.
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        set_points(mesh, np.vstack([self._points[used], low - (high - low) / 100, high + (high - low) / 100]))
         mesh.SetCells(vtk.numpy_to_vtk(self._types[chosen], True), array)
-        add_arrays(mesh.GetPointData(), {"values": self._values[used]})
+        add_arrays(mesh.GetPointData(), {"values": self._values[np.append(used, used[:2])]})
         return mesh
 
 
