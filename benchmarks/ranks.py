@@ -1,6 +1,8 @@
 """One MPI rank against two, in pvbatch with one thread a rank: results, speed and memory.
 
-python benchmarks/ranks.py [channel] [rings] [buildings] [channel-automatic]    the first three by default
+python benchmarks/ranks.py [channel] [rings] [buildings] [memory] [channel-automatic]
+
+The first four are the default.
 """
 
 from __future__ import annotations
@@ -35,24 +37,41 @@ HALVED = """
     writer.SetFileName("buildings.vtm")
     writer.Write()
 """
-SCRIPT = """
-    import time
+EACH_RANK = """
+    import textwrap
     import numpy as np
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
-    def usage():
-        \"""Each rank's processor time and peak memory so far. A source runs on every rank.\"""
-        source = ProgrammableSource(OutputDataSetType="vtkPolyData", Script='''
-    import resource, time
-    from vtkmodules.vtkCommonCore import vtkPoints
-    points = vtkPoints()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
-    points.InsertNextPoint(time.process_time(), peak, 0)
-    self.GetOutput().SetPoints(points)
-    self.GetOutput().Allocate()
-    self.GetOutput().InsertNextCell(1, 1, [0])
-    ''', ScriptRequestInformation="self.GetOutputInformation(0).Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)")
+    def each_rank(numbers, first=""):
+        \"""Three `numbers` from each rank, after it has run the statement `first`. A source runs on all.\"""
+        source = ProgrammableSource(OutputDataSetType="vtkPolyData", Script=textwrap.dedent('''
+            import gc, resource, time, tracemalloc
+            from vtkmodules.vtkCommonCore import vtkPoints
+            %s
+            points, peak = vtkPoints(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+            points.InsertNextPoint(%s)
+            self.GetOutput().SetPoints(points)
+            self.GetOutput().Allocate()
+            self.GetOutput().InsertNextCell(1, 1, [0])
+        ''' % (first, numbers)))
+        pieces = "self.GetOutputInformation(0).Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)"
+        source.ScriptRequestInformation = pieces
         return vtk_to_numpy(servermanager.Fetch(source).GetPoints().GetData()).copy()
+"""
+MEMORY = """
+    data = OpenDataFile("rings.vti")
+    data.UpdatePipeline()
+    found = FindVortices(Input=data, DetectPeriodic=0)
+    each_rank("0, 0, 0", "tracemalloc.start()")
+    found.UpdatePipeline()
+    report(held=each_rank("peak, *tracemalloc.get_traced_memory()[::-1]", "gc.collect()") / 1e6)
+    report(count=servermanager.Fetch(found, idx=2).GetNumberOfRows())
+"""
+SCRIPT = """
+    import time
+
+    def usage():
+        return each_rank("time.process_time(), peak / 1e9, 0")
 
     data = OpenDataFile({path!r})
     data.UpdatePipeline()
@@ -126,25 +145,46 @@ def script_for(name: str, folder: Path) -> str:
 
 
 def measured(script: str, folder: Path, ranks: int) -> dict[str, Any]:
-    return run_script(script, folder, "pvbatch", ranks, timeout=3600, OMP_NUM_THREADS="1").values
+    return run_script(EACH_RANK + script, folder, "pvbatch", ranks, timeout=3600, OMP_NUM_THREADS="1").values
+
+
+def memory(folder: Path) -> None:
+    """One grid with few rings or many, all in its upper half along x. The ranks get equally many."""
+    row("Rings", "Ranks", "Peak MB", "Of that, Python's and NumPy's", "Of those, kept at the end")
+    row(*["---"] * 5)
+    for count, ranks in (4, 2), (12, 2), (12, 6):
+
+        def some(x: Any, count: int = count) -> Any:
+            number = (x[:, :1] // 2.4 - 6) * 2 + x[:, 1:2] // 2.4
+            return np.where((number >= 0) & (number < count), rings(x), hill(np.array([[9.0, 9, 9]])))
+
+        image(some, (240, 40, 20), (28.7, 4.7, 2.3), (0.05,) * 3).save(folder / "rings.vti")
+        run = measured(MEMORY, folder, ranks)
+        row(run["count"], ranks, *(", ".join(f"{mb:.0f}" for mb in own) for own in np.transpose(run["held"])))
 
 
 def main() -> None:
-    row(
-        "Flow",
-        "Ranks",
-        "Families",
-        "Of the serial ones",
-        "Seconds (speed-up)",
-        "Processor seconds of the busiest rank",
-        "Peak GB of each rank",
-        "Triangles on rank 0",
-    )
-    row(*["---"] * 8)
-    for name in sys.argv[1:] or ["channel", "rings", "buildings"]:
+    names = sys.argv[1:] or ["channel", "rings", "buildings", "memory"]
+    if flows := [name for name in names if name != "memory"]:
+        row(
+            "Flow",
+            "Ranks",
+            "Families",
+            "Of the serial ones",
+            "Seconds (speed-up)",
+            "Processor seconds of the busiest rank",
+            "Peak GB of each rank",
+            "Triangles on rank 0",
+        )
+        row(*["---"] * 8)
+    for name in flows:
         with tempfile.TemporaryDirectory() as folder:
             script = script_for(name, Path(folder))
             compare(name, *(measured(script, Path(folder), ranks) for ranks in (1, 2)))
+    if "memory" in names:
+        print()
+        with tempfile.TemporaryDirectory() as folder:
+            memory(Path(folder))
 
 
 if __name__ == "__main__":

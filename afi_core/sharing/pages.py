@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 
 import numpy as np
+from scipy import sparse
 
 from ..runtime import Floats, Ints
 from .courier import Courier
@@ -25,7 +26,10 @@ class Pages:
         self._values = np.zeros((max(len(own) + self._room, 1), self._length, columns), own.dtype)
         self._values[: len(own)], self._rows = own, self._values.reshape(-1, columns)
         self._slots = np.where(keepers == rank, np.cumsum(keepers == rank) - 1, -1)
-        self._tenants = np.full(self._room, -1)
+        self._tenants, others = np.full(self._room, -1), np.flatnonzero(keepers != rank)
+        self._members = sparse.csr_matrix(
+            (np.ones(len(others), bool), (groups[others], others)), (groups.max() + 1, len(groups))
+        )
         courier.readers["pages"] = lambda pages: self._values[self._slots[pages]]
         courier.readers["rows"] = lambda asked: self._values[self._slots[asked[0]], asked[1]]
 
@@ -44,8 +48,7 @@ class Pages:
 
     def _borrow(self, pages: Ints) -> None:
         """Those that are lacking, unless the reading is so scattered that they would soon be turned out."""
-        wanted = np.flatnonzero(np.isin(self._groups, self._groups[pages]))
-        wanted = wanted[(self._slots[wanted] < 0) | (self._slots[wanted] >= self._own)]
+        wanted = self._members[np.flatnonzero(np.bincount(self._groups.take(pages).ravel()))].indices
         lacking = wanted[self._slots[wanted] < 0]
         if len(lacking) > (self._tenants < 0).sum():
             if 2 * len(wanted) > self._room:

@@ -1,7 +1,7 @@
 """Level sets of H as surfaces, their nested families, and their measures."""
 
 from .families import SHARED_VOLUME, chosen_members, nested_families, share_inside, without_duplicates
-from .from_solution import margin_corners, patch_level_sets, turns_on
+from .from_solution import margin_corners, patch_level_sets, surface_work, turns_on
 from .invariance import arcsin_degrees, crossing_sines, grid_errors, round_angles
 from .level_curves import planar_sines, scored_curves
 from .level_sets import LEAST_POINTS, Contour, LevelSets, even_levels
@@ -40,6 +40,7 @@ __all__ = [
     "share_inside",
     "shown_members",
     "subsample",
+    "surface_work",
     "turns_on",
     "without_duplicates",
 ]

@@ -9,7 +9,7 @@ from ..runtime import Floats
 from ..solution import Patch
 from .level_sets import Contour, LevelSets
 from .surface import Surface
-from .vortex_levels import VortexLevelSets
+from .vortex_levels import VortexLevelSets, expected_points
 
 _LEAST, _MOST = 40, 160**3  # points of the grid that a vortex is meshed on: an axis, and in all
 _COARSE, _FINE, _SHARED = 3000, 10_000, 100_000  # points on an outermost member, and on those of all vortices
@@ -43,6 +43,11 @@ def patch_level_sets(
     # Negative values stay, so that the lowest levels are interpolated as well as the others.
     values = np.where(covered, values, np.minimum(values, 0))
     return LevelSets(own, values, field, contour, patch.frame, clear_of, span=(0.0, 1.0))
+
+
+def surface_work(patch: SplinePatch) -> float:
+    """What it takes to mesh and measure a vortex, in points. Its core line costs about as much as `_FINE`."""
+    return expected_points(patch, _FINE) + _FINE
 
 
 def turns_on(patch: Patch | SplinePatch | None, surface: Surface) -> float:

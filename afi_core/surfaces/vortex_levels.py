@@ -35,12 +35,7 @@ class VortexLevelSets(LevelSets):
         """Meshed so that the outermost surface has about this many `points`, or more if it is thin."""
         knots, coefficients = patch.knots.as_cubic(patch.coefficients)
         patch = replace(patch, knots=knots, coefficients=coefficients)
-        inside = patch.support & (patch.coefficients > patch.levels[0])
-        crossings = sum(np.count_nonzero(np.diff(inside, axis=a)) for a in range(3))
-        radius = 3 * (inside.sum() + 1) / (crossings + 1)  # of a tube, in knots
-        fineness = max((points / max(crossings, 1)) ** 0.5, _ROUNDNESS * points**0.5 / radius)
-        shape = np.clip(fineness, 1.25 if points > DRAFT else 1, 4) * np.array(knots.shape)
-        grid = knots.grid(shape * min(1.0, (_MOST_POINTS / shape.prod()) ** (1 / 3)))
+        grid = knots.grid(_meshing(patch, points)[0])
         cells = [np.rint(x).astype(int) % count for x, count in zip(grid.axes, knots.shape)]
         values = knots.on_grid(patch.coefficients, grid)
         values = np.where(patch.support[np.ix_(*cells)], values, np.minimum(values, patch.levels[0]))
@@ -103,6 +98,23 @@ class VortexLevelSets(LevelSets):
             points[moved[inside]], vectors[moved[inside]] = middle[inside], found[inside]
             outside[~inside] = middle[~inside]
         return triangles
+
+
+def _meshing(cubic: SplinePatch, points: int) -> tuple[Floats, float]:
+    """The shape (3,) of the grid for `VortexLevelSets.of`, and about how many points it gives the edge."""
+    inside = cubic.support & (cubic.coefficients > cubic.levels[0])
+    crossings = sum(np.count_nonzero(np.diff(inside, axis=a)) for a in range(3))
+    radius = 3 * (inside.sum() + 1) / (crossings + 1)  # of a tube, in knots
+    fineness = max((points / max(crossings, 1)) ** 0.5, _ROUNDNESS * points**0.5 / radius)
+    shape = np.clip(fineness, 1.25 if points > DRAFT else 1, 4) * np.array(cubic.knots.shape)
+    shape = shape * min(1.0, (_MOST_POINTS / shape.prod()) ** (1 / 3))
+    return shape, float(crossings * (shape[0] / cubic.knots.shape[0]) ** 2)
+
+
+def expected_points(patch: SplinePatch, points: int) -> float:
+    """About how many the outermost surface gets, if `VortexLevelSets.of` is asked for these `points`."""
+    knots, coefficients = patch.knots.as_cubic(patch.coefficients)
+    return _meshing(replace(patch, knots=knots, coefficients=coefficients), points)[1]
 
 
 def _is_crumb(piece: Surface, largest: Surface) -> bool:

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..runtime import Flags, Ints, Progress, blas_threads, crew, subtask
+from ..runtime import Ints, Progress, blas_threads, crew, subtask
 from ..sharing import Peers, SharedFlow, anywhere, exchanged, joined
 from ..solution import Solution
+from ..surfaces import surface_work
 from .agenda import Agenda
 from .automatic import solution_of, work_through
 from .candidates import find_candidates
@@ -49,10 +50,14 @@ def solve_on_ranks(
 
 def _handed_out(ordered: Sequence[Vortex], growers: RankGrowers, peers: Peers) -> dict[int, Vortex]:
     """This rank's share of the first rank's vortices, by their places, and with their whole patches."""
+    work = exchanged(
+        peers, [{key: surface_work(patch) for key, patch in growers.patches.items()}] * peers.size
+    )
+    origins = [growers.origins[vortex.patch] for vortex in ordered]
+    homes = _homes(list(parents_of(ordered)), [work[grower][key] for grower, key in origins], peers.size)
     parcels: list[dict[int, Vortex]] = [{} for _ in range(peers.size)]
     orders: list[list[tuple[int, int, int]]] = [[] for _ in range(peers.size)]
-    for place, (vortex, home) in enumerate(zip(ordered, _homes(ordered, peers.size))):
-        grower, key = growers.origins[vortex.patch]
+    for place, (vortex, (grower, key), home) in enumerate(zip(ordered, origins, homes)):
         parcels[home][place] = vortex
         orders[grower].append((place, key, home))
     vortices, own = exchanged(peers, parcels)[0], exchanged(peers, orders)[0]
@@ -63,22 +68,14 @@ def _handed_out(ordered: Sequence[Vortex], growers: RankGrowers, peers: Peers) -
     return {place: replace(vortex, patch=patches[place]) for place, vortex in vortices.items()}
 
 
-def _homes(ordered: Sequence[Vortex], ranks: int) -> list[int]:
-    """A rank for each vortex, that of its parent if it has one, so that all have about as much to mesh."""
+def _homes(parents: Sequence[int], work: Sequence[float], ranks: int) -> list[int]:
+    """A rank for each vortex, that of its parent if it has one, so that all have about as much `work`."""
     roots: list[int] = []
-    for place, parent in enumerate(parents_of(ordered)):
+    for place, parent in enumerate(parents):
         roots.append(place if parent < 0 else roots[parent])
-    # A slender surface gets more triangles, and its core line and streamlines take no less time.
-    costs = np.array([_slenderness(vortex.footprint.cells) for vortex in ordered])
-    costs = np.bincount(np.array(roots, int), costs + costs.sum() / max(len(costs), 1))
+    costs = np.bincount(np.array(roots, int), np.array(work, float))
     homes, loads = np.zeros(len(costs), int), np.zeros(ranks)
     for root in np.argsort(-costs, kind="stable"):
         homes[root] = loads.argmin()
         loads[homes[root]] += costs[root]
     return [int(homes[root]) for root in roots]
-
-
-def _slenderness(cells: Flags) -> float:
-    """The area of a region over the square of its thickness."""
-    faces = sum(int(np.count_nonzero(np.diff(cells, axis=a))) for a in range(3))
-    return faces**3 / max(int(np.count_nonzero(cells)), 1) ** 2
