@@ -10,7 +10,7 @@ from scipy import sparse
 from ..runtime import Floats, Ints
 from .courier import Courier
 
-_ROOM = 1 << 26  # bytes for borrowed pages
+_ROOM = 1 << 28  # bytes for borrowed pages
 
 
 class Pages:
@@ -30,8 +30,7 @@ class Pages:
         self._members = sparse.csr_matrix(
             (np.ones(len(others), bool), (groups[others], others)), (groups.max() + 1, len(groups))
         )
-        courier.readers["pages"] = lambda pages: self._values[self._slots[pages]]
-        courier.readers["rows"] = lambda asked: self._values[self._slots[asked[0]], asked[1]]
+        courier.readers.update(pages=self._own_pages, rows=self._own_rows)
 
     def take(self, pages: Ints, rows: Ints) -> Floats:
         """Some `rows` of some `pages`, which broadcast. It may wait for the courier."""
@@ -42,8 +41,15 @@ class Pages:
                 slots = self._slots.take(pages)
             values = self._rows.take(np.maximum(slots, 0) * self._length + rows, axis=0)
         if slots.min(initial=0) < 0:
-            pages, rows, away = np.broadcast_arrays(pages, rows, slots < 0)
-            values[away] = self._asked("rows", pages[away], rows[away])
+            keepers, numbers = self._keepers.take(pages), pages * self._length + rows
+            ranks = np.flatnonzero(np.bincount(keepers[slots < 0])).tolist()
+            away = {
+                rank: np.flatnonzero(np.broadcast_to((keepers == rank) & (slots < 0), numbers.shape))
+                for rank in ranks
+            }
+            answers = self._courier.ask("rows", {rank: numbers.take(own) for rank, own in away.items()})
+            for own, answer in zip(away.values(), answers):
+                values.reshape(numbers.size, -1)[own] = answer
         return values
 
     def _borrow(self, pages: Ints) -> None:
@@ -56,12 +62,15 @@ class Pages:
             idle = (self._tenants >= 0) & ~np.isin(self._tenants, wanted)
             self._slots[self._tenants[idle]], self._tenants[idle] = -1, -1
         free = np.flatnonzero(self._tenants < 0)[: len(lacking)]
-        self._values[self._own + free] = self._asked("pages", lacking)
+        keepers = self._keepers[lacking]
+        questions = {rank: lacking[keepers == rank] for rank in np.unique(keepers).tolist()}
+        for rank, answer in zip(questions, self._courier.ask("pages", questions)):
+            self._values[self._own + free[keepers == rank]] = answer
         self._slots[lacking], self._tenants[free] = self._own + free, lacking
 
-    def _asked(self, subject: str, pages: Ints, *rows: Ints) -> Floats:
-        keepers = self._keepers[pages]
-        index = np.array([pages, *rows]) if rows else pages
-        questions = {rank: index[..., keepers == rank] for rank in np.unique(keepers).tolist()}
-        answers = np.concatenate(self._courier.ask(subject, questions))
-        return answers[np.argsort(np.argsort(keepers, kind="stable"))]
+    def _own_pages(self, pages: Ints) -> Floats:
+        return self._values[self._slots[pages]]
+
+    def _own_rows(self, numbers: Ints) -> Floats:
+        pages = numbers // self._length
+        return self._rows.take(numbers + (self._slots.take(pages) - pages) * self._length, axis=0)

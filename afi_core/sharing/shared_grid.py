@@ -84,9 +84,6 @@ def shared_grid(fluid: Floats, region: Floats, deliver: _Deliver, team: RankTeam
 
     nx, ny, nz = distinct.shape
     shape = nx, -(-ny // _SIDE), -(-nz // _SIDE)
-    own: Floats = np.zeros((len(vectors), shape[1] * _SIDE, shape[2] * _SIDE, 3), np.float32)
-    np.divide(vectors, scale, own[:, :ny, :nz])
-    own = own.reshape(len(own), shape[1], _SIDE, shape[2], _SIDE, 3).swapaxes(2, 3).reshape(-1, _SIDE**2, 3)
     groups = np.ravel_multi_index(tuple(np.indices(shape).reshape(3, -1) // np.c_[list(_GROUP)]), shape)
     keepers = np.arange(peers.size).repeat(np.diff(starts) * shape[1] * shape[2])
     (y, in_y), (z, in_z) = (np.divmod(np.arange(count), _SIDE) for count in (ny, nz))
@@ -95,11 +92,24 @@ def shared_grid(fluid: Floats, region: Floats, deliver: _Deliver, team: RankTeam
         (y * shape[2] * _SIDE + in_y) * _SIDE,
         z * _SIDE**2 + in_z,
     ]
-    at = _PagedTrilinear(grid, scale, Pages(own, keepers, groups, peers.rank, team.courier), steps)
+    at = _PagedTrilinear(
+        grid, scale, Pages(_paged(vectors, scale), keepers, groups, peers.rank, team.courier), steps
+    )
     parts: Any = _SharedField(grid, at), SpreadGridNodes(distinct, vectors, peers)
     flow = Flow(*parts)
     flow.__dict__["at"] = at
     return flow
+
+
+def _paged(vectors: Floats, scale: float) -> Floats:
+    """The pages (n, `_SIDE`², 3) of some planes of `vectors`, over their `scale`."""
+    count, ny, nz, _ = vectors.shape
+    pages = np.empty((count, -(-ny // _SIDE), -(-nz // _SIDE), _SIDE, _SIDE, 3), np.float32)
+    padded = np.zeros((pages.shape[1] * _SIDE, pages.shape[2] * _SIDE, 3), np.float32)
+    for own, plane in zip(pages, vectors):
+        np.divide(plane, scale, padded[:ny, :nz])
+        own[:] = padded.reshape(len(own), _SIDE, -1, _SIDE, 3).swapaxes(1, 2)
+    return pages.reshape(-1, _SIDE**2, 3)
 
 
 def _slab(grid: Grid, planes: slice, region: Floats, deliver: _Deliver, peers: Peers) -> Floats:

@@ -68,7 +68,10 @@ def observers_of(
     def travelling(own: Sequence[Swirl], _: Progress) -> list[Travel | None]:
         return [travel_of(flow, hill.points, hill.cell) for hill in own]
 
-    travels, numbering = team.dealt(travelling, hills, silent), nodes.numbering
+    # In a sweep along x, a rank borrows each part of the field once.
+    order, numbering = np.argsort([hill.points[0, 0] for hill in hills]), nodes.numbering
+    swept = team.dealt(travelling, [hills[i] for i in order], silent)
+    travels = [swept[i] for i in np.argsort(order)]
     (vectors,) = numbering.read(
         nodes.values, [np.random.default_rng(0).integers(numbering.total, size=_SAMPLE)]
     )
