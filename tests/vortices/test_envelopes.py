@@ -1,12 +1,11 @@
-"""Vortices that overlap are kept once, whichever ranks have found them."""
+"""A wide vortex round a pair, whose own fit shows neither core."""
+
+from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from afi_core.fields import Knots, SplinePatch
-from afi_core.vortices import on_ranks as merging
 from afi_core.vortices.nesting import Footprint, Vortex, nested_patches
-from thread_ranks import on_ranks
 
 SHAPE = (41, 41, 20)
 KNOTS = Knots(
@@ -26,22 +25,10 @@ def tube(x, radius):
     return Vortex(patch, footprint, None, summits, np.zeros(1), False, False, False, 2.0)
 
 
-ENVELOPE, LEFT, LEFT_AGAIN, RIGHT = (0, 1.9), (-0.7, 0.35), (-0.3, 0.35), (0.7, 0.35)
-
-
-@pytest.mark.parametrize(
-    ("found", "parents"),
-    [
-        ([[ENVELOPE], [LEFT, RIGHT]], [-1, 0, 0]),
-        ([[LEFT], [RIGHT], [ENVELOPE]], [-1, 0, 0]),
-        ([[LEFT, RIGHT], [LEFT_AGAIN], [ENVELOPE]], [-1, 0, 0]),
-        ([[LEFT], [LEFT_AGAIN], [ENVELOPE]], [-1]),
-    ],
-)
-def test_an_envelope_keeps_a_pair_from_other_ranks_but_not_one_core_found_twice(found, parents):
-    def merge(ranks):
-        own = [tube(*each) for each in found[ranks.rank]]
-        return merging._merged(own, [True] * len(own), np.zeros(3), ranks)
-
-    (kept,) = filter(None, on_ranks(len(found), merge))
-    assert [patch.parent for patch in nested_patches(kept)] == parents
+def test_an_envelope_is_the_parent_of_a_pair_and_needs_its_spline_only_for_its_levels():
+    envelope, pair = tube(0, 1.9), [tube(-0.7, 0.35), tube(0.7, 0.35)]
+    hollow = replace(envelope, patch=replace(envelope.patch, coefficients=np.zeros(0)))
+    assert not hollow.enveloping(pair[:1]).encloses(pair[0])
+    patches = nested_patches([*pair, replace(hollow.enveloping(pair), patch=envelope.patch)])
+    assert [patch.parent for patch in patches] == [-1, 0, 0]
+    assert 0.5 < patches[0].levels[-1] < 1 - (1.05 / 1.9) ** 2
