@@ -24,7 +24,6 @@ from .mesh_derivatives import fit_derivative
 from .nodes import GridNodes, MeshNodes, Nodes, coarser_grid, distinct_nodes
 from .numbering import Numbering
 from .plane import FlatGrid, plane_rectangle
-from .ruler import Ruler
 from .scattered import FEWEST_POINTS, fit_scattered
 from .seams import Seam, inspect_seam, runs_on
 from .spline_patch import SplinePatch, patches_from_arrays, patches_to_arrays
@@ -56,7 +55,6 @@ __all__ = [
     "MeshNodes",
     "Nodes",
     "Numbering",
-    "Ruler",
     "Sampled",
     "Seam",
     "Spline",

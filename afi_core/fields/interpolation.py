@@ -101,17 +101,20 @@ class Trilinear:
     """
 
     def __init__(self, field: Field) -> None:
-        self.grid = grid = field.grid
-        self._lower, self._cell = grid.lower[:, None], grid.cell
         rows, strides = as_rows(field.vectors)
         self._scale = float(max(np.fmax.reduce(rows, axis=None), -np.fmin.reduce(rows, axis=None))) or 1.0
         self._shared = rows.dtype == np.float32
         self._rows = rows if self._shared else np.divide(rows, self._scale, np.empty(rows.shape, np.float32))
+        self._lay_out(field.grid, [np.arange(count) * step for count, step in zip(field.grid.shape, strides)])
+
+    def _lay_out(self, grid: Grid, steps: list[Ints]) -> None:
+        """`steps` hold what each node along each axis adds to the number of a row."""
+        self.grid, self._lower, self._cell = grid, grid.lower[:, None], grid.cell
         axes, ends = [], []
-        for nodes, period, repeats, stride in zip(grid.axes, grid.periods, grid.repeats, strides):
+        for nodes, period, repeats, own in zip(grid.axes, grid.periods, grid.repeats, steps):
             x = nodes - nodes[0]
             axes.append((np.append(x, period) if period and not repeats else x) / self._cell)
-            ends.append((np.arange(len(axes[-1]) - 1) + np.arange(2)[:, None]) % len(nodes) * stride)
+            ends.append(own.take(np.arange(len(axes[-1]) - 1) + np.arange(2)[:, None], mode="wrap"))
         self._uneven = {a: Ruler(x / x[-1]) for a, x in enumerate(axes) if np.ptp(np.diff(x)) > 1e-4 * x[1]}
         self._periodic = np.flatnonzero(grid.periodic).tolist()
         cells = np.array([[len(nodes) - 1] for nodes in axes])

@@ -7,7 +7,7 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..fields import SNAP, Field, Flow, Grid, Ruler, Trilinear, distinct_nodes
+from ..fields import SNAP, Field, Flow, Grid, Trilinear, distinct_nodes
 from ..runtime import Floats, Ints
 from .pages import Pages
 from .peers import Peers, anywhere, joined
@@ -34,22 +34,9 @@ class _PagedTrilinear(Trilinear):
     """Of `pages` that hold the vectors over their `scale`. `steps` number the nodes along each axis."""
 
     def __init__(self, grid: Grid, scale: float, pages: Pages, steps: list[Ints]) -> None:
-        self.grid, self._lower, self._cell = grid, grid.lower[:, None], grid.cell
         rows: Any = _Rows(pages)
         self._scale, self._shared, self._rows = scale, False, rows
-        axes = [
-            (np.append(x - x[0], period) if period and not repeats else x - x[0]) / self._cell
-            for x, period, repeats in zip(grid.axes, grid.periods, grid.repeats)
-        ]
-        self._uneven = {a: Ruler(x / x[-1]) for a, x in enumerate(axes) if np.ptp(np.diff(x)) > 1e-4 * x[1]}
-        self._periodic, cells = np.flatnonzero(grid.periodic).tolist(), np.array([[len(x) - 1] for x in axes])
-        self._cells, self._last = cells.astype(np.float32), (cells - 1).astype(np.float32)
-        self._sides = np.array([[x[-1]] for x in axes], np.float32)
-        ends = [
-            own.take(np.add.outer([0, 1], np.arange(count)), mode="wrap")
-            for own, (count,) in zip(steps, cells)
-        ]
-        self._ends, self._starts = np.concatenate(ends, axis=1), np.cumsum(cells, axis=0) - cells
+        self._lay_out(grid, steps)
 
 
 @dataclass(frozen=True, eq=False)

@@ -145,7 +145,7 @@ def find_candidates(
         hills += _hills(nodes, scale, _swirl(nodes, silent), wanted)
     choices, chief = [[AT_REST]] * len(hills), AT_REST.velocity
     if travelling:
-        choices, chief = observers_of(hills, flow, finest, team)
+        choices, chief = observers_of(hills, flow, finest, team, subtask(progress, 0.4, 0.5))
     spread, curled = _lone_seeds(flow.seen_from(chief), finest, strength, unit, team)
     del strength
     lone = np.concatenate([spread, subsample(curled, len(spread)) if brief else curled])
@@ -162,7 +162,7 @@ def find_candidates(
     needs = [hill.turns_needed if brief else 0.0 for hill, *_ in views]
     least = np.maximum(c.PROMINENCE * np.repeat([*needs, 0], [*counts, len(lone)]), c.SLACK * c.TURNS)
     lines = _followed(
-        flow, starts, cells, observers, least, c.SLACK if brief else 1.0, team, subtask(progress, 0.4, 1)
+        flow, starts, cells, observers, least, c.SLACK if brief else 1.0, team, subtask(progress, 0.5, 1)
     )
 
     winding = []

@@ -8,19 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..fields import Flow, Nodes, norm
-from ..runtime import Floats, Progress, silent
+from ..runtime import Floats, Progress, by_crew
 from ..sharing import Team
 from . import constants as c
 from .travel import REFUTED, Travel, travel_of
 
 _REST = np.zeros(3)
 _SAMPLE, _CROWD = 4000, 80  # nodes whose velocities are compared, and how many make a crowd
+_AT_ONCE = 256  # hills in one job
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +63,21 @@ AT_REST = Observer(_REST)
 
 
 def observers_of(
-    hills: Sequence[Swirl], flow: Flow, nodes: Nodes, team: Team
+    hills: Sequence[Swirl], flow: Flow, nodes: Nodes, team: Team, progress: Progress
 ) -> tuple[list[list[Observer]], Floats]:
     """Each hill's frames, and the velocity of the heaviest. Only the first of a `team` has hills."""
 
-    def travelling(own: Sequence[Swirl], _: Progress) -> list[Travel | None]:
-        return [travel_of(flow, hill.points, hill.cell) for hill in own]
+    def travels_of(some: Sequence[Swirl]) -> list[Travel | None]:
+        return [travel_of(flow, hill.points, hill.cell) for hill in some]
+
+    def travelling(own: Sequence[Swirl], progress: Progress) -> list[Travel | None]:
+        first = travels_of(own[:1])  # which prepares the flow's interpolation, once for all forks
+        rest = [own[start : start + _AT_ONCE] for start in range(1, len(own), _AT_ONCE)]
+        return list(chain(first, *by_crew(travels_of, rest, progress)))
 
     # In a sweep along x, a rank borrows each part of the field once.
     order, numbering = np.argsort([hill.points[0, 0] for hill in hills]), nodes.numbering
-    swept = team.dealt(travelling, [hills[i] for i in order], silent)
+    swept = team.dealt(travelling, [hills[i] for i in order], progress)
     travels = [swept[i] for i in np.argsort(order)]
     (vectors,) = numbering.read(
         nodes.values, [np.random.default_rng(0).integers(numbering.total, size=_SAMPLE)]
