@@ -28,7 +28,7 @@ class Courier:
     """
 
     def __init__(self, peers: Peers) -> None:
-        self.readers: dict[str, Callable[..., Any]] = {"question": self._answer, "answer": self._answered}
+        self.readers: dict[str, Callable[..., Any]] = {}
         self._peers, self._done, self._stopped = peers, 0.0, threading.Event()
         self._posted: queue.SimpleQueue[tuple[int, str, tuple[Any, ...]]] = queue.SimpleQueue()
         self._replies: dict[int, Future[Any]] = {}
@@ -50,7 +50,7 @@ class Courier:
     def post(self, rank: int, subject: str, *contents: Any) -> None:
         """It goes at the next meeting. A letter to this rank is read at once."""
         if rank == self._peers.rank:
-            self.readers[subject](*contents)
+            self._read(subject, contents)
         else:
             self._posted.put((rank, subject, contents))
 
@@ -58,7 +58,8 @@ class Courier:
         """What the reader on each of some ranks returns for its question."""
         replies: list[Future[Any]] = [Future() for _ in questions]
         for reply, (rank, question) in zip(replies, questions.items()):
-            self._replies[number := next(self._numbers)] = reply
+            number = next(self._numbers)
+            self._replies[number] = reply
             self.post(rank, "question", self._peers.rank, number, subject, question)
         while wait(replies, 0.1).not_done:
             self.report(0.0)
@@ -70,11 +71,14 @@ class Courier:
         if self._stopped.is_set():
             raise InterruptedError
 
-    def _answer(self, asker: int, number: int, subject: str, question: Any) -> None:
-        self.post(asker, "answer", number, self.readers[subject](question))
-
-    def _answered(self, number: int, answer: Any) -> None:
-        self._replies.pop(number).set_result(answer)
+    def _read(self, subject: str, contents: tuple[Any, ...]) -> None:
+        if subject == "question":
+            asker, number, subject, question = contents
+            self.post(asker, "answer", number, self.readers[subject](question))
+        elif subject == "answer":
+            self._replies.pop(contents[0]).set_result(contents[1])
+        else:
+            self.readers[subject](*contents)
 
     def _serve(self, result: Future[T], progress: Progress) -> None:
         pause, rank, ended = _SOON, self._peers.rank, set[int]()
@@ -94,5 +98,5 @@ class Courier:
             for sender, has_ended, bag in filter(None, news):
                 ended |= {sender} if has_ended else set()
                 for subject, contents in bag:
-                    self.readers[subject](*contents)
+                    self._read(subject, contents)
             pause = _SOON if any(news) else min(2 * pause, _LATE)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -30,7 +31,9 @@ class Pages:
         self._members = sparse.csr_matrix(
             (np.ones(len(others), bool), (groups[others], others)), (groups.max() + 1, len(groups))
         )
-        courier.readers.update(pages=self._own_pages, rows=self._own_rows)
+        # Not methods: a cycle of references would keep the table until the next collection of garbage.
+        courier.readers["pages"] = partial(_kept_pages, self._values, self._slots)
+        courier.readers["rows"] = partial(_kept_rows, self._values, self._slots)
 
     def take(self, pages: Ints, rows: Ints) -> Floats:
         """Some `rows` of some `pages`, which broadcast. It may wait for the courier."""
@@ -68,9 +71,13 @@ class Pages:
             self._values[self._own + free[keepers == rank]] = answer
         self._slots[lacking], self._tenants[free] = self._own + free, lacking
 
-    def _own_pages(self, pages: Ints) -> Floats:
-        return self._values[self._slots[pages]]
 
-    def _own_rows(self, numbers: Ints) -> Floats:
-        pages = numbers // self._length
-        return self._rows.take(numbers + (self._slots.take(pages) - pages) * self._length, axis=0)
+def _kept_pages(values: Floats, slots: Ints, pages: Ints) -> Floats:
+    return values[slots[pages]]
+
+
+def _kept_rows(values: Floats, slots: Ints, numbers: Ints) -> Floats:
+    """Those with these `numbers`, which count through all pages."""
+    _, length, columns = values.shape
+    pages = numbers // length
+    return values.reshape(-1, columns).take(numbers + (slots.take(pages) - pages) * length, axis=0)

@@ -111,6 +111,21 @@ def outlines(flow, team):
     return [(c.lead, c.points.tobytes(), c.cell.tobytes(), c.observer.tobytes()) for c in candidates]
 
 
+@pytest.mark.parametrize("room", [0, 1 << 16])
+def test_more_ranks_than_planes_and_little_room_for_borrowing(room, monkeypatch):
+    monkeypatch.setattr("afi_core.sharing.pages._ROOM", room)
+    data, points = image(abc, (3, 70, 40)), np.random.default_rng(0).uniform(0, 1, (500, 3))
+    expected = open_source(data, {}).flow().at(points)
+
+    def read(ranks):
+        flow = open_source(piece_of(data, ranks), {}).shared_flow(silent)
+        return flow.run(lambda _: np.vstack([*map(flow.exact.at, np.split(points, [1, 2, 9]))]), silent)
+
+    assert np.isfinite(expected).any()
+    for vectors in on_ranks(4, read):
+        np.testing.assert_array_equal(vectors, expected)
+
+
 def test_a_rank_gets_only_the_cells_of_its_window_and_the_bricks_that_it_reads(monkeypatch):
     monkeypatch.setattr("afi_core.fields.brick_layout._GROUP", 2)
     data, exchange, received = mesh(linear), spread_mesh.exchange_blocks, [[], []]
