@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..fields import nearest_image, norm
 from ..runtime import Flags, Floats
 from ..surfaces import subsample
 from . import constants as c
 from .candidates import Candidate, Lead
 from .outcomes import Explored
-from .window import in_one_piece, window_round
+from .window import window_round
 
 _PROBES = 16  # points that stand for a candidate
-_LOOK_AHEAD = 24  # candidates among which a spare core may choose
 
 
 class Agenda:
     """A candidate is dropped once most of it lies where its kind of lead has been followed up."""
 
     def __init__(self, candidates: Iterable[Candidate], periods: Floats) -> None:
-        self._periods = periods
+        self.periods = periods
         self._waiting: list[Candidate] = []
         self._probes: Floats = np.zeros((0, _PROBES, 3))
         self._settled: Flags = np.zeros((0, _PROBES), bool)
@@ -47,17 +45,9 @@ class Agenda:
     def first(self) -> Candidate | None:
         return self._waiting[0] if self._waiting else None
 
-    def next_beside(self, begun: Collection[Candidate]) -> Candidate | None:
-        """One that is soon to come, and if possible clear of those that are `begun`, which may settle it."""
-        soon, probes = self._waiting[:_LOOK_AHEAD], self._probes[:_LOOK_AHEAD]
-        left = np.array([candidate not in begun for candidate in soon], bool)
-        clear = left.copy()
-        for candidate in begun:
-            points = in_one_piece(subsample(candidate.points, 500), self._periods)[0]
-            spread = np.linalg.cholesky(np.cov(points.T, bias=True) + candidate.cell @ candidate.cell.T)
-            offsets = nearest_image(probes - points.mean(axis=0), self._periods)
-            clear &= np.median(norm(offsets @ np.linalg.inv(spread).T), axis=1) > 2
-        return soon[int(np.argmax(clear if clear.any() else left))] if left.any() else None
+    def soon(self, count: int) -> list[Candidate]:
+        """The first few, in their order."""
+        return self._waiting[:count]
 
     def joined(self, candidate: Candidate) -> Floats:
         """Its points, with those of the waiting candidates of its kind that mostly lie among them."""
@@ -88,7 +78,7 @@ class Agenda:
         self._settled[self._waiting.index(candidate)] = True
         new = list(explored)
         if candidate.lead in (Lead.TORUS, Lead.NEIGHBOUR):
-            window = window_round(candidate.points, candidate.cell, 0.0, self._periods, np.inf)
+            window = window_round(candidate.points, candidate.cell, 0.0, self.periods, np.inf)
             new.append(Explored(window.knots, window.distance < 2, [candidate.lead]))
         self._explored += new
         self._settle(new, len(self._waiting))

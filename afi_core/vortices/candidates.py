@@ -59,6 +59,11 @@ class Candidate:
         """Its points, without those of a hill's streamlines, which may run on into another vortex."""
         return self.origin.hill.points if self.origin else self.points
 
+    @property
+    def box(self) -> Floats:
+        """The corners (2, 3) round its points."""
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
     def is_left_out(self, holds: Callable[[Floats], Flags]) -> bool:
         """Whether this is a hill's first trial, and the vortex that it led to hardly `holds` the hill."""
         return bool(self.origin and not self.again and holds(self.origin.hill.seeds).mean() < c.SOME)

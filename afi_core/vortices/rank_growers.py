@@ -51,7 +51,7 @@ class RankGrowers:
             rank, self._count = int(self._idle.argmax()), self._count + 1
             self._idle[rank] -= 1
             self._jobs[self._count] = rank, job
-        box = np.array([candidate.points.min(axis=0), candidate.points.max(axis=0)])
+        box = candidate.box
         nearby = near(vortices, box + np.outer([-1, 1], box[1] - box[0]))
         self._courier.post(rank, "grow", self._count, candidate, nearby)
         return job

@@ -5,28 +5,49 @@ vortices found meanwhile leave them as they are, so the results do not depend on
 from __future__ import annotations
 
 from concurrent.futures import Future
-from dataclasses import replace
-from functools import partial
-from typing import Callable, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Callable
 
 import numpy as np
 
+from ..fields import nearest_image, norm
+from ..runtime import Floats
 from ..surfaces import subsample
 from .agenda import Agenda
 from .candidates import Candidate, Lead
 from .growers import Growers
-from .nesting import Vortex, in_any
+from .nesting import Vortex, in_any, near
 from .outcomes import Outcome
 from .verdict import Rejection
+from .window import in_one_piece
 
-_AHEAD = 16  # outcomes for each spare core that may wait for their turn, at some 1 MB each
+_AHEAD = 64  # candidates among which a spare core may choose. An outcome that waits takes about 1 MB
+_REACH = 2.0  # standard deviations of a candidate's points, within which its vortex is expected
 
 
-class _Trial(NamedTuple):
-    """A candidate as it was `placed` among the vortices. Both that and the `job` are None if it was not."""
+@dataclass(eq=False)
+class _Trial:
+    """A candidate as it was `placed` among the vortices, if it was, and its `job` once that has begun."""
 
     placed: Candidate | None
-    job: Future[Outcome] | None
+    periods: Floats
+    job: Future[Outcome] | None = None
+
+    def may_take(self, points: Floats) -> float:
+        """The share of some `points` (n, 3) that its vortex has taken, or is expected to."""
+        if self.job and self.job.done():
+            result = None if self.job.exception() else self.job.result().result
+            return float(result.footprint.holds(points).mean()) if isinstance(result, Vortex) else 0.0
+        middle, measure = self._ellipsoid
+        return float((norm(nearest_image(points - middle, self.periods) @ measure) < _REACH).mean())
+
+    @cached_property
+    def _ellipsoid(self) -> tuple[Floats, Floats]:
+        assert self.placed
+        points, cell = in_one_piece(subsample(self.placed.points, 500), self.periods)[0], self.placed.cell
+        spread = np.linalg.cholesky(np.cov(points.T, bias=True) + cell @ cell.T)
+        return points.mean(axis=0), np.linalg.inv(spread).T
 
 
 class Trials:
@@ -34,41 +55,68 @@ class Trials:
 
     def __init__(self, agenda: Agenda, growers: Growers) -> None:
         self._agenda, self._growers = agenda, growers
-        self._begun: dict[Candidate, _Trial] = {}
+        self._trials: dict[Candidate, _Trial] = {}
+        self._vortices: set[Vortex] = set()
 
     def outcome(self, candidate: Candidate, vortices: list[Vortex], tick: Callable[[], None]) -> Outcome:
         """That of the agenda's first `candidate`, among the `vortices`. `tick` is called meanwhile."""
-        for other in [other for other in self._begun if other not in self._agenda]:
-            self._drop(other)
+        self._revise(vortices)
         placed = self._placed(candidate, vortices)
         if placed is None:
             return Outcome(Rejection.KNOWN)
-        if candidate in self._begun and not _same(self._begun[candidate].placed, placed):
-            self._drop(candidate)
         while True:
-            if candidate not in self._begun:
-                self._begin(candidate, placed, vortices)
-            job = self._begun[candidate].job
-            assert job
+            trial = self._trial(candidate, placed)
+            job = trial.job = trial.job or self._growers.start(placed, vortices)
             while not job.done():
                 self._look_ahead(vortices)
                 self._growers.wait()
                 tick()
-            del self._begun[candidate]
+            del self._trials[candidate]
             if outcome := job.result().among(vortices, placed.inner):
                 return outcome
 
-    def _look_ahead(self, vortices: list[Vortex]) -> None:
-        while self._growers.free and len(self._begun) <= _AHEAD * (self._growers.size - 1):
-            if not (candidate := self._agenda.next_beside(self._begun)):
-                return
-            self._begin(candidate, self._placed(candidate, vortices), vortices)
+    def _revise(self, vortices: list[Vortex]) -> None:
+        """Drop the trials that are settled, or that the latest `vortices` have changed."""
+        changed, self._vortices = list(self._vortices.symmetric_difference(vortices)), set(vortices)
+        for candidate in list(self._trials):
+            if candidate not in self._agenda:
+                self._drop(candidate)
+            elif changed and near(changed, candidate.box):
+                self._trial(candidate, self._placed(candidate, vortices))
 
-    def _begin(self, candidate: Candidate, placed: Candidate | None, vortices: list[Vortex]) -> None:
-        self._begun[candidate] = _Trial(placed, self._growers.start(placed, vortices) if placed else None)
+    def _look_ahead(self, vortices: list[Vortex]) -> None:
+        while self._growers.size > 1 and self._growers.free and (trial := self._safest(vortices)):
+            assert trial.placed
+            trial.job = self._growers.start(trial.placed, vortices)
+
+    def _safest(self, vortices: list[Vortex]) -> _Trial | None:
+        """The first trial to begin that no earlier one is likely to settle or change, or the least likely."""
+        earlier: list[_Trial] = []
+        safest, least = None, np.inf
+        for candidate in self._agenda.soon(max(_AHEAD, 4 * self._growers.size)):
+            trial = self._trials.get(candidate) or self._trial(candidate, self._placed(candidate, vortices))
+            if trial.placed is None:
+                continue
+            if trial.job is None:
+                points, risk = subsample(trial.placed.points, 100), 0.0
+                for other in earlier:
+                    if (risk := max(risk, other.may_take(points))) >= least:
+                        break
+                if not risk:
+                    return trial
+                if risk < least:
+                    safest, least = trial, risk
+            earlier.append(trial)
+        return safest
+
+    def _trial(self, candidate: Candidate, placed: Candidate | None) -> _Trial:
+        """The one that it has, if that was `placed` alike, and else a new one."""
+        if candidate in self._trials and not _same(self._trials[candidate].placed, placed):
+            self._drop(candidate)
+        return self._trials.setdefault(candidate, _Trial(placed, self._agenda.periods))
 
     def _drop(self, candidate: Candidate) -> None:
-        if job := self._begun.pop(candidate).job:
+        if job := self._trials.pop(candidate).job:
             self._growers.drop(job)
 
     def _placed(self, candidate: Candidate, vortices: list[Vortex]) -> Candidate | None:
@@ -84,7 +132,7 @@ class Trials:
         return candidate.outside(partial(in_any, vortices)) if vortices else candidate
 
 
-def _same(one: Candidate | None, other: Candidate) -> bool:
-    if one is None:
-        return False
+def _same(one: Candidate | None, other: Candidate | None) -> bool:
+    if one is None or other is None:
+        return one is other
     return (one.inner, one.held) == (other.inner, other.held) and np.array_equal(one.points, other.points)
