@@ -8,10 +8,13 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..runtime import Floats, Ints
+from ..runtime import Floats, Ints, available_memory
 from .courier import Courier
 
-_ROOM = 1 << 28  # bytes for borrowed pages
+
+def _room() -> int:
+    """Bytes for borrowed pages. Streamlines that must ask for their rows take several times as long."""
+    return int(available_memory() / 4)
 
 
 class Pages:
@@ -23,7 +26,7 @@ class Pages:
     def __init__(self, own: Floats, keepers: Ints, groups: Ints, rank: int, courier: Courier) -> None:
         self._keepers, self._groups, self._courier, self._lock = keepers, groups, courier, threading.Lock()
         self._own, (_, self._length, columns) = len(own), own.shape
-        self._room = min(_ROOM // (own.itemsize * self._length * columns), len(keepers) - len(own))
+        self._room = min(_room() // (own.itemsize * self._length * columns), len(keepers) - len(own))
         self._values = np.zeros((max(len(own) + self._room, 1), self._length, columns), own.dtype)
         self._values[: len(own)], self._rows = own, self._values.reshape(-1, columns)
         self._slots = np.where(keepers == rank, np.cumsum(keepers == rank) - 1, -1)

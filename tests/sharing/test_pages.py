@@ -13,7 +13,7 @@ TABLE = np.random.default_rng(0).random((120, 7, 3))
 
 @pytest.mark.parametrize("room", [0, 20, 120])
 def test_near_and_scattered_rows(room, monkeypatch):
-    monkeypatch.setattr(pages, "_ROOM", room * TABLE[0].nbytes)
+    monkeypatch.setattr(pages, "_room", lambda: room * TABLE[0].nbytes)
     keepers = np.random.default_rng(1).integers(2, size=len(TABLE))  # the third rank keeps none
 
     def read(ranks):

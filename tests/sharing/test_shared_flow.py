@@ -113,7 +113,7 @@ def outlines(flow, team):
 
 @pytest.mark.parametrize("room", [0, 1 << 16])
 def test_more_ranks_than_planes_and_little_room_for_borrowing(room, monkeypatch):
-    monkeypatch.setattr("afi_core.sharing.pages._ROOM", room)
+    monkeypatch.setattr("afi_core.sharing.pages._room", lambda: room)
     data, points = image(abc, (3, 70, 40)), np.random.default_rng(0).uniform(0, 1, (500, 3))
     expected = open_source(data, {}).flow().at(points)
 
