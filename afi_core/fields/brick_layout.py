@@ -11,7 +11,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..runtime import Array, Floats, Ints
+from ..runtime import Array, Floats, Ints, blas_threads
 from .nodes import MeshNodes
 
 SIDE = 8  # cells along each side of a brick
@@ -37,6 +37,7 @@ class BrickLayout:
     first: Ints
 
     @classmethod
+    @blas_threads(1)  # older OpenBLAS rounds the cells' axes by its number of threads
     def of(cls, nodes: MeshNodes) -> BrickLayout:
         """The same, to the bit, however the `nodes` are spread over ranks."""
         numbering, join = nodes.numbering, nodes.numbering.joined

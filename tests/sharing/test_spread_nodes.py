@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from afi_core import Field, Grid
 from afi_core.fields import GridNodes, MeshNodes
-from afi_core.runtime import silent
+from afi_core.runtime import blas_threads, silent
 from afi_core.sharing.spread_nodes import SpreadGridNodes, SpreadMeshNodes
 from afi_core.vortices.candidates import _swirl
 from afi_core.vortices.node_hills import hills_on
@@ -65,7 +65,8 @@ def test_on_a_mesh(cuts):
     touching = sparse.csr_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (len(places),) * 2)
     touching += touching.T + sparse.identity(len(places))
     box = np.array([[0.1, 1.9], [-1, 3], [-1, 3]])
-    expected = described(MeshNodes(places, vectors, touching).within(box, np.zeros(3)))
+    with blas_threads(1):  # as in the search, and on the ranks
+        expected = described(MeshNodes(places, vectors, touching).within(box, np.zeros(3)))
 
     def spread(ranks):
         low, high = cuts[ranks.rank : ranks.rank + 2]
