@@ -1,6 +1,6 @@
 """Vector fields on grids: interpolation, derivatives and periodic seams."""
 
-from .brick_layout import BrickLayout, mapped
+from .brick_layout import BrickLayout
 from .bricks import Bricks
 from .bsplines import Knots, quadratics
 from .components import (
@@ -29,7 +29,7 @@ from .seams import Seam, inspect_seam, runs_on
 from .spline_patch import SplinePatch, patches_from_arrays, patches_to_arrays
 from .stencils import STENCIL_REACH, is_chebyshev, is_even, smoothing_reach
 from .unwrapping import nearest_image, unwrap
-from .vectors import dot, norm, unit
+from .vectors import dot, norm, rotate, unit
 
 __all__ = [
     "BASES",
@@ -77,7 +77,6 @@ __all__ = [
     "is_even",
     "lambda2",
     "laplacian",
-    "mapped",
     "nearest_image",
     "norm",
     "patches_from_arrays",
@@ -86,6 +85,7 @@ __all__ = [
     "q_criterion",
     "quadratics",
     "resample",
+    "rotate",
     "runs_on",
     "smooth",
     "smoothing_reach",

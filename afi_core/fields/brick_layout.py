@@ -13,6 +13,7 @@ import numpy as np
 
 from ..runtime import Array, Floats, Ints, blas_threads
 from .nodes import MeshNodes
+from .vectors import rotate
 
 SIDE = 8  # cells along each side of a brick
 _MOST_NODES = 100  # of the mesh in a brick, so that each has five of the brick's cells or more
@@ -49,7 +50,7 @@ class BrickLayout:
         some = join(np.ascontiguousarray(density[-numbering.first % step :: step]))
         units = _round_axes(some)
         units /= np.sqrt(np.median(np.einsum("ia,nia->n", units, some @ units)) / 3)
-        places = mapped(np.linalg.inv(units), places)
+        places = rotate(places, np.linalg.inv(units).T)
         start = join(places.min(axis=0, initial=np.inf)[None]).min(axis=0)
         extent = join(places.max(axis=0, initial=-np.inf)[None]).max(axis=0) - start
         axes = units * extent
@@ -78,11 +79,6 @@ class BrickLayout:
         """Those (9³ n, 3) of the bricks of some `leaves`, in the measure of `units`."""
         places = self.lower[leaves, None] + self.sides[leaves, None] * _STEPS
         return (places * self.extent + self.start).reshape(-1, 3)
-
-
-def mapped(matrix: Floats, points: Floats) -> Floats:
-    """`points @ matrix.T`, with a rounding that does not depend on the other points."""
-    return points[:, :1] * matrix[:, 0] + points[:, 1:2] * matrix[:, 1] + points[:, 2:] * matrix[:, 2]
 
 
 def _round_axes(density: Floats) -> Floats:

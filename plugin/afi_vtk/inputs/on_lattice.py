@@ -22,6 +22,7 @@ from afi_core.fields import (
     is_chebyshev,
     laplacian,
     norm,
+    rotate,
     smooth,
     smoothing_reach,
 )
@@ -271,11 +272,6 @@ def _fastest(vectors: Floats, inside: Sequence[Flags]) -> float:
     chosen = np.outer(inside[0], inside[2])
     speeds = (norm(vectors[:, y].astype(float))[chosen] for y in np.flatnonzero(inside[1]))
     return max((float(np.fmax.reduce(plane, initial=0.0)) for plane in speeds), default=0.0)
-
-
-def rotate(vectors: Floats, matrix: Floats) -> Floats:
-    """`vectors @ matrix`, with a rounding that does not depend on how many vectors there are."""
-    return vectors[..., :1] * matrix[0] + vectors[..., 1:2] * matrix[1] + vectors[..., 2:] * matrix[2]
 
 
 def _still_regions(vectors: Floats) -> Flags:

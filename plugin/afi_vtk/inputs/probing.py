@@ -7,7 +7,7 @@ from typing import Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-from afi_core.fields import mapped
+from afi_core.fields import rotate
 from afi_core.runtime import Flags, Floats, Ints
 
 from .. import vtk_api as vtk
@@ -51,7 +51,7 @@ class OrderedProbe:
     def __init__(
         self, grid: vtk.vtkUnstructuredGrid, cells: Ints, points: Floats, values: Floats, matrix: Floats
     ) -> None:
-        mesh = _split(_with(grid, mapped(matrix, points), values), cells)
+        mesh = _split(_with(grid, rotate(points, matrix.T), values), cells)
         self._types, self._cells = vtk.cell_types(mesh).copy(), incidence(mesh)
         self._points, self._values = points_of(mesh), values_of(mesh.GetPointData().GetArray("values")).copy()
         self._inverse = np.linalg.inv(matrix)
@@ -78,7 +78,7 @@ class OrderedProbe:
         return _probe_of(self._mesh_of(near))(places)
 
     def _both_ways(self, places: Floats) -> Floats:
-        return np.hstack([places, mapped(self._inverse, places)])
+        return np.hstack([places, rotate(places, self._inverse.T)])
 
     def _mesh_of(self, chosen: Ints) -> vtk.vtkUnstructuredGrid:
         """These cells in order, each once, though the pieces of a mesh may repeat some."""
