@@ -19,7 +19,7 @@ from .fill_values import Fill, suspected_fills
 from .flow import Flow, Sampled
 from .grid import Frame, Grid
 from .interpolation import SNAP, Spline, Trilinear, interpolate, resample
-from .layout import doubled
+from .layout import copy_into, doubled
 from .mesh_derivatives import fit_derivative
 from .nodes import GridNodes, MeshNodes, Nodes, coarser_grid, distinct_nodes
 from .numbering import Numbering
@@ -64,6 +64,7 @@ __all__ = [
     "basis_vectors",
     "better_arrangement",
     "coarser_grid",
+    "copy_into",
     "curl",
     "distinct_nodes",
     "dot",

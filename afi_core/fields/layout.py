@@ -10,9 +10,16 @@ from ..runtime import Array, Floats, Ints
 def doubled(values: Array) -> Floats:
     """A copy in double precision, with z fastest."""
     result = np.empty(values.shape)
-    for y in range(values.shape[1]):  # a plane at a time stays in cache, should this transpose them
-        result[:, y] = values[:, y]
+    copy_into(result, values)
     return result
+
+
+def copy_into(target: Array, values: Array) -> None:
+    """`target[...] = values`, three times as fast if that transposes them."""
+    # A plane at a time stays in cache, and a component at a time gives NumPy long inner loops.
+    for y, *component in np.ndindex(values.shape[1], *values.shape[3:]):
+        index = (slice(None), y, slice(None), *component)
+        target[index] = values[index]
 
 
 def packed(values: Array) -> Array:

@@ -9,7 +9,19 @@ from ..runtime import Floats
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Dot products along the last axis."""
-    return np.einsum("...i,...i->...", a, b)
+    a, b = np.asarray(a), np.asarray(b)
+    if not (_in_threes(a) and _in_threes(b)):
+        return np.einsum("...i,...i->...", a, b)
+    with np.errstate(invalid="ignore", over="ignore"):
+        total = a[..., 0] * b[..., 0]
+        total += a[..., 2] * b[..., 2]
+        total += a[..., 1] * b[..., 1]
+    return total
+
+
+def _in_threes(vectors: Floats) -> bool:
+    """Whether `einsum` would start a loop for each vector, which takes three times as long as the sum."""
+    return vectors.ndim > 1 and vectors.shape[-1] == 3 and vectors.dtype == float and vectors.strides[-1] == 8
 
 
 def norm(vectors: Floats) -> Floats:

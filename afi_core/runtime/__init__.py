@@ -11,7 +11,7 @@ from .memory import available_memory, other_ranks_idle, require_memory
 from .old_paths import forward_old_paths
 from .progress import Progress, silent, subtask
 from .storage import load_arrays, save_arrays
-from .threads import cores, in_parallel, workers
+from .threads import cores, in_parallel, row_workers, workers
 
 __all__ = [
     "Array",
@@ -37,6 +37,7 @@ __all__ = [
     "openblas",
     "other_ranks_idle",
     "require_memory",
+    "row_workers",
     "save_arrays",
     "shared_zeros",
     "silent",

@@ -9,7 +9,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, Callable, TypeVar
 
+import numpy as np
+
 from .allocation import allotted_cores
+from .arrays import Array
 from .blas import blas_threads
 from .memory import sharing_memory
 
@@ -62,6 +65,23 @@ def workers(limit: int | None = None) -> Iterator[Callable[..., list[Any]]]:
                 future.cancel()
 
     with blas_threads(1), ThreadPoolExecutor(count, "", limit_cores, (allowed // count,)) as pool:
+        yield run
+
+
+@contextmanager
+def row_workers(count: int) -> Iterator[Callable[[Callable[[Array], Array], Array], Array]]:
+    """A `map(function, rows)` for up to `count` rows, each of which takes milliseconds and starts no threads.
+
+    The caller works too: one more thread than cores is slow to find a core, each time that it wakes.
+    """
+    count = min(cores(), count)
+
+    def run(function: Callable[[Array], Array], rows: Array) -> Array:
+        own, *others = np.array_split(rows, min(count, len(rows)))
+        futures = [pool.submit(function, some) for some in others]
+        return np.concatenate([function(own), *(future.result() for future in futures)])
+
+    with blas_threads(1), ThreadPoolExecutor(max(count - 1, 1)) as pool:
         yield run
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..fields import Field, Grid
-from ..runtime import Floats, matmul, workers
+from ..runtime import Floats, blas_threads, matmul, workers
 from .basis import waves
 from .operator import Operator
 
@@ -26,6 +26,7 @@ class Assembly:
     reach: float = np.inf
 
     @classmethod
+    @blas_threads(1)
     def near(cls, operator: Operator) -> Assembly:
         """The cheapest matrix that is close enough to the operator's to precondition it.
 

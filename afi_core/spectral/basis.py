@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..fields import Grid
-from ..runtime import Flags, Floats, Numbers, matmul
+from ..runtime import Flags, Floats, Numbers, blas_threads, matmul
 
 
 def waves(phase: Floats, order: int) -> tuple[Floats, Floats]:
@@ -23,6 +23,7 @@ def waves(phase: Floats, order: int) -> tuple[Floats, Floats]:
     return values, slopes
 
 
+@blas_threads(1)  # more gain little on thin products, and then spin for longer than those took
 def along_axes(matrices: list[Floats], cube: Floats) -> Floats:
     """Apply one matrix along each axis of `cube`."""
     x, y, z = matrices

@@ -1,7 +1,7 @@
 """The smallest eigenpairs of an operator: which path to take, and when to believe the answer.
 
 Both paths run the same iteration on the exact, matrix-free product, and differ in the preconditioner.
-"matrix-free" uses the diagonal, which is enough for rough fields. "direct" uses a Cholesky factor, which
+"matrix-free" uses a polynomial, which is enough for rough fields. "direct" uses a Cholesky factor, which
 smooth fields need. Either way the residuals are checked in double precision.
 """
 
@@ -9,21 +9,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Callable
 
 import numpy as np
 
 from ..errors import AfiError
-from ..runtime import Floats, Progress, available_memory, require_memory, silent, subtask, workers
+from ..runtime import Floats, Progress, available_memory, require_memory, row_workers, silent, subtask
 from .assembly import Assembly
+from .chebyshev import Chebyshev
 from .cholesky import Cholesky
 from .davidson import davidson_steps
 from .operator import Operator
 
 ZERO_EIGENVALUE = 2e-14  # an eigenvalue of Â below this is rounding error
 _SMALL = 600  # modes up to which LAPACK's dense solver is the fastest
-_MOST_STEPS = 6000  # of the matrix-free path
+_MOST_STEPS = 2000  # of the matrix-free path
 # Of the diagonal: the least that keeps a factor positive.
 _SHIFTS: dict[type[np.floating], float] = {np.float32: 3e-7, np.float64: 1e-14}
 
@@ -67,8 +69,9 @@ def smallest_eigenpairs(
     budget = np.inf
     if path == "auto" and 4.4 * assembly.entries < available_memory():
         # In steps of the iteration, whose thin products run at about half the speed of a factorisation.
-        budget = assembly.cost / (2 * count * operator.product_cost)
-    if path != "direct" and budget > 300:
+        # The preconditioner costs as much as the exact product.
+        budget = assembly.cost / (4 * count * operator.product_cost)
+    if path != "direct" and budget > 100:
         pairs = _matrix_free(operator, diagonal, vectors, tolerance, budget, subtask(progress, 0.0, 0.3))
         if pairs.converged or budget == np.inf:
             return pairs
@@ -108,29 +111,29 @@ def _matrix_free(
     count, taken = len(vectors), 0
     shift, most_shift = 0.0, 0.8 * float(diagonal.min())
 
-    def precondition(residuals: Floats) -> Floats:
-        """Davidson's: the diagonal less the lowest Ritz value, as far as that leaves it well above zero."""
-        return residuals / (diagonal - shift).astype(residuals.dtype)
-
     def hopeless(values: Floats) -> bool:
         nonlocal taken, shift
         taken += 1
+        # Davidson's: the lowest Ritz value, as far as that leaves the diagonal well above zero.
         shift = min(max(float(values[0]), 0.0), most_shift)
-        progress(taken / (taken + 100))
+        progress(taken / (taken + 35))
         # The steps needed go as the square root of the condition number, and Ritz values only fall.
-        return taken >= min(budget, _MOST_STEPS) or budget * np.sqrt(max(values[0], ZERO_EIGENVALUE)) < 2
+        return taken >= min(budget, _MOST_STEPS) or budget * np.sqrt(max(values[0], ZERO_EIGENVALUE)) < 0.7
 
-    with workers(count) as run:
+    with row_workers(count) as run:
+        chebyshev = Chebyshev(operator, diagonal)
 
-        def apply(rows: Floats) -> Floats:
-            return np.concatenate(run(operator.apply, rows[:, None]))
+        def precondition(rows: Floats) -> Floats:
+            return run(partial(chebyshev.solve, shift=shift), rows)
 
         dtype: type[np.floating] = np.float32
         while True:
-            steps = davidson_steps(apply, precondition, vectors.astype(dtype), count, 8 * count)
+            steps = davidson_steps(
+                partial(run, operator.apply), precondition, vectors.astype(dtype), count, 8 * count
+            )
             # Rounding builds up in single precision, so its basis is renewed now and then.
             floor = 1e-7 if dtype is np.float32 else ZERO_EIGENVALUE
-            pairs = _iterate(islice(steps, 400), tolerance, "matrix-free", hopeless, floor)
+            pairs = _iterate(islice(steps, 150), tolerance, "matrix-free", hopeless, floor)
             vectors = pairs.vectors
             if (pairs.converged and dtype is np.float64) or (not pairs.converged and hopeless(pairs.values)):
                 return Eigenpairs(pairs.values, vectors.astype(float), pairs.converged, pairs.path)

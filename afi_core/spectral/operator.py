@@ -7,18 +7,22 @@ data's grid enters once.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import copy
+import threading
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ..fields import Field
-from ..runtime import Floats, Ints, matmul
+from ..runtime import Floats, Ints, blas_threads, workers
 from .basis import Basis, along_axes, waves
+from .product import Product
 
-# Nodes at a time in a product. More would leave the cache; with fewer, threads wait for each other's Python.
-_CHUNK = 100_000
+_UPPER = tuple(combinations_with_replacement(range(3), 2))
+_preparing = threading.Lock()  # threads that begin at once share one `Product`
+_COARSE = 2.55  # nodes an axis over the order. With 2 the product is a fifth off, and with 4 it is exact
 
 
 class Operator:
@@ -29,6 +33,7 @@ class Operator:
     Points without data add nothing to T.
     """
 
+    @blas_threads(1)
     def __init__(
         self,
         field: Field,
@@ -41,34 +46,52 @@ class Operator:
         top = basis.wavenumbers.max()
         even = np.ndim(diffusion) == 0
         self.added = (diffusion if even else 0.0) * (basis.wavenumbers / top) ** 2  # on the diagonal
-        nodes, gather = zip(*(_quadrature(basis, axis, field.grid.axes[axis]) for axis in range(3)))
+        gather = self._move_to_nodes(field.grid.axes, [4 * degree + 1 for degree in basis.degrees])
         v = np.moveaxis(field.vectors, -1, 0).copy()
         v[:, ~field.valid] = 0.0
         power = float(np.vdot(v, v)) / max(int(field.valid.sum()), 1) or 1.0
         self.scale = float(power * top**2)
-        self._tensor = np.empty((3, 3, *map(len, nodes)))
-        for i, j in zip(*np.triu_indices(3)):
+
+        self._tensor = np.empty((3, 3, *map(len, self._nodes)))
+
+        def fill(pair: tuple[int, int]) -> None:
+            i, j = pair
             product = v[i] * v[j]
             if guide is not None:
                 product += power * guide[..., i] * guide[..., j]
-            gathered = along_axes(list(gather), product) / (power * field.grid.size)
-            self._tensor[i, j] = self._tensor[j, i] = gathered
-        if not even:
-            self._tensor[range(3), range(3)] += (
-                along_axes(list(gather), np.asarray(diffusion)) / field.grid.size
-            )
+            if i == j and not even:
+                product += power * diffusion
+            self._tensor[i, j] = self._tensor[j, i] = along_axes(gather, product) / (power * field.grid.size)
+
+        with workers() as run:
+            run(fill, _UPPER)
         self.absorption = absorption
-        self._weight = None if absorption is None else along_axes(list(gather), absorption) / field.grid.size
-        # For each axis, [differentiated?, node, function].
-        self.axes = [np.stack(basis.axis(a, nodes[a])) / np.array([1, top])[:, None, None] for a in range(3)]
+        self._weight: Floats | None = (
+            None if absorption is None else along_axes(gather, absorption) / field.grid.size
+        )
         self._modes = np.flatnonzero(basis.kept)
-        self._products: dict[np.dtype, _Product] = {}
+
+    def coarsened(self) -> Operator:
+        """One within about a tenth of this, for a quarter of the work. It need not be positive.
+
+        It has too few nodes, so T's shortest waves are confused. They couple only opposite short modes.
+        """
+        coarse = copy.copy(self)
+        counts = [int(_COARSE * degree) + 1 for degree in self.basis.degrees]
+        gather = coarse._move_to_nodes(self._nodes, counts)
+        coarse._tensor = np.empty((3, 3, *map(len, coarse._nodes)), np.float32)
+        for i, j in _UPPER:
+            coarse._tensor[i, j] = coarse._tensor[j, i] = along_axes(gather, self._tensor[i, j])
+        coarse._weight = None if self._weight is None else along_axes(gather, self._weight)
+        return coarse
 
     @cached_property
     def diagonal(self) -> Floats:
         total = sum(
             along_axes([(self.axes[a][row[a]] * self.axes[a][column[a]]).T for a in range(3)], values)
+            * (1 + (row != column).any())
             for row, column, values in self.terms()
+            if row.argmax() <= column.argmax()  # T is symmetric
         )
         return np.ravel(total)[self._modes] + self.added
 
@@ -76,12 +99,13 @@ class Operator:
     def product_cost(self) -> float:
         """Floating-point operations in one product, about."""
         (_, gx, a), (_, gy, b), (_, gz, c) = (axis.shape for axis in self.axes)
-        return 12.0 * a * gz * (b * c + gy * b + gx * gy)
+        return 4.0 * a * gz * (2 * b * c + 3 * gy * b + 3 * gx * gy)
 
     def apply(self, vectors: Floats) -> Floats:
         """Â times each row of `vectors` (k, n), in their precision."""
-        if vectors.dtype not in self._products:
-            self._products[vectors.dtype] = _Product(self.axes, self._tensor, self._weight, vectors.dtype)
+        with _preparing:
+            if vectors.dtype not in self._products:
+                self._products[vectors.dtype] = Product(self.axes, self._tensor, self._weight, vectors.dtype)
         product, result = self._products[vectors.dtype], np.empty_like(vectors)
         cube = np.zeros(self.basis.shape, vectors.dtype)
         for vector, row in zip(vectors, result):
@@ -98,50 +122,28 @@ class Operator:
         if self._weight is not None:
             yield np.zeros(3, int), np.zeros(3, int), self._weight
 
+    def _move_to_nodes(self, points: Sequence[Floats], counts: Sequence[int]) -> list[Floats]:
+        """Take up to `counts` nodes, and give the matrices that move weights there from the `points`."""
+        basis = self.basis
+        self._nodes, gather = zip(*(_quadrature(basis, a, points[a], counts[a]) for a in range(3)))
+        units = np.array([1, basis.wavenumbers.max()])[:, None, None]
+        # For each axis, [differentiated?, node, function].
+        self.axes = [np.stack(basis.axis(a, self._nodes[a])) / units for a in range(3)]
+        self._products: dict[np.dtype, Product] = {}
+        return list(gather)
 
-def _quadrature(basis: Basis, axis: int, x: Floats) -> tuple[Floats, Floats]:
-    """Nodes, and the matrix that moves weights from the points `x` to them, exactly up to degree 2N."""
-    band = 2 * basis.degrees[axis]
-    count = 2 * band + 1
+
+def _quadrature(basis: Basis, axis: int, x: Floats, count: int) -> tuple[Floats, Floats]:
+    """Up to `count` nodes, and the matrix that moves weights from the points `x` to them.
+
+    With 4N + 1 it is exact up to degree 2N. Fewer take two waves for one, which then share it by how many
+    pairs of modes each couples.
+    """
     if len(x) <= count:
         return x, np.eye(len(x))
-    turns = np.arange(count) / count
-    at_nodes = waves(2 * np.pi * turns, band)[0]
+    band, turns = 2 * basis.degrees[axis], np.arange(count) / count
+    degrees = (np.arange(2 * band + 1) + 1) // 2
+    own, other = (np.maximum(band + 1 - degree, 0) for degree in (degrees, count - degrees))
+    at_nodes = waves(2 * np.pi * turns, band)[0] * (own / (own + other))
     at_points = waves(2 * np.pi * (x - basis.lower[axis]) / basis.lengths[axis], band)[0]
     return basis.lower[axis] + turns * basis.lengths[axis], at_nodes @ at_points.T / count
-
-
-class _Product:
-    """The matrix-free product: coefficients to ∇H at the nodes, times T, and back."""
-
-    def __init__(self, axes: list[Floats], tensor: Floats, weight: Floats | None, dtype: DTypeLike) -> None:
-        x, y, z = (axis.astype(dtype) for axis in axes)
-        # Channels are ∂x, ∂y, ∂z and, with absorption, the value. This says which are differentiated.
-        channels = np.eye(3 if weight is None else 4, 3, dtype=int)
-        self.x, self.y, self.z = x[channels[:, 0]], y[channels[:, 1], None], z[channels[:, 2]]
-        self.back = [np.ascontiguousarray(part.swapaxes(-1, -2)) for part in (self.x, self.y, self.z)]
-        count, plane = tensor.shape[2], tensor.shape[3] * tensor.shape[4]
-        edges = np.linspace(0, plane, max(count * plane // _CHUNK, 1) + 1).astype(int)
-        self.chunks = [
-            (
-                slice(start, end),
-                tensor.reshape(3, 3, count, plane)[..., start:end].astype(dtype),
-                None if weight is None else weight.reshape(count, plane)[:, start:end].astype(dtype),
-            )
-            for start, end in zip(edges, edges[1:])
-        ]
-
-    def __call__(self, cube: Floats) -> Floats:
-        x_back, y_back, z_back = self.back
-        a, b, c = cube.shape
-        lines = matmul(cube.reshape(-1, c), z_back).reshape(len(self.x), a, b, -1)
-        planes = matmul(self.y, lines)
-        flat = planes.reshape(len(planes), a, -1)
-        for columns, tensor, weight in self.chunks:
-            gradient = matmul(self.x, flat[..., columns])
-            flux = np.empty_like(gradient)
-            np.einsum("ijgp,jgp->igp", tensor, gradient[:3], out=flux[:3])
-            if weight is not None:
-                np.multiply(weight, gradient[3], out=flux[3])
-            matmul(x_back, flux, out=flat[..., columns])
-        return matmul(matmul(y_back, planes).reshape(len(planes), a * b, -1), self.z).sum(axis=0)

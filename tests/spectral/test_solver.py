@@ -11,6 +11,7 @@ from afi_core.fields import unit
 from afi_core.published import published_operator, solve_published
 from afi_core.runtime import allocation, memory, save_arrays
 from afi_core.spectral import Assembly, Basis, Cholesky, Operator, eigensolver
+from afi_core.spectral.chebyshev import Chebyshev
 from checks import PERIOD, literal_c
 
 
@@ -64,6 +65,33 @@ def test_product_entries_and_diagonal_are_the_quadratic_form_on_any_grid(seed):
     np.testing.assert_allclose(solved, np.linalg.solve(matrix, h), rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_coarsened_operator_is_exact_on_long_waves_and_near_on_all(seed):
+    operator = published_operator(random_field(seed), 4)
+    coarse = operator.coarsened()
+    exact, near = (each.apply(np.eye(operator.size)) for each in (operator, coarse))
+    long = np.abs(np.argwhere(operator.basis.kept)).max(axis=1) <= 2
+    np.testing.assert_allclose(near[np.ix_(long, long)], exact[np.ix_(long, long)], atol=1e-6)
+    np.testing.assert_allclose(near, near.T, atol=1e-12)
+    assert np.linalg.norm(near - exact) < 0.15 * np.linalg.norm(exact)  # white noise is the worst
+    assert coarse.product_cost < operator.product_cost
+
+
+@pytest.mark.parametrize("solid", [False, True])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_polynomial_is_positive_and_evens_out_what_the_diagonal_leaves(seed, solid):
+    grid = Grid.uniform([-2, 2] * 3, (24, 24, 24))
+    vectors = flows.hill(grid.points()) + 0.3 * np.random.default_rng(seed).standard_normal((*grid.shape, 3))
+    vectors[-4:] *= np.nan if solid else 1
+    operator = published_operator(Field(grid, vectors), 5)
+    matrix = Assembly(operator).dense()
+    inverse = Chebyshev(operator, operator.diagonal).solve(np.eye(operator.size), 0.0)
+    after, before = (np.linalg.eigvals(m).real for m in (inverse @ matrix, matrix / operator.diagonal))
+    # Within its interval, Chebyshev's polynomial of degree 5 is a third off, and coarse nodes add to that.
+    assert after.max() < 2
+    assert after.min() > min(0.5, 5 * before.min() / before.max())
+
+
 def test_a_field_of_few_waves_gives_a_band_matrix_and_no_other_does():
     operator = published_operator(periodic_field(flows.abc, 24, endpoint=False), 6)
     band = Assembly.near(operator)
@@ -101,7 +129,7 @@ def test_a_double_eigenvalue_is_reported():
 
 
 def test_an_iteration_that_stalls_says_so_and_the_automatic_choice_does_not_stall(monkeypatch):
-    monkeypatch.setattr(eigensolver, "_MOST_STEPS", 30)
+    monkeypatch.setattr(eigensolver, "_MOST_STEPS", 10)
     field = periodic_field(flows.abc, 24)
     stalled = solve_published(field, 7, path="matrix-free")
     assert not stalled.converged

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial, reduce
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +33,7 @@ from .lattice import Lattice, Tile
 from .recipe import FieldRecipe, detected_periods, no_flow
 from .region import covering_nodes, is_turned, nodes_inside
 from .selection import Selection
-from .shares import Share, Slabs, fetch
+from .shares import Nodes, Share, Slabs, fetch, values_at
 
 _STILL_REACH = 2  # nodes on either side decide whether a zero lies in a region of zeros
 _SEAM_LINES = 32  # squared: the lines along an axis that are looked at for its seam
@@ -238,12 +237,12 @@ class LatticeField:
         return noise * _NOISE_GAIN[order] * sum(gains)
 
 
-def _read(arrays: Sequence[Array], gaps: Flags | None, rotation: Floats | None, index: Any) -> Floats:
+def _read(arrays: Sequence[Array], gaps: Flags | None, rotation: Floats | None, nodes: Nodes) -> Floats:
     """Some nodes of a tile in local components, NaN in all where one is missing.
 
     If that changes nothing, they are a view of the input, which cannot be written to.
     """
-    parts = [array[index] for array in arrays]
+    parts = [values_at(array, nodes) for array in arrays]
     precision = np.result_type(np.float32, *parts)
     if len(parts) == 1 and parts[0].dtype == precision:
         values = parts[0]
@@ -253,7 +252,7 @@ def _read(arrays: Sequence[Array], gaps: Flags | None, rotation: Floats | None, 
     columns = np.moveaxis(values, 3, 0)
     absent = ~reduce(np.logical_and, map(np.isfinite, columns))
     if gaps is not None:
-        absent |= gaps[index]
+        absent |= values_at(gaps, nodes)
     if absent.any():
         values = _blanked(values, absent & ~reduce(np.logical_and, map(np.isnan, columns)))
     return values if rotation is None else rotate(doubled(values), rotation)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Callable
 
 import numpy as np
@@ -18,15 +19,15 @@ Nodes = Sequence[Ints]  # the indices wanted along each of the three axes
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """A box of `shape` nodes from `start` on. `read` turns an index into (nx, ny, nz, components)."""
+    """A box of `shape` nodes from `start` on. `read` gives some of them, (nx, ny, nz, components)."""
 
     start: Ints
     shape: Numbers
-    read: Callable[[Any], Floats]
+    read: Callable[[Nodes], Floats]
 
     @classmethod
     def of(cls, start: Numbers, values: Floats) -> Share:
-        return cls(np.asarray(start), values.shape[:3], values.__getitem__)
+        return cls(np.asarray(start), values.shape[:3], partial(values_at, values))
 
 
 def fetch(ranks: Ranks, shares: Sequence[Share], wanted: Nodes, components: int) -> Floats:
@@ -49,6 +50,18 @@ def fetch(ranks: Ranks, shares: Sequence[Share], wanted: Nodes, components: int)
         index = _index(places)
         result[index] = np.where(np.isnan(result[index]), values, result[index])
     return result
+
+
+def values_at(values: Array, nodes: Nodes) -> Array:
+    """Those of `values` (nx, ny, nz, ...) at some `nodes`. It is a view if they are consecutive."""
+    runs = list(map(_run, nodes))
+    values = values[tuple(run or slice(None) for run in runs)]
+    # NumPy copies whole lines far faster than single nodes.
+    gapped = [a for a in range(3) if not runs[a]]
+    places = range(len(gapped))
+    return np.moveaxis(
+        np.moveaxis(values, gapped, places)[np.ix_(*(nodes[a] for a in gapped))], places, gapped
+    )
 
 
 class Slabs:
@@ -81,7 +94,7 @@ def _answer(shares: Sequence[Share], wanted: Nodes) -> dict[str, Array]:
         inner = [nodes - start for nodes, start in zip(wanted, share.start)]
         places = [np.flatnonzero((nodes >= 0) & (nodes < count)) for nodes, count in zip(inner, share.shape)]
         if all(map(len, places)):
-            values = share.read(_index([nodes[place] for nodes, place in zip(inner, places)]))
+            values = share.read([nodes[place] for nodes, place in zip(inner, places)])
             number = len(answer) // 4
             answer.update({f"{letter}{number}": part for letter, part in zip("xyzv", [*places, values])})
     return answer
@@ -89,6 +102,9 @@ def _answer(shares: Sequence[Share], wanted: Nodes) -> dict[str, Array]:
 
 def _index(nodes: Nodes) -> Any:
     """Slices where the nodes are consecutive, which copy nothing."""
-    if all((np.diff(indices) == 1).all() for indices in nodes):
-        return tuple(slice(indices[0], indices[-1] + 1) for indices in nodes)
-    return np.ix_(*nodes)
+    runs = tuple(map(_run, nodes))
+    return runs if all(runs) else np.ix_(*nodes)
+
+
+def _run(indices: Ints) -> slice | None:
+    return slice(indices[0], indices[-1] + 1) if (np.diff(indices) == 1).all() else None

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afi_core.fields import Frame, Grid
+from afi_core.fields import Frame, Grid, copy_into
 from afi_core.runtime import Array, Floats, Ints
 
 from .. import vtk_api as vtk
@@ -45,7 +45,8 @@ def fill_image(
     image.SetSpacing(*grid.spacing)
     image.SetDirectionMatrix(frame.rotation.ravel().tolist())
     for name, values in arrays.items():
-        flat = values.swapaxes(0, 2).reshape(image.GetNumberOfPoints(), *values.shape[3:])
+        flat = np.empty((image.GetNumberOfPoints(), *values.shape[3:]), values.dtype)
+        copy_into(flat.reshape(values.swapaxes(0, 2).shape).swapaxes(0, 2), values)
         if flat.ndim == 2 and not np.array_equal(frame.rotation, np.eye(3)):
             flat = flat @ frame.rotation.T
         add_arrays(image.GetPointData(), {name: flat})
