@@ -36,9 +36,12 @@ class Numbering:
         """The rows of all ranks, in the order of their nodes."""
         return rows
 
-    def gathered(self, groups: list[Ints]) -> list[Ints]:
-        """On the first rank, the numbers in each of the `groups` of own nodes of all. Elsewhere no groups."""
-        return groups
+    def dealt(self, nodes: Ints, counts: Ints) -> dict[int, Ints]:
+        """The numbers in this rank's share of some groups, by the place of each among all.
+
+        Each rank brings its own `nodes` in them, a group after the other, and their `counts`.
+        """
+        return dict(enumerate(np.split(nodes, np.cumsum(counts)[:-1])))
 
     def read(self, function: Callable[[Ints], Array], groups: Sequence[Ints]) -> Iterable[Array]:
         """For each of the `groups` of numbers, the rows that `function` gives their nodes on their ranks."""

@@ -3,7 +3,7 @@
 from .bricklaying import MeshPart
 from .census import Census
 from .patchwork import Parcel, SharedFlow
-from .peers import Peers, anywhere, exchanged, joined, numbered, places_in_order
+from .peers import Peers, anywhere, exchanged, joined, numbered, on_first, places_in_order
 from .sketches import Sketch, near_pairs
 from .team import ALONE, Team
 
@@ -21,5 +21,6 @@ __all__ = [
     "joined",
     "near_pairs",
     "numbered",
+    "on_first",
     "places_in_order",
 ]

@@ -41,6 +41,12 @@ def exchanged(peers: Peers, parcels: Sequence[T]) -> list[T]:
     return received
 
 
+def on_first(peers: Peers, parcel: T) -> list[T]:
+    """On the first rank, the `parcel` of each. Elsewhere none."""
+    parcels: list[Any] = [parcel, *[None] * (peers.size - 1)]
+    return exchanged(peers, parcels)[: 0 if peers.rank else None]
+
+
 def joined(peers: Peers, rows: ArrayLike) -> Array:
     """Every rank's rows, in the order of the ranks."""
     return np.concatenate([message["rows"] for message in peers.gather_all({"rows": rows})])

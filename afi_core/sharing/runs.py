@@ -48,10 +48,12 @@ class Runs(Numbering):
     def joined(self, rows: Array) -> Array:
         return joined(self.peers, rows)
 
-    def gathered(self, groups: list[Ints]) -> list[Ints]:
-        own = self.numbers(np.concatenate(groups)), np.cumsum(list(map(len, groups)))[:-1]
-        parts = filter(None, exchanged(self.peers, [own, *[None] * (self.peers.size - 1)]))
-        return [np.concatenate(same) for same in zip(*(np.split(*part) for part in parts))]
+    def dealt(self, nodes: Ints, counts: Ints) -> dict[int, Ints]:
+        numbers, size = self.numbers(nodes), self.peers.size
+        homes = (np.arange(len(counts), dtype=np.int32) % size).repeat(counts)
+        parts = exchanged(self.peers, [(numbers[homes == rank], counts[rank::size]) for rank in range(size)])
+        groups = zip(*(np.split(some, np.cumsum(lengths)) for some, lengths in parts))
+        return dict(zip(range(self.peers.rank, len(counts), size), map(np.concatenate, groups)))
 
     def read(self, function: Callable[[Ints], Array], groups: Sequence[Ints]) -> list[Array]:
         numbers = np.concatenate([np.zeros(0, int), *groups])

@@ -141,7 +141,7 @@ def _taken_in(
 
 
 def _joined(pieces: Sequence[Footprint], of: Candidate) -> Candidate:
-    points = np.concatenate([piece.places() for piece in pieces])
+    points = np.concatenate([piece.cells.places() for piece in pieces])
     cell = np.linalg.cholesky(sum(piece.knots.cell @ piece.knots.cell.T for piece in pieces) / len(pieces))
     return Candidate(Lead.PIECES, points, cell, of.grain, observer=of.observer, doubtful=of.doubtful)
 

@@ -13,19 +13,19 @@ from ..fields import Knots, SplinePatch, nearest_image
 from ..runtime import Flags, Floats
 from ..surfaces import SHARED_VOLUME, subsample
 from . import constants as c
+from .cell_sets import CellSet, box_of
 from .hill import SHELLS, Hill
 from .verdict import Verdict
 
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """The flagged `cells` of some `knots`, with their `volume` and some `points` (n, 3) spread through it.
+    """Some `cells`, with their `volume` and some `points` (n, 3) spread through it.
 
     All of it lies in the `box` (2, 3).
     """
 
-    knots: Knots
-    cells: Flags
+    cells: CellSet
     points: Floats
     volume: float
     box: Floats
@@ -34,15 +34,16 @@ class Footprint:
     def of(cls, verdict: Verdict) -> Footprint:
         hill, knots = verdict.hill, verdict.hill.fit.knots
         cells, points = hill.cells(hill.levels[verdict.edge]), subsample(verdict.points, 200)
-        box = _box_of(np.vstack([knots.points(np.argwhere(cells)), points]))
-        return cls(knots, cells, points, verdict.volume, box + np.outer([-1, 1], abs(knots.cell).sum(axis=1)))
+        box = box_of(np.vstack([knots.points(np.argwhere(cells)), points]))
+        box += np.outer([-1, 1], abs(knots.cell).sum(axis=1))
+        return cls(CellSet(knots, cells), points, verdict.volume, box)
+
+    @property
+    def knots(self) -> Knots:
+        return self.cells.knots
 
     def holds(self, points: Floats) -> Flags:
-        return self.knots.nearest(self.cells, points)
-
-    def places(self) -> Floats:
-        """The middles (n, 3) of its cells."""
-        return self.knots.points(np.argwhere(self.cells))
+        return self.cells.holds(points)
 
     def share_in(self, other: Footprint) -> float:
         return float(other.holds(self.points).mean())
@@ -140,7 +141,7 @@ class Vortex:
         lows, highs = np.transpose([np.quantile(index @ along, [0, 1]) for index in places])
         if highs.min() - lows.max() < c.PROMINENCE * (highs - lows).max():
             return self
-        summits = np.array([cells[len(cells) // 2] for cells in map(Footprint.places, inner)])
+        summits = np.array([cells[len(cells) // 2] for cells in (its.cells.places() for its in inner)])
         return replace(self, summits=summits, cores=[its.points for its in inner])
 
     def continues(self, other: Vortex) -> bool:
@@ -161,7 +162,7 @@ class Vortex:
 def in_any(vortices: Sequence[Vortex], points: Floats) -> Flags:
     """Which of the `points` (n, 3) lie in one of the `vortices`."""
     inside = np.zeros(len(points), bool)
-    for vortex in near(vortices, _box_of(points)):
+    for vortex in near(vortices, box_of(points)):
         inside |= vortex.footprint.holds(points)
     return inside
 
@@ -229,10 +230,6 @@ def parents_of(ordered: Sequence[Vortex]) -> Iterator[int]:
     for number, vortex in enumerate(ordered):
         parents = [v for v in near(ordered[:number], vortex.footprint.box) if v.encloses(vortex)]
         yield ordered.index(parents[-1]) if parents else -1
-
-
-def _box_of(points: Floats) -> Floats:
-    return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def _lowest(patch: SplinePatch, points: Floats) -> float:

@@ -17,26 +17,28 @@ from .merge_tree import MergeTree
 
 def hills_on(
     nodes: Nodes, values: Floats, share: float, fewest: float, wanted: Callable[[Floats], Flags] | None = None
-) -> list[tuple[Ints, bool]]:
+) -> dict[int, tuple[Ints, bool]]:
     """`MergeTree.hills` of the positive `values` (size,) that have the `fewest` nodes, and a `wanted` peak.
 
-    Each comes with whether it is a shoulder: one that joins a higher hill above its own foot. Of nodes that
-    are spread over ranks, the first rank gets all hills, as numbers, and none can be chosen by its peak.
+    Each is under its place among all, and comes with whether it is a shoulder: one that joins a higher hill
+    above its own foot. Of nodes that are spread over ranks, each rank gets some whole hills, as numbers, and
+    none can be chosen by its peak.
     """
-    hills = [(own, shoulder) for own, shoulder in zip(*_grouped(nodes, values, share)) if len(own) >= fewest]
+    groups, shoulders = _grouped(nodes, values, share)
+    hills = {place: own for place, own in groups.items() if len(own) >= fewest}
     if wanted and hills:
-        peaks = np.array([own[values[own].argmax()] for own, _ in hills])
-        hills = list(compress(hills, wanted(nodes.points(peaks))))
-    for (own, _), heights in zip(hills, nodes.numbering.read(values.take, [own for own, _ in hills])):
+        peaks = np.array([own[values[own].argmax()] for own in hills.values()])
+        hills = dict(compress(hills.items(), wanted(nodes.points(peaks))))
+    for own, heights in zip(hills.values(), nodes.numbering.read(values.take, list(hills.values()))):
         own[:] = own[np.argsort(-heights, kind="stable")]
-    return hills
+    return {place: (own, shoulders[place]) for place, own in hills.items()}
 
 
-def _grouped(nodes: Nodes, values: Floats, share: float) -> tuple[list[Ints], list[bool]]:
-    """Each hill's nodes in ascending order, and whether it is a shoulder."""
+def _grouped(nodes: Nodes, values: Floats, share: float) -> tuple[dict[int, Ints], list[bool]]:
+    """The nodes of this rank's hills in ascending order, and for every hill whether it is a shoulder."""
     chosen, parts, numbering = values > 0, nodes.parts(), nodes.numbering
     if not numbering.joined(np.array([chosen.any()])).any():
-        return [], []
+        return {}, []
     top = _climbed(nodes, values, chosen)
     levels, pairs = _passes(nodes, values, chosen, top)
     chosen[: numbering.own.start] = chosen[numbering.own.stop :] = False
@@ -60,15 +62,14 @@ def _grouped(nodes: Nodes, values: Floats, share: float) -> tuple[list[Ints], li
         own[flags] = labels = hill_of[count + np.searchsorted(peaks, own[flags])]
         chosen[part][flags] = values[part][flags] > feet[labels]
         counts += np.bincount(own[chosen[part]], minlength=len(hills))
-    members, ends = np.empty(counts.sum(), top.dtype), np.cumsum(counts)
-    filled = ends - counts
+    members, filled = np.empty(counts.sum(), top.dtype), np.cumsum(counts) - counts
     for part in parts:  # a counting sort
         labels = top[part][chosen[part]]
-        order, counts = np.argsort(labels, kind="stable"), np.bincount(labels, minlength=len(hills))
-        filled += counts
-        places = (filled - np.cumsum(counts)).repeat(counts) + np.arange(len(order))
+        order, more = np.argsort(labels, kind="stable"), np.bincount(labels, minlength=len(hills))
+        filled += more
+        places = (filled - np.cumsum(more)).repeat(more) + np.arange(len(order))
         members[places] = _numbers(part)[chosen[part]][order]
-    return numbering.gathered(np.split(members, ends[:-1])), (tree.saddle[owners] > feet).tolist()
+    return numbering.dealt(members, counts), (tree.saddle[owners] > feet).tolist()
 
 
 def _climbed(nodes: Nodes, values: Floats, chosen: Flags) -> Ints:

@@ -7,7 +7,7 @@ choose a common frame, among those that the data single out, and a vortex leaves
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,27 +15,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..fields import Flow, Nodes, norm
-from ..runtime import Floats, Progress, by_crew
+from ..runtime import Array, Floats, Progress, by_crew, silent
 from ..sharing import Team
 from . import constants as c
+from .swirl import Swirl
 from .travel import REFUTED, Travel, travel_of
 
 _REST = np.zeros(3)
 _SAMPLE, _CROWD = 4000, 80  # nodes whose velocities are compared, and how many make a crowd
 _AT_ONCE = 256  # hills in one job
-
-
-@dataclass(frozen=True, eq=False)
-class Swirl:
-    """A hill of swirl: its `points` (n, 3), a `cell` (3, 3) apart, and its enstrophy as a `weight`.
-
-    A `shoulder` stands on the skirt of a higher hill.
-    """
-
-    points: Floats
-    cell: Floats
-    weight: float
-    shoulder: bool
 
 
 class _Offer(NamedTuple):
@@ -65,26 +53,35 @@ AT_REST = Observer(_REST)
 def observers_of(
     hills: Sequence[Swirl], flow: Flow, nodes: Nodes, team: Team, progress: Progress
 ) -> tuple[list[list[Observer]], Floats]:
-    """Each hill's frames, and the velocity of the heaviest. Only the first of a `team` has hills."""
+    """The frames of each of this rank's `hills`, and the velocity of the whole `team`'s heaviest."""
 
     def travels_of(some: Sequence[Swirl]) -> list[Travel | None]:
         return [travel_of(flow, hill.points, hill.cell) for hill in some]
 
-    def travelling(own: Sequence[Swirl], progress: Progress) -> list[Travel | None]:
+    def travelling(progress: Progress) -> list[Travel | None]:
+        # In a sweep along x, a rank borrows each part of the field once.
+        order = np.argsort([hill.points[0, 0] for hill in hills])
+        own = [hills[i] for i in order]
         first = travels_of(own[:1])  # which prepares the flow's interpolation, once for all forks
         rest = [own[start : start + _AT_ONCE] for start in range(1, len(own), _AT_ONCE)]
-        return list(chain(first, *by_crew(travels_of, rest, progress)))
+        swept = list(chain(first, *by_crew(travels_of, rest, progress)))
+        return [swept[i] for i in np.argsort(order)]
 
-    # In a sweep along x, a rank borrows each part of the field once.
-    order, numbering = np.argsort([hill.points[0, 0] for hill in hills]), nodes.numbering
-    swept = team.dealt(travelling, [hills[i] for i in order], progress)
-    travels = [swept[i] for i in np.argsort(order)]
-    (vectors,) = numbering.read(
-        nodes.values, [np.random.default_rng(0).integers(numbering.total, size=_SAMPLE)]
-    )
-    choices = _elected(hills, travels, vectors)
-    chief = choices[np.argmax([hill.weight for hill in hills])][0] if hills else AT_REST
-    return choices, numbering.joined(chief.velocity[None])[0]
+    def elect(ballots: Array, *_: object) -> list[list[Observer]]:
+        choices = _elected(list(ballots[:, 0]), list(ballots[:, 1]), vectors)
+        if choices:
+            chiefs.append(choices[np.argmax([hill.weight for hill in ballots[:, 0]])][0].velocity)
+        return choices
+
+    chiefs: list[Floats] = []
+    ballots, numbering = np.empty((len(hills), 2), object), nodes.numbering
+    ballots[:, 0] = [replace(hill, points=hill.points[:1], seeds=hill.seeds[:0]) for hill in hills]
+    ballots[:, 1] = team.run(travelling, progress)
+    sample = np.random.default_rng(0).integers(numbering.total, size=_SAMPLE)
+    (vectors,) = numbering.read(nodes.values, [sample])
+    keys = np.array([hill.key for hill in hills], np.int64)
+    choices = team.dealt(elect, ballots, keys, np.zeros_like(keys), silent)
+    return choices, team.joined(np.array([*chiefs, _REST]))[0]
 
 
 def _elected(

@@ -6,16 +6,18 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from ..runtime import Ints, Progress, blas_threads, crew, subtask
-from ..sharing import Peers, SharedFlow, anywhere, exchanged, joined
+from ..sharing import Peers, SharedFlow, anywhere, exchanged, joined, on_first
 from ..solution import Solution
 from ..surfaces import surface_work
-from .agenda import Agenda
+from .agenda import Agenda, Stub
 from .automatic import solution_of, work_through
-from .candidates import find_candidates
+from .candidates import Candidate, find_candidates
 from .growers import MEMORY, MOST_AT_ONCE
 from .growth import ORDER, Effort
 from .nesting import Vortex, largest_first, parents_of
@@ -33,11 +35,14 @@ def solve_on_ranks(
     peers, periods, effort = flow.peers, flow.exact.periods, Effort(order or ORDER)
     with blas_threads(1):
         finding = subtask(progress, 0.0, 0.2)
-        agenda = Agenda(find_candidates(flow.exact, None, False, travelling, finding, team=flow), periods)
-    with crew(MOST_AT_ONCE, MEMORY) as hands, closing(RankGrowers(flow, effort, hands)) as growers:
-        found, rejected = flow.run(
-            lambda own: work_through(agenda, growers, own), subtask(progress, 0.2, 1.0)
-        )
+        shelf = _Shelf(find_candidates(flow.exact, None, False, travelling, finding, team=flow), flow)
+    with (
+        closing(shelf),
+        crew(MOST_AT_ONCE, MEMORY) as hands,
+        closing(RankGrowers(flow, effort, hands)) as growers,
+    ):
+        work = partial(work_through, Agenda(shelf.stubs(), periods, shelf.fetch), growers)
+        found, rejected = flow.run(work, subtask(progress, 0.2, 1.0))
     vortices = _handed_out(largest_first(found), growers, peers)
     counts = joined(peers, [[rejected[reason] for reason in Rejection]])[0].tolist()
     solution = solution_of(
@@ -48,11 +53,33 @@ def solve_on_ranks(
     return solution, np.array(list(vortices), np.int32)
 
 
+class _Shelf:
+    """A rank keeps its own `candidates`, until the first rank is about to try them."""
+
+    def __init__(self, candidates: Sequence[Candidate], flow: SharedFlow) -> None:
+        self._own, self._peers, self._courier = dict(enumerate(candidates)), flow.peers, flow.courier
+        self._courier.readers["candidates"] = lambda numbers: list(map(self._own.pop, numbers))
+
+    def stubs(self) -> list[Stub]:
+        """Collective. The first rank gets those of all ranks, in their order."""
+        own = [Stub.of(candidate, (self._peers.rank, number)) for number, candidate in self._own.items()]
+        return sorted(chain(*on_first(self._peers, own)), key=lambda stub: stub.turn)
+
+    def fetch(self, stubs: Sequence[Stub]) -> list[Candidate]:
+        questions: dict[int, list[int]] = {}
+        for rank, number in (stub.address for stub in stubs):
+            questions.setdefault(rank, []).append(number)
+        answers = dict(zip(questions, map(iter, self._courier.ask("candidates", questions))))
+        return [next(answers[stub.address[0]]) for stub in stubs]
+
+    def close(self) -> None:
+        self._own.clear()
+        del self._courier.readers["candidates"]
+
+
 def _handed_out(ordered: Sequence[Vortex], growers: RankGrowers, peers: Peers) -> dict[int, Vortex]:
     """This rank's share of the first rank's vortices, by their places, and with their whole patches."""
-    work = exchanged(
-        peers, [{key: surface_work(patch) for key, patch in growers.patches.items()}] * peers.size
-    )
+    work = on_first(peers, {key: surface_work(patch) for key, patch in growers.patches.items()})
     origins = [growers.origins[vortex.patch] for vortex in ordered]
     homes = _homes(list(parents_of(ordered)), [work[grower][key] for grower, key in origins], peers.size)
     parcels: list[dict[int, Vortex]] = [{} for _ in range(peers.size)]

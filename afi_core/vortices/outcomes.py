@@ -6,9 +6,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..fields import Flow, Knots
-from ..runtime import Flags
+from ..fields import Flow
 from .candidates import Candidate, Lead
+from .cell_sets import CellSet
 from .growth import Effort, Growth, children, grow, neighbours
 from .nesting import Footprint, Vortex, is_known
 from .verdict import Rejection, Verdict
@@ -16,10 +16,9 @@ from .verdict import Rejection, Verdict
 
 @dataclass(frozen=True, eq=False)
 class Explored:
-    """The `cells` of some `knots`, in which these `leads` have been followed up."""
+    """Some `cells`, in which these `leads` have been followed up."""
 
-    knots: Knots
-    cells: Flags
+    cells: CellSet
     leads: Collection[Lead]
 
 
@@ -82,14 +81,14 @@ def _explored(candidate: Candidate, growth: Growth, vortex: Vortex | None) -> li
     tori = [Lead.TORUS] if candidate.lead is Lead.TORUS or (vortex and vortex.held) else []
     regions = []
     if vortex:
-        regions.append(Explored(vortex.footprint.knots, vortex.footprint.cells, [Lead.SWIRL, Lead.NEIGHBOUR]))
+        regions.append(Explored(vortex.footprint.cells, [Lead.SWIRL, Lead.NEIGHBOUR]))
     if growth.last and (vortex or not growth.inner):
         hill, result = growth.last.hill, growth.result
         level = hill.levels[growth.last.edge] if growth.inner else hill.foot
         # A rough fit may take in a thin tube that winds round a vortex. The last one tells them apart.
         if isinstance(result, Verdict) and result.held and not growth.inner:
             skirt = result.hill.cells(result.hill.skirt(result.edge))
-            regions.append(Explored(result.hill.fit.knots, skirt, tori))
+            regions.append(Explored(CellSet(result.hill.fit.knots, skirt), tori))
             tori = []
-        regions.append(Explored(hill.fit.knots, hill.cells(level), [Lead.NEIGHBOUR, *tori]))
+        regions.append(Explored(CellSet(hill.fit.knots, hill.cells(level)), [Lead.NEIGHBOUR, *tori]))
     return regions

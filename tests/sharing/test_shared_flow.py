@@ -84,7 +84,7 @@ SLOW = ("curvilinear", "derived on cells")
 
 
 @pytest.mark.parametrize("case", [pytest.param(c, marks=[pytest.mark.slow] * (c in SLOW)) for c in CASES])
-def test_every_rank_reads_the_serial_flow_and_the_first_gets_the_serial_candidates(case):
+def test_every_rank_reads_the_serial_flow_and_together_they_get_the_serial_candidates(case):
     build, settings = CASES[case]
     data = build()
     serial = open_source(data, settings)
@@ -99,16 +99,17 @@ def test_every_rank_reads_the_serial_flow_and_the_first_gets_the_serial_candidat
         return flow.run(lambda _: flow.exact.at(points), silent), outlines(flow.exact, flow), source.notes
 
     assert serial.periods.all() == case.startswith("periodic")
-    assert candidates or not serial.periods.all()
-    for rank, (vectors, found, notes) in enumerate(on_ranks(2 + len(case) % 2, read)):
-        np.testing.assert_array_equal(vectors, expected)
-        assert found == ([] if rank else candidates)
-        assert notes == serial.notes
+    vectors, found, notes = zip(*on_ranks(2 + len(case) % 2, read))
+    for own in vectors:
+        np.testing.assert_array_equal(own, expected)
+    assert sorted(outline for own in found for outline in own) == candidates
+    assert all(found) or not serial.periods.all()
+    assert all(own == serial.notes for own in notes)
 
 
 def outlines(flow, team):
     candidates = find_candidates(flow, None, False, True, silent, team=team)
-    return [(c.lead, c.points.tobytes(), c.cell.tobytes(), c.observer.tobytes()) for c in candidates]
+    return [(c.turn, c.lead, c.points.tobytes(), c.cell.tobytes(), c.observer.tobytes()) for c in candidates]
 
 
 @pytest.mark.parametrize("room", [0, 1 << 16])

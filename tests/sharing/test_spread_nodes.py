@@ -9,8 +9,8 @@ from afi_core import Field, Grid
 from afi_core.fields import GridNodes, MeshNodes
 from afi_core.runtime import blas_threads, silent
 from afi_core.sharing.spread_nodes import SpreadGridNodes, SpreadMeshNodes
-from afi_core.vortices.candidates import _swirl
 from afi_core.vortices.node_hills import hills_on
+from afi_core.vortices.swirl import swirling_at
 from thread_ranks import on_ranks
 
 SHAPE = (19, 17, 9)
@@ -20,8 +20,9 @@ def described(nodes):
     """At each scale: the places, the swirl, and the hills of a swirl that is rounded, and so full of ties."""
     found = []
     while nodes is not None:
-        strength, noise, _ = _swirl(nodes, silent)
-        hills = [(own.tolist(), shoulder) for own, shoulder in hills_on(nodes, strength.round(1), 0.6, 1)]
+        strength, noise, _ = swirling_at(nodes, silent)
+        hills = hills_on(nodes, strength.round(1), 0.6, 1)
+        hills = {place: (own.tolist(), shoulder) for place, (own, shoulder) in hills.items()}
         every = [np.arange(nodes.numbering.total)]
         columns = (
             nodes.numbering.read(f, every) for f in (nodes.points, nodes.cells, strength.take, noise.take)
@@ -29,6 +30,15 @@ def described(nodes):
         found.append((hills, [rows.tobytes() for (rows,) in columns]))
         nodes = nodes.coarser()
     return found
+
+
+def assert_shared_evenly(described_by_ranks, expected):
+    for *own, (hills, columns) in zip(*described_by_ranks, expected):
+        shares = [share for share, _ in own]
+        assert {place: hill for share in shares for place, hill in share.items()} == hills
+        assert sum(map(len, shares)) == len(hills) and np.ptp(list(map(len, shares))) <= 1
+        assert all(rows == columns for _, rows in own)
+    assert {len(own) for own in described_by_ranks} == {len(expected)}
 
 
 def swirling(seed):
@@ -52,7 +62,7 @@ def test_on_a_grid(periodic, cuts, monkeypatch):
         return described(SpreadGridNodes(grid, vectors[cuts[ranks.rank] : cuts[ranks.rank + 1]], ranks))
 
     assert len(expected) == 3 and len(expected[0][0]) > 20
-    assert on_ranks(len(cuts) - 1, spread)[0] == expected
+    assert_shared_evenly(on_ranks(len(cuts) - 1, spread), expected)
 
 
 @pytest.mark.parametrize("cuts", [(-1, 1, 3), (-1, 0.3, 0.3, 1.5, 3)])
@@ -76,4 +86,4 @@ def test_on_a_mesh(cuts):
         return described(SpreadMeshNodes.of(part, owned, ranks).within(box, np.zeros(3)))
 
     assert len(expected) > 1 and len(expected[0][0]) > 20
-    assert on_ranks(len(cuts) - 1, spread)[0] == expected
+    assert_shared_evenly(on_ranks(len(cuts) - 1, spread), expected)

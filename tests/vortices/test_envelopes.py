@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from afi_core.fields import Knots, SplinePatch
+from afi_core.vortices.cell_sets import CellSet
 from afi_core.vortices.nesting import Footprint, Vortex, nested_patches
 
 SHAPE = (41, 41, 20)
@@ -21,7 +22,8 @@ def tube(x, radius):
     points = np.random.default_rng(0).permutation(places[cells])[:200]
     box = np.array([places[cells].min(axis=0) - 0.1, places[cells].max(axis=0) + 0.1])
     patch = SplinePatch(KNOTS, heights, cells, np.linspace(0, 1, 20), np.full(20, 3.0))
-    footprint, summits = Footprint(KNOTS, cells, points, cells.sum() / 1000, box), np.array([[x, 0, 1.0]])
+    footprint = Footprint(CellSet(KNOTS, cells), points, cells.sum() / 1000, box)
+    summits = np.array([[x, 0, 1.0]])
     return Vortex(patch, footprint, None, summits, np.zeros(1), False, False, False, 2.0)
 
 

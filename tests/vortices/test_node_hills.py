@@ -32,7 +32,7 @@ def test_they_are_the_hills_of_the_whole_merge_tree(periodic, width, digits):
     edges = np.searchsorted(chosen, np.concatenate(list(nodes.links(values > 0)), axis=1))
     tree = MergeTree.of(values[chosen], edges)
     expected = [hill for hill in tree.hills(0.6) if len(hill) >= 3]
-    members, shoulders = zip(*hills_on(nodes, values, 0.6, 3))
+    members, shoulders = zip(*hills_on(nodes, values, 0.6, 3).values())
     assert [hill.tolist() for hill in members] == [chosen[hill].tolist() for hill in expected]
     assert list(shoulders) == [
         tree.saddle[tree.basin[hill].min()] > 0.6 * tree.values[hill[0]] for hill in expected
@@ -42,7 +42,7 @@ def test_they_are_the_hills_of_the_whole_merge_tree(periodic, width, digits):
 
 def test_a_plateau_is_one_hill_and_zero_is_none():
     nodes = nodes_of()
-    ((members, shoulder),) = hills_on(nodes, np.ones(nodes.size, np.float32), 0.6, 1)
+    ((members, shoulder),) = hills_on(nodes, np.ones(nodes.size, np.float32), 0.6, 1).values()
     assert members.tolist() == list(range(nodes.size)) and not shoulder
     assert not list(hills_on(nodes, np.zeros(nodes.size), 0.6, 1))
 
@@ -57,6 +57,6 @@ def test_swirl_in_single_precision_gives_the_same_hills_in_any_units(monkeypatch
         return sorted((len(c.origin.hill.points), c.origin.hill.weight) for c in candidates if c.origin)
 
     expected = hills()
-    monkeypatch.setattr("afi_core.vortices.candidates._MANY_NODES", 1)
+    monkeypatch.setattr("afi_core.vortices.swirl._MANY_NODES", 1)
     assert expected
     np.testing.assert_allclose(hills(), expected, rtol=1e-5)
