@@ -31,12 +31,24 @@ class Team:
         """Those of all members."""
         return np.asarray(rows)
 
+    def exchanged(self, parcels: Sequence[T]) -> list[T]:
+        """Send the i-th parcel to member i, and return the one from each."""
+        return list(parcels)
+
     def dealt(self, work: _Work[T], rows: Array, keys: Ints, hosts: Ints, progress: Progress) -> list[T]:
         """A result for each of this member's `rows`, from the member that is its host.
 
-        There `work` gets the rows of all members in the order of their `keys`, and those. One's own ascend.
+        There `work` gets the rows of all members in the order of their `keys`, and those keys.
         """
-        return work(rows, keys, progress)
+        sent = [np.flatnonzero(hosts == member) for member in range(self.size)]
+        guests, their_keys = zip(*self.exchanged([(rows[own], keys[own]) for own in sent]))
+        every, ends = np.concatenate(their_keys), np.cumsum(list(map(len, guests)))
+        order = np.argsort(every)
+        rows = np.concatenate(guests)[order]
+        del guests
+        results = self.run(partial(work, rows, every[order]), progress)
+        replies = self.exchanged([_chosen(results, own) for own in np.split(np.argsort(order), ends[:-1])])
+        return _chosen(list(chain(*replies)), np.argsort(np.concatenate(sent)))
 
 
 ALONE = Team()
@@ -54,15 +66,8 @@ class RankTeam(Team):
     def joined(self, rows: ArrayLike) -> Array:
         return joined(self.peers, rows)
 
-    def dealt(self, work: _Work[T], rows: Array, keys: Ints, hosts: Ints, progress: Progress) -> list[T]:
-        sent = [np.flatnonzero(hosts == rank) for rank in range(self.size)]
-        guests, their_keys = zip(*exchanged(self.peers, [(rows[own], keys[own]) for own in sent]))
-        every = np.concatenate(their_keys)
-        order = np.argsort(every)
-        results = self.run(partial(work, np.concatenate(guests)[order], every[order]), progress)
-        places = np.split(np.argsort(order), np.cumsum(list(map(len, guests)))[:-1])
-        replies = exchanged(self.peers, [_chosen(results, own) for own in places])
-        return _chosen(list(chain(*replies)), np.argsort(np.concatenate(sent)))
+    def exchanged(self, parcels: Sequence[T]) -> list[T]:
+        return exchanged(self.peers, parcels)
 
 
 def _chosen(items: Sequence[T], places: Ints) -> list[T]:

@@ -30,8 +30,17 @@ def hills_on(
         peaks = np.array([own[values[own].argmax()] for own in hills.values()])
         hills = dict(compress(hills.items(), wanted(nodes.points(peaks))))
     for own, heights in zip(hills.values(), nodes.numbering.read(values.take, list(hills.values()))):
-        own[:] = own[np.argsort(-heights, kind="stable")]
+        own[:] = own[_highest_first(heights)]
     return {place: (own, shoulders[place]) for place, own in hills.items()}
+
+
+def _highest_first(heights: Floats) -> Ints:
+    """The order of positive `heights`, of which equal ones keep theirs."""
+    if heights.dtype != np.float32 or len(heights) >= 2**32:
+        return np.argsort(-heights, kind="stable")
+    # Their bits rise as they do. Sorting those with the places is several times as fast as a stable sort.
+    keys = (-heights.view(np.int32).astype(np.int64) << 32) + np.arange(len(heights))
+    return np.sort(keys) & (2**32 - 1)
 
 
 def _grouped(nodes: Nodes, values: Floats, share: float) -> tuple[dict[int, Ints], list[bool]]:

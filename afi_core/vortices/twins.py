@@ -116,27 +116,32 @@ def _traced(
         return np.einsum("nij,nj->ni", inverse, vectors)
 
     def direction(pairs: Floats) -> Floats:
-        vectors = np.array(velocity(pairs), float, order="F")
+        return directions_of(np.array(velocity(pairs), float, order="F"))
+
+    def directions_of(vectors: Floats) -> Floats:
         for half in (vectors[: len(index)], vectors[len(index) :]):
             half -= observer
             half /= norm(in_cells(half))[:, None] + 1e-300
         return vectors
 
-    def frames_at(points: Floats, aside: Floats) -> Floats:
-        along = in_cells(np.subtract(velocity(points), observer, order="F"))
+    def frames_of(vectors: Floats, aside: Floats) -> Floats:
+        along = in_cells(np.subtract(vectors, observer, order="F"))
         return np.asfortranarray(frames(along, aside))
 
     record: list[tuple[Floats, Ints, Floats]] = [(x, index, np.zeros(count))]
     with np.errstate(invalid="ignore"):
-        frame = frames_at(x, np.tile([0.36, 0.48, 0.8], (count, 1)))
+        here = velocity(x)
+        frame = frames_of(here, np.tile([0.36, 0.48, 0.8], (count, 1)))
         for _ in range(int(most_steps() / pace)):
             twin = x + side[:, None] * np.einsum("nij,nj->ni", cell, frame[:, 1])
-            pairs = advance(direction, np.concatenate([x, twin]), np.tile(sense * step, 2))
+            slope = directions_of(np.array(np.concatenate([here, velocity(twin)]), float, order="F"))
+            pairs = advance(direction, np.concatenate([x, twin]), np.tile(sense * step, 2), slope)
             x, twin = pairs[: len(x)].copy("F"), pairs[len(x) :]
             apart = in_cells(twin - x) / side[:, None]
             lost = np.flatnonzero(np.isnan(apart[:, 0]))  # in a wall: the next twin starts on the other side
             apart[lost], side[lost] = frame[lost, 1], -side[lost]
-            frame, before = frames_at(x, apart), frame
+            here = velocity(x)
+            frame, before = frames_of(here, apart), frame
             turned = rotations(before, frame)
             total += turned
             turns = turns_of(total)
@@ -148,13 +153,8 @@ def _traced(
                 x, inverse, cell, frame, total, observer = (
                     a.T.take(kept, axis=-1).T for a in (x, inverse, cell, frame, total, observer)
                 )
-                index, sense, turns, step, side = (
-                    index[kept],
-                    sense[kept],
-                    turns[kept],
-                    step[kept],
-                    side[kept],
-                )
+                sense, turns, step, side = (a[kept] for a in (sense, turns, step, side))
+                index, here = index[kept], here.take(kept, axis=0)
             if not len(index):
                 break
             record.append((x, index, turns))
