@@ -2,7 +2,7 @@
 
 python benchmarks/ranks.py [channel] [rings] [buildings] [memory] [channel-automatic]
 
-The first four are the default.
+The first four are the default. One rank and two take turns, and the run of median time stands for each.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from afi_core.flows import hill
 from input_builders import image
 from paraview_runner import run_script
 
+REPEATS = 3
 # OpenFOAM's reader gives rank 0 a case that is not decomposed. The blocks of a .vtm file go one to a rank.
 HALVED = """
     import numpy as np
@@ -110,15 +111,18 @@ def agreement(serial: dict[str, Any], shared: dict[str, Any]) -> str:
     return f"{places} in place, {kinds} in kind"
 
 
-def compare(name: str, serial: dict[str, Any], shared: dict[str, Any]) -> None:
+def compare(name: str, pairs: list[list[dict[str, Any]]]) -> None:
+    """Of `pairs` of runs, on one rank and on two."""
+    serial, shared = (sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2] for runs in zip(*pairs))
     for ranks, run in ((1, serial), (2, shared)):
         processor = max(run["processor"])
         row(
             name,
             ranks,
             len(run["kinds"]),
-            agreement(serial, run) if run is shared else "",
+            "; ".join({agreement(*pair) for pair in pairs}) if run is shared else "",
             f"{run['seconds']:.0f} ({serial['seconds'] / run['seconds']:.2f})",
+            ", ".join(f"{pair[ranks - 1]['seconds']:.1f}" for pair in pairs),
             f"{processor:.0f} ({serial['processor'][0] / processor:.2f})",
             ", ".join(f"{peak:.2f}" for peak in run["peaks"]),
             f"{run['share']:.0%}",
@@ -172,15 +176,16 @@ def main() -> None:
             "Families",
             "Of the serial ones",
             "Seconds (speed-up)",
+            "Of each run",
             "Processor seconds of the busiest rank",
             "Peak GB of each rank",
             "Triangles on rank 0",
         )
-        row(*["---"] * 8)
+        row(*["---"] * 9)
     for name in flows:
         with tempfile.TemporaryDirectory() as folder:
             script = script_for(name, Path(folder))
-            compare(name, *(measured(script, Path(folder), ranks) for ranks in (1, 2)))
+            compare(name, [[measured(script, Path(folder), n) for n in (1, 2)] for _ in range(REPEATS)])
     if "memory" in names:
         print()
         with tempfile.TemporaryDirectory() as folder:

@@ -20,23 +20,23 @@ Sampled = Union[Field, Bricks]
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """The `data` between the nodes, and for a mesh its `mesh` nodes."""
+    """The `data` between the nodes, and for a mesh its `mesh` nodes. A `reader` takes the place of `at`."""
 
     data: Sampled
     mesh: MeshNodes | None = None
+    reader: Callable[[Floats], Floats] | None = None
 
     @cached_property
     def at(self) -> Callable[[Floats], Floats]:
         """From points (n, 3) to vectors (n, 3), NaN where there is no data."""
-        return Trilinear(self.data) if isinstance(self.data, Field) else self.data.at
+        return self.reader or (Trilinear(self.data) if isinstance(self.data, Field) else self.data.at)
 
     def seen_from(self, velocity: Floats) -> Flow:
         """With `at` as an observer of this `velocity` (3,) sees it. The data and the nodes stay as given."""
         if not velocity.any():
             return self
-        seen, at = Flow(self.data, self.mesh), self.at
-        seen.__dict__["at"] = lambda points: at(points) - velocity
-        return seen
+        at = self.at
+        return Flow(self.data, self.mesh, lambda points: at(points) - velocity)
 
     @property
     def periods(self) -> Floats:

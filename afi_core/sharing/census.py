@@ -44,10 +44,6 @@ class Census:
         """The axes (3,) whose whole period `box` spans."""
         return (self.periods > 0) & (np.ptp(box, axis=1) >= (1 - 1e-9) * self.periods)
 
-    def holds(self, box: Floats, points: Floats) -> Flags:
-        """Which `points` (n, 3) lie in `box`, or have a periodic image that does."""
-        return np.asarray(self._within(box, points).all(axis=1))
-
     def widened(self, box: Floats, share: float) -> Floats:
         """With a layer on each face that has this `share` of the box's own nodes, as far as there are any."""
         within, wider = self._within(box, self.places), box.copy()

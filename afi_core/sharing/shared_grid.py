@@ -82,10 +82,8 @@ def shared_grid(fluid: Floats, region: Floats, deliver: _Deliver, team: RankTeam
     at = _PagedTrilinear(
         grid, scale, Pages(_paged(vectors, scale), keepers, groups, peers.rank, team.courier), steps
     )
-    parts: Any = _SharedField(grid, at), SpreadGridNodes(distinct, vectors, peers)
-    flow = Flow(*parts)
-    flow.__dict__["at"] = at
-    return flow
+    parts: Any = _SharedField(grid, at), SpreadGridNodes(distinct, vectors, peers), at
+    return Flow(*parts)
 
 
 def _paged(vectors: Floats, scale: float) -> Floats:

@@ -47,9 +47,7 @@ class Candidate:
     origin: _Winding | None = None
     doubtful: bool = False  # nothing vouches for that frame
     again: bool = False  # it has been tried once
-    turn: tuple[
-        float, ...
-    ] = ()  # of those that `find_candidates` gives, on any rank, the least is tried first
+    turn: tuple[float, ...] = ()  # of those first found, on any rank, the least is tried first
 
     @property
     def shoulder(self) -> bool:

@@ -81,11 +81,9 @@ class RankGrowers:
                 raise InterruptedError
             return self._flow.at(points)
 
-        flow = Flow(self._flow.data)
-        flow.__dict__["at"] = at
         outcome: Outcome | Exception
         try:
-            outcome = outcome_of(candidate, flow, self._effort, vortices)
+            outcome = outcome_of(candidate, Flow(self._flow.data, reader=at), self._effort, vortices)
             if isinstance(vortex := outcome.result, Vortex):
                 self.patches[number] = patch = vortex.patch
                 hollow = replace(patch, coefficients=np.zeros(0), support=np.zeros(0, bool))

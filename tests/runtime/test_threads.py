@@ -4,9 +4,10 @@ import os
 import sys
 import threading
 
+import numpy as np
 import pytest
 
-from afi_core.runtime import allocation, blas, blas_threads, cores, in_parallel, workers
+from afi_core.runtime import allocation, blas, blas_threads, cores, in_parallel, row_workers, workers
 
 LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
 STUCK = 60  # seconds after which a wait that should end at once is given up
@@ -53,6 +54,21 @@ def test_so_many_threads_work_at_once_and_results_keep_their_order(limit, count)
         items, identities = zip(*run(work, iter(range(2 * count))))
     assert items == tuple(range(2 * count))
     assert len(set(identities)) == count
+
+
+@pytest.mark.parametrize(("count", "threads"), [(1, 1), (4, 4), (15, 6)])
+def test_rows_are_shared_with_the_caller_and_keep_their_order(count, threads):
+    rows, together = np.arange(2 * count).reshape(count, 2), threading.Barrier(threads, timeout=STUCK)
+    identities = set()
+
+    def negated(some):
+        together.wait()
+        identities.add(threading.get_ident())
+        return -some
+
+    with row_workers(count) as run:
+        np.testing.assert_array_equal(run(negated, rows), -rows)
+    assert len(identities) == threads and threading.get_ident() in identities
 
 
 def test_a_worker_starts_no_workers_of_its_own():

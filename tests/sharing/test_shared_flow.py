@@ -8,6 +8,8 @@ from afi_core import AfiError
 from afi_core.flows import abc
 from afi_core.runtime import silent
 from afi_core.sharing import ALONE, Census
+from afi_core.sharing.team import RankTeam
+from afi_core.vortices import constants, seeds
 from afi_core.vortices.candidates import find_candidates
 from afi_vtk.inputs import open_source, probing, sampling, spread_mesh
 from afi_vtk.pipeline import current_ranks
@@ -26,11 +28,17 @@ def test_the_parts_tile_the_region_and_have_equally_many_nodes(seed):
     nodes = 1 + sides * rng.uniform(0.01, 1, (40_000, 3)) ** rng.uniform(1, 3, 3)
     census = Census(box, periods, sides / 30, nodes[:20_000], len(nodes))
     parts = [census.part(rank, size) for rank in range(size)]
-    held = np.array([census.holds(part, nodes) for part in parts])
+
+    def holds(box):
+        past = nodes - box[:, 0]
+        past = np.where(periods > 0, past % sides, past)
+        return ((past >= 0) & (past <= np.ptp(box, axis=1))).all(axis=1)
+
+    held = np.array([holds(part) for part in parts])
     assert (held.sum(axis=0) == 1).all()
     assert held.mean(axis=1) == pytest.approx(1 / size, rel=0.1)
     for part, own in zip(parts, held):
-        window = census.holds(census.widened(part, 0.1), nodes)
+        window = holds(census.widened(part, 0.1))
         assert window[own].all() and 1.05 < window.sum() / own.sum() < 2.5
 
 
@@ -105,6 +113,33 @@ def test_every_rank_reads_the_serial_flow_and_together_they_get_the_serial_candi
     assert sorted(outline for own in found for outline in own) == candidates
     assert all(found) or not serial.periods.all()
     assert all(own == serial.notes for own in notes)
+
+
+def test_seeds_get_slots_block_by_block_whichever_rank_has_them():
+    count, box = 8 * seeds._AT_ONCE, np.array([[0, 2.0], [-1, 1], [4, 8]])
+    points = np.random.default_rng(0).uniform(*box.T, (count, 3))
+    shares = np.arange(count)[points[:, 1] < 0.3], np.arange(count)[points[:, 1] >= 0.3]
+
+    def slots(ranks):
+        own = shares[ranks.rank]
+        return seeds._by_blocks(points[own], own, count, box, RankTeam(ranks))
+
+    order = np.concatenate(shares)[np.argsort(np.concatenate(on_ranks(2, slots)))]
+    np.testing.assert_array_equal(order, np.argsort((points > box.mean(axis=1)) @ [4, 2, 1], kind="stable"))
+
+
+@pytest.mark.slow
+def test_seeds_that_are_traced_block_by_block_give_the_serial_candidates(monkeypatch):
+    monkeypatch.setattr(seeds, "_AT_ONCE", 16)
+    data, settings = periodic_image(abc, 25), {"Periodic": (1, 1, 1)}
+    assert data.n_points / constants.SEED_SPACING**3 > 4 * 16  # more than one block
+
+    def search(ranks):
+        flow = open_source(piece_of(data, ranks), settings).shared_flow(silent)
+        return outlines(flow.exact, flow)
+
+    found = sorted(outline for own in on_ranks(3, search) for outline in own)
+    assert found and found == outlines(open_source(data, settings).flow(), ALONE)
 
 
 def outlines(flow, team):

@@ -25,12 +25,13 @@ def nodes_of(periodic=(0, 0, 0)):
 
 @pytest.mark.parametrize("periodic", [(0, 0, 0), (1, 0, 1)])
 @pytest.mark.parametrize(("width", "digits"), [(0, 15), (1, 15), (1, 2)])
-def test_they_are_the_hills_of_the_whole_merge_tree(periodic, width, digits):
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_they_are_the_hills_of_the_whole_merge_tree(periodic, width, digits, dtype):
     values = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=SHAPE), width).ravel()
-    values, nodes = np.maximum(values + 0.1, 0).round(digits), nodes_of(periodic)
+    values, nodes = np.maximum(values + 0.1, 0).round(digits).astype(dtype), nodes_of(periodic)
     chosen = np.flatnonzero(values)
     edges = np.searchsorted(chosen, np.concatenate(list(nodes.links(values > 0)), axis=1))
-    tree = MergeTree.of(values[chosen], edges)
+    tree = MergeTree.of(values[chosen].astype(float), edges)
     expected = [hill for hill in tree.hills(0.6) if len(hill) >= 3]
     members, shoulders = zip(*hills_on(nodes, values, 0.6, 3).values())
     assert [hill.tolist() for hill in members] == [chosen[hill].tolist() for hill in expected]
