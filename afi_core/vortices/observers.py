@@ -68,12 +68,8 @@ def observers_of(
         return [swept[i] for i in np.argsort(order)]
 
     def elect(ballots: Array, *_: object) -> list[list[Observer]]:
-        choices = _elected(list(ballots[:, 0]), list(ballots[:, 1]), vectors)
-        if choices:
-            chiefs.append(choices[np.argmax([hill.weight for hill in ballots[:, 0]])][0].velocity)
-        return choices
+        return _elected(list(ballots[:, 0]), list(ballots[:, 1]), vectors)
 
-    chiefs: list[Floats] = []
     ballots, numbering = np.empty((len(hills), 2), object), nodes.numbering
     ballots[:, 0] = [replace(hill, points=hill.points[:1], seeds=hill.seeds[:0]) for hill in hills]
     ballots[:, 1] = team.run(travelling, progress)
@@ -81,7 +77,9 @@ def observers_of(
     (vectors,) = numbering.read(nodes.values, [sample])
     keys = np.array([hill.key for hill in hills], np.int64)
     choices = team.dealt(elect, ballots, keys, np.zeros_like(keys), silent)
-    return choices, team.joined(np.array([*chiefs, _REST]))[0]
+    rows = [[-hill.weight, hill.key, *own[0].velocity] for hill, own in zip(hills, choices)]
+    heaviest = min(team.joined([min(rows, default=[np.inf, 0, *_REST])]).tolist())
+    return choices, np.array(heaviest[2:])
 
 
 def _elected(
