@@ -28,9 +28,9 @@ from .search import Tube
 MAX_TUBES = 100
 MAX_CANDIDATES = 200
 # Degrees. Vortex lines follow a tube that they cross at less than this, so its core moves with the fluid.
-MAX_FOLLOWED_ANGLE = 12.0
+MAX_FOLLOWED_ANGLE = 8.0
 # The speed of the fluid across a core, over that round it, past which the flow is not steady in a frame.
-MAX_DEFORMATION = 0.25
+MAX_DEFORMATION = 0.2
 # Tubes with this share of the swirl are enough to speak for the flow.
 DECISIVE_SHARE = 0.25
 # A streamsurface that encloses some of a core, but less than this share of it, splits that vortex.
@@ -85,7 +85,7 @@ def reason_not_to_search(tubes: Sequence[Tube]) -> Reason | None:
         return Reason.MANY
     if not (followed := list(filter(_is_followed, tubes))):
         return None
-    frame = common_translation([tube.motion for tube in followed])
+    frame = common_translation([tube.motion for tube in followed], _swirl_weights(followed))
     deforming = [
         tube in followed and tube.motion.crossing_speed(frame) > MAX_DEFORMATION * _swirl_speed(tube.core)
         for tube in tubes
@@ -179,10 +179,15 @@ def _is_followed(tube: Tube) -> bool:
     return _is_witness(tube) and tube.surface.angle < MAX_FOLLOWED_ANGLE
 
 
-def _swirl_share(tubes: Sequence[Tube], chosen: Sequence[bool]) -> float:
-    """The share of the `chosen` in the sum of λ_ci² over the nodes of all tubes."""
+def _swirl_weights(tubes: Sequence[Tube]) -> Floats:
+    """The sum of λ_ci² over the nodes of each tube, in a common unit."""
     strengths = np.array([tube.strength for tube in tubes])
-    weights = (strengths / strengths.max(initial=1e-300)) ** 2 * [tube.nodes for tube in tubes]
+    return (strengths / strengths.max(initial=1e-300)) ** 2 * [tube.nodes for tube in tubes]
+
+
+def _swirl_share(tubes: Sequence[Tube], chosen: Sequence[bool]) -> float:
+    """The share of the `chosen` in the swirl of all tubes."""
+    weights = _swirl_weights(tubes)
     return float(weights[np.array(chosen, bool)].sum() / (weights.sum() or 1))
 
 

@@ -18,8 +18,10 @@ MIN_NODES = 20
 MIN_SIGNAL_TO_NOISE = 2.5
 # The least `rigidity`. Streamlines that are four times as long as wide have 0.47, and plain shear has 0.
 MIN_RIGIDITY = 0.45
-# The least ratio of a tube's swirling strength to that of the whole flow, unless the tube is isolated.
-MIN_RELATIVE_STRENGTH = 0.8
+# A tube is strong if `MIN_NODES` of its nodes reach this many times the swirling strength of the whole flow,
+MIN_RELATIVE_STRENGTH = 1.4
+# or this share of what as many reach in the strongest tube. Vortices that fill the flow have only the latter.
+MIN_SHARE_OF_STRONGEST = 0.5
 # The least ratio of an isolated tube's peak swirling strength to the velocity gradient round it. A lone
 # Gaussian vortex has 5, and an eddy among others like it about 1.
 MIN_ISOLATION = 2.5
@@ -36,15 +38,16 @@ DISTINCT_SWIRL_SHARE = 0.4
 class Measures:
     """One value for each basin, taken over the nodes of its tube.
 
-    `strength` is the root mean square of λ_ci. `rigidity` is 2 λ_ci over the spin, which is 1 in a rigid
-    rotation. `noise` is the typical divergence, and `gradient` and `surrounding_gradient` are the root mean
-    square of |∇v| in the tube and round it.
-    `fourth_moment` is the tube's part in the mean of λ_ci⁴ over the whole flow.
+    `strength` is the root mean square of λ_ci, and `resolved_strength` is the λ_ci that `MIN_NODES` nodes
+    reach. `rigidity` is 2 λ_ci over the spin, which is 1 in a rigid rotation. `noise` is the typical
+    divergence, and `gradient` and `surrounding_gradient` are the root mean square of |∇v| in the tube and
+    round it. `fourth_moment` is the tube's part in the mean of λ_ci⁴ over the whole flow.
     """
 
     nodes: Ints
     strength: Floats
     peak_strength: Floats
+    resolved_strength: Floats
     rigidity: Floats
     noise: Floats
     gradient: Floats
@@ -77,7 +80,9 @@ def stands_out(measures: Measures, vortices: Flags) -> Flags:
     Q is about λ_ci² in a vortex, so the square of the flow's strength is near the standard deviation of Q.
     """
     flow_strength = measures.fourth_moment[vortices].sum() ** 0.25
-    return (measures.strength > MIN_RELATIVE_STRENGTH * flow_strength) | (
+    strongest = measures.resolved_strength[vortices].max(initial=0)
+    least = min(MIN_RELATIVE_STRENGTH * flow_strength, MIN_SHARE_OF_STRONGEST * strongest)
+    return (measures.resolved_strength > least) | (
         measures.peak_strength > MIN_ISOLATION * measures.surrounding_gradient
     )
 
@@ -113,12 +118,19 @@ def measure_basins(mesh: Mesh, swirl: Swirl, basins: Ints, heights: Floats) -> M
         sizes,
         rms(strength),
         group_max(own, strength, count),
+        _resolved_strength(own, strength, sizes),
         2 * rms(strength) / (rms(swirl.spin[inside]) + 1e-300),
         ((noise_within + noise_around) / 2) ** 2,
         rms(swirl.gradient_norm[nodes]),
         gradient,
         np.bincount(own, strength**4 * mesh.volumes(nodes), count) / _fluid_volume(mesh, swirl),
     )
+
+
+def _resolved_strength(basins: Ints, strength: Floats, sizes: Ints) -> Floats:
+    """For each basin, which has so many of the nodes, the `strength` that `MIN_NODES` of them reach, or 0."""
+    ascending = np.append(0, strength[np.lexsort((strength, basins))])
+    return ascending[np.where(sizes >= MIN_NODES, np.cumsum(sizes) + 1 - MIN_NODES, 0)]
 
 
 def _fluid_volume(mesh: Mesh, swirl: Swirl) -> float:

@@ -41,6 +41,7 @@ class CoreMotion(NamedTuple):
         return float(np.sqrt(np.average(across**2, weights=self.spans)))
 
 
-def common_translation(motions: Sequence[CoreMotion]) -> Floats:
-    """The velocity (3,) of the frame in which several cores together are nearest to rest."""
-    return CoreMotion(*map(np.concatenate, zip(*motions))).translation(_ROUNDING)
+def common_translation(motions: Sequence[CoreMotion], weights: Floats) -> Floats:
+    """The velocity (3,) of the frame in which several cores, each with its weight, are nearest to rest."""
+    weighted = (own._replace(spans=own.spans / own.spans.sum() * w) for own, w in zip(motions, weights))
+    return CoreMotion(*map(np.concatenate, zip(*weighted))).translation(_ROUNDING)

@@ -74,6 +74,7 @@ def basins(**changes):
         "nodes": 500,
         "strength": 1.0,
         "peak_strength": 1.5,
+        "resolved_strength": 1.3,
         "rigidity": 0.9,
         "noise": 0.01,
         "gradient": 1.6,
@@ -83,7 +84,8 @@ def basins(**changes):
     return criteria.Measures(**{key: np.array([a, changes.get(key, a)]) for key, a in clean.items()})
 
 
-WEAK = {"strength": 0.1, "peak_strength": 0.15, "gradient": 0.16, "noise": 0.001, "fourth_moment": 1e-6}
+WEAK = {"strength": 0.1, "peak_strength": 0.15, "resolved_strength": 0.13, "gradient": 0.16, "noise": 0.001}
+WEAK["fourth_moment"] = 1e-6
 
 
 @pytest.mark.parametrize(
@@ -95,8 +97,19 @@ WEAK = {"strength": 0.1, "peak_strength": 0.15, "gradient": 0.16, "noise": 0.001
         ({"rigidity": 0.2}, False),
         ({**WEAK, "surrounding_gradient": 0.2}, False),
         ({**WEAK, "surrounding_gradient": 0.02}, True),
+        ({"resolved_strength": 0.4}, False),
+        ({"fourth_moment": 1.0}, True),
     ],
-    ids=["equal", "unresolved", "noisy", "sheared", "weak among others", "weak but isolated"],
+    ids=[
+        "equal",
+        "unresolved",
+        "noisy",
+        "sheared",
+        "weak among others",
+        "weak but isolated",
+        "speck",
+        "dense",
+    ],
 )
 def test_each_criterion_decides_by_itself(changes, accepted):
     assert criteria.accept(basins(**changes)).tolist() == [True, accepted]
