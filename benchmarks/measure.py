@@ -14,7 +14,7 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "plugin"), str(ROOT / "tests")]
 
-from afi_core.runtime import shared_zeros  # noqa: E402
+from afi_core.parallel import shared_zeros  # noqa: E402
 from afi_core.runtime.allocation import PROC, number, text  # noqa: E402
 
 _with_forks = shared_zeros(1)  # kilobytes

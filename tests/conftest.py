@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from afi_core.runtime import is_fork
+from afi_core.parallel import is_fork
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -47,6 +47,6 @@ def use_pool(monkeypatch):
 
     def use(cores, forks):
         monkeypatch.setattr("afi_core.runtime.threads.allotted_cores", lambda: cores)
-        monkeypatch.setattr("afi_core.runtime.pools.may_fork", lambda: forks and not is_fork())
+        monkeypatch.setattr("afi_core.parallel.pools.may_fork", lambda: forks and not is_fork())
 
     return use

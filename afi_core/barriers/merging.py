@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..parallel import Communicator, allgather, global_indices
 from ..runtime import Floats, Ints
-from ..sharing import Communicator, Proxy, allgather, global_indices, near_pairs
 from ..surfaces import SHARED_VOLUME, Surface, share_inside, without_duplicates
+from .proxies import Proxy, near_pairs
 
 _PROBES = 48  # inside a surface: as many as `without_duplicates` takes
 

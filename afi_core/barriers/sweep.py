@@ -13,7 +13,8 @@ import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field, Flow, Grid
-from ..runtime import Array, Ints, Progress, map_unordered, shared_zeros, subtask
+from ..parallel import map_unordered, shared_zeros
+from ..runtime import Array, Ints, Progress, subtask
 from ..solution import Solution
 from ..solve import PUBLISHED
 from ..surfaces import Contour, Surface

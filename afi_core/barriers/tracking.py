@@ -8,9 +8,10 @@ import numpy as np
 
 from ..describe import Identities
 from ..fields import nearest_image, norm
+from ..parallel import Communicator, allgather
 from ..runtime import Floats, Ints
-from ..sharing import Communicator, Proxy, allgather, near_pairs
 from ..surfaces import Surface, subsample
+from .proxies import Proxy, near_pairs
 
 _VOLUME_RATIO = 5.0  # more than this between two steps is another structure
 

@@ -1,6 +1,5 @@
 """Vector fields on grids: interpolation, derivatives and periodic seams."""
 
-from .brick_layout import BrickLayout
 from .bricks import Bricks
 from .bsplines import Knots, quadratics
 from .components import (
@@ -21,9 +20,9 @@ from .grid import Frame, Grid
 from .interpolation import SNAP, Spline, Trilinear, interpolate, resample
 from .layout import copy_into, doubled
 from .mesh_derivatives import fit_derivative
-from .nodes import GridNodes, MeshNodes, Nodes, coarser_grid, distinct_nodes
-from .numbering import Numbering
+from .nodes import GridNodes, MeshNodes, Nodes, distinct_nodes
 from .plane import FlatGrid, plane_rectangle
+from .reference_frame import AT_REST, ReferenceFrame
 from .scattered import FEWEST_POINTS, fit_scattered
 from .seams import Seam, inspect_seam, runs_on
 from .spline_patch import SplinePatch, patches_from_arrays, patches_to_arrays
@@ -32,6 +31,7 @@ from .unwrapping import nearest_image, unwrap
 from .vectors import dot, norm, rotate, unit
 
 __all__ = [
+    "AT_REST",
     "BASES",
     "CARTESIAN",
     "FEWEST_POINTS",
@@ -39,7 +39,6 @@ __all__ = [
     "SPHERICAL",
     "STENCIL_REACH",
     "Arrangement",
-    "BrickLayout",
     "Bricks",
     "Differences",
     "Field",
@@ -54,7 +53,7 @@ __all__ = [
     "LineOperator",
     "MeshNodes",
     "Nodes",
-    "Numbering",
+    "ReferenceFrame",
     "Sampled",
     "Seam",
     "Spline",
@@ -63,7 +62,6 @@ __all__ = [
     "along_axis",
     "basis_vectors",
     "better_arrangement",
-    "coarser_grid",
     "copy_into",
     "curl",
     "distinct_nodes",

@@ -7,11 +7,10 @@ nodes for an even grid of 9³ points to resolve them all.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
 
 import numpy as np
 
-from ..runtime import Array, Floats, Ints, blas_threads
+from ..runtime import Floats, Ints, blas_threads
 from .nodes import MeshNodes
 from .vectors import rotate
 
@@ -40,22 +39,17 @@ class BrickLayout:
     @classmethod
     @blas_threads(1)  # older OpenBLAS rounds the cells' axes by its number of threads
     def of(cls, nodes: MeshNodes) -> BrickLayout:
-        """Lay out bricks over the `nodes`. The result does not depend on how they are spread over ranks."""
-        numbering, allgather = nodes.numbering, nodes.numbering.allgather
-        places, inverse = (
-            nodes.places[numbering.own],
-            np.linalg.inv(nodes.cells(np.arange(nodes.size)[numbering.own])),
-        )
-        density, step = inverse.swapaxes(1, 2) @ inverse, numbering.total // 5000 + 1
-        some = allgather(np.ascontiguousarray(density[-numbering.first % step :: step]))
+        """Lay out bricks over the `nodes`."""
+        inverse = np.linalg.inv(nodes.cells(np.arange(nodes.size)))
+        density = inverse.swapaxes(1, 2) @ inverse
+        some = np.ascontiguousarray(density[:: nodes.size // 5000 + 1])
         units = _isotropic_axes(some)
         units /= np.sqrt(np.median(np.einsum("ia,nia->n", units, some @ units)) / 3)
-        places = rotate(places, np.linalg.inv(units).T)
-        start = allgather(places.min(axis=0, initial=np.inf)[None]).min(axis=0)
-        extent = allgather(places.max(axis=0, initial=-np.inf)[None]).max(axis=0) - start
+        places = rotate(nodes.places, np.linalg.inv(units).T)
+        start, extent = places.min(axis=0), np.ptp(places, axis=0)
         axes = units * extent
         counts = np.rint(np.log((axes * (density @ axes)).sum(axis=1)) / 2 / _QUANTUM) * _QUANTUM
-        return cls(units, start, extent, *_bisect((places - start) / extent, counts, allgather))
+        return cls(units, start, extent, *_bisect((places - start) / extent, counts))
 
     @property
     def leaves(self) -> Ints:
@@ -93,15 +87,12 @@ def _isotropic_axes(density: Floats) -> Floats:
     return axes * np.sign(np.linalg.det(axes)) / np.sqrt(sizes)
 
 
-def _bisect(
-    places: Floats, counts: Floats, allgather: Callable[[Array], Array]
-) -> tuple[Floats, Floats, Ints, Ints]:
+def _bisect(places: Floats, counts: Floats) -> tuple[Floats, Floats, Ints, Ints]:
     """The tree's parts for nodes at `places` (n, 3), whose cells fit exp(`counts`) times across the cube."""
     lower, sides, part = np.zeros((1, 3)), np.ones((1, 3)), np.zeros(len(places), np.intp)
     depths, done = [], 0
     while size := len(lower):
-        sums = [np.bincount(part, weights, size) for weights in (None, *counts.T)]
-        nodes, *totals = allgather(np.array([sums], float)).sum(axis=0)
+        nodes, *totals = (np.bincount(part, weights, size) for weights in (None, *counts.T))
         halved = (nodes > _MOST_NODES) & (sides.min(axis=1) >= 1e-9)
         across = halved * np.argmax((totals / np.maximum(nodes, 1)).T + np.log(sides), axis=1)
         first = 2 * (np.cumsum(halved) - 1)  # at the next depth

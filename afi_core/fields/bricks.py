@@ -66,26 +66,17 @@ class Bricks:
         """
         layout = BrickLayout.of(nodes)
         groups, probe = layout.groups(), prober(np.linalg.inv(layout.units))
-        bricks = cls.blank(layout, layout.leaves, box, periods, float(np.nanmax(abs(nodes.vectors))))
+        count, scale = len(layout.leaves), np.array([float(np.nanmax(abs(nodes.vectors))) or 1.0])
+        require_memory(16.0 * count * _POINTS, "The mesh's field", "Analyse a smaller box.")
+        values, brick = np.zeros((count, _POINTS, 4), np.float32), np.full(len(layout.first), -1)
+        brick[layout.leaves] = np.arange(count)
         for done, leaves in enumerate(groups.values()):
             progress(done / len(groups))
-            bricks.fill(leaves, probe(layout.points(leaves)))
-        return bricks
-
-    @classmethod
-    def blank(cls, layout: BrickLayout, leaves: Ints, box: Floats, periods: Floats, largest: float) -> Bricks:
-        """Return empty bricks for some `leaves`, to `fill` with vectors of this `largest` component."""
-        require_memory(16.0 * len(leaves) * _POINTS, "The mesh's field", "Analyse a smaller box.")
-        values, brick = np.zeros((len(leaves), _POINTS, 4), np.float32), np.full(len(layout.first), -1)
-        brick[leaves] = np.arange(len(leaves))
+            vectors = probe(layout.points(leaves)).reshape(len(leaves), *[SIDE + 1] * 3, 3) / scale
+            values[brick[leaves]] = _extrapolate(vectors).reshape(len(leaves), _POINTS, 4)
         origin, axes = layout.units @ layout.start, layout.units * layout.extent
         tree = layout.lower, layout.sides, layout.across, layout.first
-        return cls(origin, axes, box, periods, np.array([largest or 1.0]), *tree, brick, values)
-
-    def fill(self, leaves: Ints, vectors: Floats) -> None:
-        """Set the bricks of some `leaves` to the `vectors` at their `BrickLayout.points`."""
-        vectors = vectors.reshape(len(leaves), *[SIDE + 1] * 3, 3) / self.scale
-        self.values[self.brick[leaves]] = _extrapolate(vectors).reshape(len(leaves), _POINTS, 4)
+        return cls(origin, axes, box, periods, scale, *tree, brick, values)
 
     @cached_property
     def grid(self) -> Grid:
@@ -106,16 +97,13 @@ class Bricks:
         brick = self.brick.take(part)
         places = (places - self.lower.take(part, axis=0).T) / self.sides.take(part, axis=0).T * SIDE
         cell = np.minimum(places.astype(np.intp), SIDE - 1)
-        corners = self._rows(np.maximum(brick, 0), _STRIDES @ cell, _CORNERS)
+        rows = np.maximum(brick, 0) * _POINTS + _STRIDES @ cell + _CORNERS
+        corners = self.values.reshape(-1, 4).take(rows, axis=0)
         values = blend_corners(corners, (places - cell).astype(np.float32))
         return (
             values[:, :3]
             * np.where(inside & (brick >= 0) & (values[:, 3] > 0.5), self.scale, np.nan)[:, None]
         )
-
-    def _rows(self, bricks: Ints, cells: Ints, corners: Ints) -> Floats:
-        """The values (8, n, 4) at the `corners` (8, 1) of some `cells` (n,) of some `bricks` (n,)."""
-        return self.values.reshape(-1, 4).take(bricks * _POINTS + cells + corners, axis=0)
 
     def on(self, grid: Grid) -> Field:
         return Field(grid, self.at(grid.points().reshape(-1, 3)).reshape(*grid.shape, 3))

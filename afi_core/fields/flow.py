@@ -31,13 +31,6 @@ class Flow:
         """The function from points (n, 3) to vectors (n, 3), which are NaN where there are no data."""
         return self.reader or (Trilinear(self.data) if isinstance(self.data, Field) else self.data.at)
 
-    def in_moving_frame(self, velocity: Floats) -> Flow:
-        """Return the flow with `velocity` (3,) subtracted in `at`. The data and the nodes stay as given."""
-        if not velocity.any():
-            return self
-        at = self.at
-        return Flow(self.data, self.mesh, lambda points: at(points) - velocity)
-
     @property
     def periods(self) -> Floats:
         return np.array(self.data.grid.periods)

@@ -16,7 +16,6 @@ from scipy import ndimage, sparse
 from ..runtime import Array, Flags, Floats, Ints
 from .field import Field
 from .grid import Grid
-from .numbering import Numbering
 
 _PART = 1 << 19  # nodes of a grid at a time, which bounds the memory
 _PIECE = 1 << 15  # of those, the nodes whose gradients are held at once
@@ -31,7 +30,7 @@ class GridNodes:
         self._grid = distinct_nodes(field.grid)
         self._vectors = field.vectors[tuple(map(slice, self._grid.shape))]
         self._spacings, self.size = [np.gradient(axis) for axis in self._grid.axes], self._grid.size
-        self._plane, self.numbering = self.size // self._grid.shape[0], Numbering(self.size)
+        self._plane = self.size // self._grid.shape[0]
 
     def parts(self) -> list[slice]:
         """Return ranges of the nodes, for work that would take too much memory on all of them at once."""
@@ -111,16 +110,16 @@ class GridNodes:
 
     def coarser(self) -> GridNodes | None:
         """Return the means of pairs of nodes along each axis, or None if too few would be left."""
-        grid = coarser_grid(self._grid)
-        return GridNodes(Field(grid, self._means(self._grid, grid, slice(None)))) if grid else None
+        grid = _coarser_grid(self._grid)
+        return GridNodes(Field(grid, self._means(grid))) if grid else None
 
-    def _means(self, fine: Grid, coarse: Grid, rows: slice) -> Floats:
-        """The vectors on some `rows` along x, halved along the axes on which `coarse` has fewer nodes."""
-        halved, given = np.flatnonzero(np.less(coarse.shape, fine.shape)).tolist(), self._vectors[rows]
-        vectors = np.empty((len(given) // (2 if 0 in halved else 1), *coarse.shape[1:], 3))
+    def _means(self, coarse: Grid) -> Floats:
+        """The vectors, halved along the axes on which `coarse` has fewer nodes."""
+        halved = np.flatnonzero(np.less(coarse.shape, self._grid.shape)).tolist()
+        vectors = np.empty((*coarse.shape, 3))
         thick = 2 if 1 in halved else 1
         for y in range(coarse.shape[1]):
-            planes = given[:, thick * y : thick * (y + 1)].astype(float)
+            planes = self._vectors[:, thick * y : thick * (y + 1)].astype(float)
             vectors[:, y : y + 1] = reduce(_pair_means, halved, planes)
         return vectors
 
@@ -149,7 +148,7 @@ class MeshNodes:
     def __init__(self, places: Floats, vectors: Floats, touching: sparse.spmatrix) -> None:
         self.places, self.vectors, self.touching = places, vectors, touching.astype(bool).tocsr()
         self.touching.sort_indices()  # so that sums do not depend on how the links were found
-        self.size, self.numbering = len(places), Numbering(len(places))
+        self.size = len(places)
 
     def parts(self) -> list[slice]:
         return [slice(0, self.size)]
@@ -183,7 +182,7 @@ class MeshNodes:
 
     def nearby_mean(self, values: Floats, part: slice) -> Floats:
         for _ in range(2):
-            values = self.numbering.exchange_halo(self.touching @ values / np.diff(self.touching.indptr))
+            values = self.touching @ values / np.diff(self.touching.indptr)
         return values[part]
 
     def links(self, chosen: Flags) -> Iterator[tuple[Ints, Ints]]:
@@ -192,35 +191,25 @@ class MeshNodes:
         yield nodes[links.row], nodes[links.col]
 
     def coarser(self) -> MeshNodes | None:
-        numbering, starts, others = self.numbering, self.touching.indptr[:-1], self.touching.indices
-        if numbering.total < _FEWEST**3:
+        starts, others = self.touching.indptr[:-1], self.touching.indices
+        if self.size < _FEWEST**3:
             return None
         # Leaders are nodes of which no two touch. Every other node joins one that it touches.
-        priority = _hash(numbering.numbers(np.arange(self.size)))
+        priority = _hash(np.arange(self.size))
         free, leads = np.ones(self.size, bool), np.zeros(self.size, bool)
-        while numbering.allgather(np.array([free.any()])).any():
-            leads = numbering.exchange_halo(
-                leads | (free & (np.maximum.reduceat((priority * free)[others], starts) == priority))
-            )
-            free = numbering.exchange_halo(~(self.touching @ leads))
-        count = int(leads[numbering.own].sum())
-        before, after = numbering.exclusive_scan(count)
-        if before + count + after > numbering.total / 2:
+        while free.any():
+            leads |= free & (np.maximum.reduceat((priority * free)[others], starts) == priority)
+            free = ~(self.touching @ leads)
+        if leads.sum() > self.size / 2:
             return None
         order = np.argsort(priority)
         leaders = order[
             np.searchsorted(priority[order], np.maximum.reduceat((priority * leads)[others], starts))
         ]
-        numbers, group = np.unique(
-            numbering.exchange_halo(numbering.count_before(leads)[leaders]), return_inverse=True
-        )
-        means = sparse.csr_matrix(
-            (1 / np.bincount(group)[group], (group, np.arange(self.size))), (len(numbers), self.size)
-        )
-        members, own = means.astype(bool), means[np.searchsorted(numbers, before + np.arange(count))]
-        return self._with_links(
-            own @ self.places, own @ self.vectors, members @ self.touching @ members.T, numbers
-        )
+        group = np.unique(leaders, return_inverse=True)[1]
+        means = sparse.csr_matrix((1 / np.bincount(group)[group], (group, np.arange(self.size))))
+        members = means.astype(bool)
+        return MeshNodes(means @ self.places, means @ self.vectors, members @ self.touching @ members.T)
 
     def within(self, box: Floats, periods: Floats) -> MeshNodes:
         """The nodes in `box` (3, 2), moved there by whole `periods` if need be."""
@@ -228,21 +217,10 @@ class MeshNodes:
             offsets = self.places - box[:, 0]
             offsets = np.where((offsets < 0) | (offsets > periods), offsets % periods, offsets)
         places = np.where(periods > 0, box[:, 0] + offsets, self.places)
-        inside, own = (
-            np.asarray(((places >= box[:, 0]) & (places <= box[:, 1])).all(axis=1)),
-            self.numbering.own,
-        )
-        if not periods.any() and self.numbering.allgather(np.array([inside.all()])).all():
+        kept = np.flatnonzero(((places >= box[:, 0]) & (places <= box[:, 1])).all(axis=1))
+        if not periods.any() and len(kept) == self.size:
             return self
-        kept, numbers = np.flatnonzero(inside), self.numbering.count_before(inside)[inside]
-        touching = self.touching[kept][:, kept]
-        return self._with_links(places[own][inside[own]], self.vectors[own][inside[own]], touching, numbers)
-
-    def _with_links(
-        self, places: Floats, vectors: Floats, touching: sparse.spmatrix, numbers: Ints
-    ) -> MeshNodes:
-        """Return new nodes, of which this rank owns these. `touching` links those with the ids `numbers`."""
-        return MeshNodes(places, vectors, touching)
+        return MeshNodes(places[kept], self.vectors[kept], self.touching[kept][:, kept])
 
     def _towards_neighbours(self, values: Floats, nodes: Ints) -> tuple[Floats, Ints]:
         """The changes (3, e) of `values` from each of `nodes` to its neighbours, and where each starts."""
@@ -260,7 +238,7 @@ def distinct_nodes(grid: Grid) -> Grid:
     return Grid(tuple(axes), grid.periods)
 
 
-def coarser_grid(grid: Grid) -> Grid | None:
+def _coarser_grid(grid: Grid) -> Grid | None:
     """Return the grid of `GridNodes.coarser`, or None if too few nodes would be left."""
     if sum(count >= _FEWEST for count in grid.shape) < 2:
         return None

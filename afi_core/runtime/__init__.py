@@ -1,17 +1,23 @@
-"""What every step needs: array types, fast products, threads and forks, memory, progress and storage."""
+"""What every step needs: array types, fast products, threads, memory, progress and storage."""
 
 from . import openblas
+from .allocation import is_rank, variable
 from .arrays import Array, Flags, Floats, Ints, Numbers
 from .banded import Band
 from .blas import blas_threads
-from .forks import is_fork, shared_zeros
 from .linear import matmul, slowness_warning
-from .memory import available_memory, other_ranks_idle, require_memory, return_freed_memory
+from .memory import (
+    MemoryShortage,
+    available_memory,
+    other_ranks_idle,
+    require_memory,
+    return_freed_memory,
+    sharing_memory,
+)
 from .old_paths import forward_old_paths
-from .pools import WorkerPool, map_in_pool, map_unordered, worker_pool
 from .progress import Progress, silent, subtask
 from .storage import load_arrays, save_arrays
-from .threads import cores, in_parallel, row_workers, workers
+from .threads import cores, in_parallel, limit_cores, row_workers, workers
 
 __all__ = [
     "Array",
@@ -19,18 +25,17 @@ __all__ = [
     "Flags",
     "Floats",
     "Ints",
+    "MemoryShortage",
     "Numbers",
     "Progress",
-    "WorkerPool",
     "available_memory",
     "blas_threads",
     "cores",
     "forward_old_paths",
     "in_parallel",
-    "is_fork",
+    "is_rank",
+    "limit_cores",
     "load_arrays",
-    "map_in_pool",
-    "map_unordered",
     "matmul",
     "openblas",
     "other_ranks_idle",
@@ -38,10 +43,10 @@ __all__ = [
     "return_freed_memory",
     "row_workers",
     "save_arrays",
-    "shared_zeros",
+    "sharing_memory",
     "silent",
     "slowness_warning",
     "subtask",
-    "worker_pool",
+    "variable",
     "workers",
 ]

@@ -20,6 +20,10 @@ from .allocation import control_groups, local_ranks, number, variable
 _local = threading.local()
 
 
+class MemoryShortage(AfiError):
+    """A request does not fit. In a worker, which has only a share of the memory, it may still fit alone."""
+
+
 def available_memory() -> float:
     """Bytes that this thread may still allocate: its share of the least of the machine's and the job's."""
     return min(_for_process(getattr(_local, "ranks", None)), getattr(_local, "share", lambda: math.inf)())
@@ -29,7 +33,7 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse `what` unless `size` bytes are available."""
     available = available_memory()
     if size > available:
-        raise AfiError(
+        raise MemoryShortage(
             f"{what} needs about {size / 1e9:.3g} GB of memory, "
             f"but {available / 1e9:.3g} GB is available. {remedy}"
         )

@@ -14,7 +14,7 @@ import numpy as np
 from .allocation import allotted_cores
 from .arrays import Array
 from .blas import blas_threads
-from .memory import sharing_memory
+from .memory import MemoryShortage, sharing_memory
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -37,7 +37,8 @@ def workers(limit: int | None = None) -> Iterator[Callable[..., list[Any]]]:
     """A `map(function, items, tick=None)` that runs on up to `limit` threads and returns a list.
 
     `tick` is called in the caller's thread while it waits. If it raises, items not yet begun are dropped.
-    Threads that work at once each get a share of `available_memory`.
+    Threads that work at once each get a share of `available_memory`. An item for which that is too little
+    is run again by the caller, after the others.
     """
     allowed = cores()
     count = min(allowed, limit or sys.maxsize)
@@ -59,7 +60,10 @@ def workers(limit: int | None = None) -> Iterator[Callable[..., list[Any]]]:
             while wait(futures, 0.1).not_done:
                 if tick:
                     tick()
-            return [future.result() for future in futures]
+            short = [count > 1 and isinstance(future.exception(), MemoryShortage) for future in futures]
+            return [
+                function(i) if again else future.result() for i, future, again in zip(items, futures, short)
+            ]
         finally:
             for future in futures:
                 future.cancel()

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..fields import Bricks, Field, Flow, Sampled, nearest_image, norm, unit
-from ..runtime import Floats, Numbers, Progress, cores, map_in_pool, silent
+from ..parallel import LOCAL
+from ..runtime import Floats, Numbers, Progress, cores, silent
 from ..surfaces import Surface, subsample
 from .integrator import Tracer, Velocity
 
@@ -50,7 +51,7 @@ def streamline_evidence(
     velocities, frames = np.unique([surface.velocity for surface in surfaces], axis=0, return_inverse=True)
     groups = [np.flatnonzero(frames.ravel() == number) for number in range(len(velocities))]
     shares = [own[i :: cores()] for own in groups for i in range(min(cores(), len(own)))]
-    parts = map_in_pool(
+    parts = LOCAL.map(
         lambda own: _evidence([surfaces[i] for i in own], tracer_in_frame(surfaces[own[0]].velocity)),
         shares,
         progress,

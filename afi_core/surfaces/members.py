@@ -9,7 +9,8 @@ from typing import Callable
 import numpy as np
 
 from ..fields import SplinePatch
-from ..runtime import Array, Floats, Progress, in_parallel, map_in_pool, silent
+from ..parallel import LOCAL
+from ..runtime import Array, Floats, Progress, in_parallel, silent
 from ..solution import Patch
 from .families import chosen_members, nested_families
 from .from_solution import turns_on, without_scraps
@@ -39,7 +40,7 @@ def level_surfaces(
         level_sets = function(number)
         return [s for found in in_parallel(level_sets, levels(level_sets), progress) for s in found]
 
-    return [surfaces(0, progress)] if count == 1 else map_in_pool(surfaces, range(count), progress)
+    return [surfaces(0, progress)] if count == 1 else LOCAL.map(surfaces, range(count), progress)
 
 
 def passing_families(

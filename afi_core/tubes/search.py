@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from ..describe import Core
+from ..parallel import LOCAL
 from ..runtime import (
     Floats,
     Ints,
     Progress,
     blas_threads,
     cores,
-    map_in_pool,
     require_memory,
     return_freed_memory,
     silent,
@@ -98,7 +98,7 @@ def _search(mesh: Mesh, progress: Progress) -> list[Tube]:
 
     count = min(cores() * (1 + len(links) // _TUBES_PER_BATCH), len(links))
     batches = [list(links)[start::count] for start in range(count)]
-    parts = map_in_pool(lambda numbers: list(map(describe, numbers)), batches, subtask(progress, 0.65, 1.0))
+    parts = LOCAL.map(lambda numbers: list(map(describe, numbers)), batches, subtask(progress, 0.65, 1.0))
     return list(chain(*parts))
 
 

@@ -7,19 +7,17 @@ rest. Every threshold is in `settings.py`.
 
 from .cores import core_of
 from .kinds import Kind, kinds_of
-from .on_ranks import solve_on_ranks
 from .refit import refit
-from .search import TooManyCandidates, empty_solution, solve_automatic
+from .search import TooManyFits, empty_solution, solve_automatic
 from .settings import MAX_COUNTED_TURNS
 
 __all__ = [
     "MAX_COUNTED_TURNS",
     "Kind",
-    "TooManyCandidates",
+    "TooManyFits",
     "core_of",
     "empty_solution",
     "kinds_of",
     "refit",
     "solve_automatic",
-    "solve_on_ranks",
 ]

@@ -50,7 +50,7 @@ def fit_candidate(
     candidate: Candidate, flow: Flow, options: FitOptions, is_duplicate: Callable[[Assessment], bool]
 ) -> Adaptation:
     """Run all the fits of a candidate. `is_duplicate` says whether a coarse result has been found before."""
-    flow = flow.in_moving_frame(candidate.frame_velocity)
+    flow = candidate.frame.apply(flow)
     if options.fast:
         knots = settings.FINAL_KNOTS * options.order / DEFAULT_ORDER
         if result := fit_in_ellipsoids(candidate, flow, knots, options.normalize, is_duplicate):
@@ -244,7 +244,7 @@ def child_candidates(cores: Sequence[Branch], of: Candidate) -> Iterator[Candida
             cell = core.radii(0) / settings.COARSE_KNOTS  # an island may be thinner than its parent's knots
             yield Candidate(
                 CandidateSource.CHILD, core.points(0), cell, of.data_spacing, inside_vortex=True,
-                max_volume=core.volume(0), frame_velocity=of.frame_velocity,
+                max_volume=core.volume(0), frame=of.frame,
             )  # fmt: skip
 
 

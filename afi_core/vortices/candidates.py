@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Callable
 
 import numpy as np
 
-from ..fields import Flow, norm
+from ..fields import AT_REST, Flow, ReferenceFrame, norm
+from ..parallel import LOCAL, Executor
 from ..runtime import Flags, Floats, Progress, subtask
-from ..sharing import ALONE, Team
 from . import settings
 from .cell_sets import bounding_box
 from .detect.recurrence import Streamline
-from .detect.seeds import recurrence_seeds, swirl_seeds, trace_seeds
+from .detect.seeds import Seeds, recurrence_seeds, trace_seeds
 from .detect.swirl import SwirlRegion, find_swirl_regions
-from .frames.selection import AT_REST, ReferenceFrame, assign_frames
+from .frames.selection import FrameChoice, assign_frames
 
 
 class CandidateSource(Enum):
@@ -41,11 +41,10 @@ class Candidate:
     inside_vortex: bool = False  # it lies in an accepted vortex, so it must be a recirculation region
     trapped: bool = False  # one of its streamlines is trapped
     max_volume: float = np.inf  # for a child, the volume above the saddle in its parent's H
-    frame_velocity: Floats = field(default_factory=lambda: np.zeros(3))  # of the frame of its fit
+    frame: ReferenceFrame = AT_REST  # in which it is fitted
     origin: _TracedRegion | None = None
     low_confidence: bool = False  # in that frame
     is_retry: bool = False
-    priority: tuple[float, ...] = ()  # of the detected candidates of all ranks, the least is tried first
 
     @property
     def is_secondary(self) -> bool:
@@ -75,8 +74,9 @@ class Candidate:
         paths = [line.path for line in self.origin.lines]
         barred = np.split(is_taken(np.concatenate(paths)), np.cumsum([len(path) for path in paths]))
         lines = [line.cut_at(flags) for line, flags in zip(self.origin.lines, barred)]
-        frame = ReferenceFrame(self.frame_velocity, self.low_confidence)
-        return _TracedRegion(self.origin.region, lines).candidate(frame)
+        return _TracedRegion(self.origin.region, lines).candidate(
+            FrameChoice(self.frame, self.low_confidence)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class _TracedRegion:
         """The streamline with the most turns."""
         return max(self.lines, key=lambda line: line.turns)
 
-    def candidate(self, frame: ReferenceFrame) -> Candidate | None:
+    def candidate(self, choice: FrameChoice) -> Candidate | None:
         """Return the region with its best streamlines as a candidate, or None if they wind too little."""
         region, best = self.region, self.best
         needed = settings.MIN_SECONDARY_TURNS if region.is_secondary else settings.MIN_CANDIDATE_TURNS
@@ -106,7 +106,7 @@ class _TracedRegion:
         )
         return Candidate(
             CandidateSource.SWIRL, points, region.cell, region.data_spacing, trapped=best.trapped,
-            frame_velocity=frame.velocity, origin=self, low_confidence=frame.low_confidence,
+            frame=choice.frame, origin=self, low_confidence=choice.low_confidence,
         )  # fmt: skip
 
 
@@ -117,7 +117,7 @@ def find_candidates(
     travelling: bool,
     progress: Progress,
     part: Flow | None = None,
-    team: Team = ALONE,
+    executor: Executor = LOCAL,
 ) -> list[Candidate]:
     """Return the candidates of `flow`, the most promising first.
 
@@ -128,50 +128,58 @@ def find_candidates(
         others have a barrier.
     travelling : whether each candidate gets the reference frame that suits it.
     part : a part of the flow that holds the wanted points. Only its nodes are then looked at.
-    team : the ranks that share the work. Each gets a share of the candidates, and `wanted` must be None.
+    executor : it shares out the estimates of the frames, and the streamlines.
     """
     finest = (part or flow).nodes()
     if part and not finest.size:
         return []
     regions, strength, unit = find_swirl_regions(finest, wanted, subtask(progress, 0.0, 0.4))
-    choices, main_velocity = [[AT_REST]] * len(regions), AT_REST.velocity
+    choices, main_frame = [[FrameChoice()]] * len(regions), AT_REST
     if travelling:
-        choices, main_velocity = assign_frames(regions, flow, finest, team, subtask(progress, 0.4, 0.5))
-    scattered = recurrence_seeds(flow, finest, (strength, unit), main_velocity, wanted, fast, team)
+        choices, main_frame = assign_frames(regions, flow, finest, executor, subtask(progress, 0.4, 0.5))
+    scattered = recurrence_seeds(flow, finest, (strength, unit), main_frame, wanted, fast)
     del strength  # which is as large as a component of the data
 
     views = [(region, *choice) for region, frames in zip(regions, choices) for choice in enumerate(frames)]
-    needs = [_fast_preset_turns(region) if fast else 0.0 for region, *_ in views]
-    min_turns = np.maximum(settings.OUTLINE_TURNS_SHARE * np.array(needs), settings.MIN_CANDIDATE_TURNS)
-    seeds = swirl_seeds(
-        [(region, frame.velocity, turns) for (region, _, frame), turns in zip(views, min_turns)], team
-    ).concatenate(scattered)
-    del scattered
+    groups = [*(_swirl_seeds(region, choice.frame, fast) for region, _, choice in views), scattered]
     step_factor = settings.FAST_STEP_FACTOR if fast else 1.0
-    lines = trace_seeds(flow, seeds, step_factor, team, subtask(progress, 0.5, 1))
+    lines = trace_seeds(flow, groups, step_factor, executor, subtask(progress, 0.5, 1))
 
-    candidates, end = [], 0
-    for (region, preference, frame), need in zip(views, needs):
-        start, end = end, end + len(region.seeds)
-        traced = _TracedRegion(region, list(filter(None, lines[start:end])))
-        if candidate := traced.lines and traced.best.turns >= need and traced.candidate(frame):
+    ranked = []
+    for (region, preference, choice), own in zip(views, lines):
+        traced, needed = _TracedRegion(region, list(filter(None, own))), _fast_preset_turns(region) * fast
+        if candidate := traced.lines and traced.best.turns >= needed and traced.candidate(choice):
             turns = min(traced.best.turns, settings.PRIORITY_TURNS_CAP)
-            priority = 0, preference, -turns, -len(region.points), int(seeds.ids[start])
-            candidates.append(replace(candidate, priority=priority))
-    for number, line in enumerate(lines):
-        if line and line.trapped:
-            cell, velocity = (seeds.rows[name][number].copy() for name in ("cell", "frame_velocity"))
-            candidates.append(_recurrence_candidate(line, cell, velocity, int(seeds.ids[number])))
-    return sorted(candidates, key=lambda candidate: candidate.priority)
+            ranked.append(((preference, -turns, -len(region.points)), candidate))
+    ranked.sort(key=lambda pair: pair[0])
+    return [candidate for _, candidate in ranked] + _recurrence_candidates(groups, lines)
 
 
-def _recurrence_candidate(line: Streamline, cell: Floats, frame_velocity: Floats, seed_id: int) -> Candidate:
-    """Return the candidate of a trapped streamline. These follow those of swirl, the least chaotic first."""
-    chaos = float(line.log_separation - settings.PRIORITY_TURNS_EXPONENT * np.log(line.turns))
-    return Candidate(
-        CandidateSource.RECURRENCE, _points_along(line, cell), cell, cell, trapped=True,
-        frame_velocity=frame_velocity, priority=(1, 0, chaos, 0, seed_id),
-    )  # fmt: skip
+def _swirl_seeds(region: SwirlRegion, frame: ReferenceFrame, fast: bool) -> Seeds:
+    """Return the seeds of a region of swirl, as it is seen from a `frame`."""
+    turns = max(
+        settings.OUTLINE_TURNS_SHARE * _fast_preset_turns(region) * fast, settings.MIN_CANDIDATE_TURNS
+    )
+    return Seeds(region.seeds, np.tile(region.data_spacing, (len(region.seeds), 1, 1)), frame, turns)
+
+
+def _recurrence_candidates(
+    groups: Sequence[Seeds], lines: Sequence[Sequence[Streamline | None]]
+) -> list[Candidate]:
+    """Return a candidate for each trapped streamline from the `groups` of seeds, the least chaotic first."""
+    trapped = [
+        (line, cell.copy(), seeds.frame)
+        for seeds, own in zip(groups, lines)
+        for line, cell in zip(own, seeds.cells)
+        if line and line.trapped
+    ]
+    trapped.sort(key=lambda t: t[0].log_separation - settings.PRIORITY_TURNS_EXPONENT * np.log(t[0].turns))
+    return [
+        Candidate(
+            CandidateSource.RECURRENCE, _points_along(line, cell), cell, cell, trapped=True, frame=frame
+        )
+        for line, cell, frame in trapped
+    ]
 
 
 def _fast_preset_turns(region: SwirlRegion) -> float:

@@ -1,7 +1,4 @@
-"""Duplicates and nesting: keep each vortex once, and say which lies inside which.
-
-Only `nest_patches` reads a spline. On ranks, the vortices of the search have masks but no coefficients.
-"""
+"""Duplicates and nesting: keep each vortex once, and say which lies inside which."""
 
 from __future__ import annotations
 
@@ -118,20 +115,16 @@ def may_be_one_tube(one: Vortex, other: Vortex) -> bool:
 
 def nest_patches(vortices: Sequence[Vortex]) -> tuple[SplinePatch, ...]:
     """Return their patches, the largest first. A parent keeps only the levels round all its children."""
-    ordered = largest_first(vortices)
+    ordered = sorted(vortices, key=lambda vortex: -vortex.mask.volume)
     patches = [vortex.patch for vortex in ordered]
-    for number, parent in enumerate(parent_indices(ordered)):
+    for number, parent in enumerate(_parent_indices(ordered)):
         if parent >= 0:
             patches[number] = replace(patches[number], parent=parent)
             patches[parent] = _keep_below(patches[parent], _level_round(ordered[parent], ordered[number]))
     return tuple(patches)
 
 
-def largest_first(vortices: Sequence[Vortex]) -> list[Vortex]:
-    return sorted(vortices, key=lambda vortex: -vortex.mask.volume)
-
-
-def parent_indices(ordered: Sequence[Vortex]) -> Iterator[int]:
+def _parent_indices(ordered: Sequence[Vortex]) -> Iterator[int]:
     """Yield for each vortex, of a list with the largest first, the smallest that encloses it, or −1."""
     for number, vortex in enumerate(ordered):
         parents = [v for v in vortices_near(ordered[:number], vortex.mask.box) if encloses(v, vortex)]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from ..fields import Flow
 from .adapt import Adaptation, FitOptions, child_candidates, fit_candidate, neighbour_candidates
@@ -24,18 +23,6 @@ class Explored:
     sources: Collection[CandidateSource]
 
 
-class _Checkpoint(NamedTuple):
-    """The state after one coarse fit, which is used to validate a speculative result later.
-
-    `mask` is the region found. `duplicate` says that it repeated an accepted vortex. `explored` are the
-    regions to mark as searched if the fits stop here, and None in the fast preset.
-    """
-
-    mask: Mask
-    duplicate: bool
-    explored: Sequence[Explored] | None
-
-
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """The `result` of a candidate, what it has `explored`, and the new candidates that it proposes."""
@@ -44,43 +31,27 @@ class Outcome:
     explored: Sequence[Explored] = ()
     neighbours: Sequence[Candidate] = ()
     children: Sequence[Candidate] = ()
-    checkpoints: Sequence[_Checkpoint] = ()
-
-    def among(self, vortices: Sequence[Vortex], inside_vortex: bool) -> Outcome | None:
-        """Return what it would have been among these `vortices`, or None if its fits would have gone on."""
-        for mask, duplicate, explored in self.checkpoints:
-            if is_duplicate(mask, inside_vortex, vortices):
-                return Outcome(
-                    Rejection.DUPLICATE, explored or (), () if explored is None else self.neighbours
-                )
-            if duplicate:
-                return None
-        return self
 
 
 def outcome_of(candidate: Candidate, flow: Flow, options: FitOptions, vortices: Sequence[Vortex]) -> Outcome:
     """Fit a candidate, and stop as soon as it proves to be one of the `vortices`."""
-    checkpoints: list[_Checkpoint] = []
 
-    def check(result: Assessment) -> bool:
+    def is_known(result: Assessment) -> bool:
         if candidate.source is CandidateSource.PIECES:  # it is meant to take their place
             return False
-        mask, ended = Mask.of(result), Adaptation(Rejection.DUPLICATE, None, result, candidate.inside_vortex)
-        explored = _explored_regions(candidate, ended, None) if result.turns_counted else None
-        checkpoints.append(_Checkpoint(mask, is_duplicate(mask, candidate.inside_vortex, vortices), explored))
-        return checkpoints[-1].duplicate
+        return is_duplicate(Mask.of(result), candidate.inside_vortex, vortices)
 
-    fits = fit_candidate(candidate, flow, options, check)
+    fits = fit_candidate(candidate, flow, options, is_known)
     neighbours = []
     if fits.first_branch and candidate.source is CandidateSource.SWIRL:
         neighbours = list(neighbour_candidates(fits.first_branch, candidate))
     if isinstance(fits.result, Rejection):
-        return Outcome(fits.result, _explored_regions(candidate, fits, None), neighbours, (), checkpoints)
-    vortex = Vortex.of(fits.result, candidate.frame_velocity, fits.cores, fits.last_coarse)
+        return Outcome(fits.result, _explored_regions(candidate, fits, None), neighbours)
+    vortex = Vortex.of(fits.result, candidate.frame.velocity, fits.cores, fits.last_coarse)
     children = (
         [] if candidate.source is CandidateSource.CHILD else list(child_candidates(fits.cores, candidate))
     )
-    return Outcome(vortex, _explored_regions(candidate, fits, vortex), neighbours, children, checkpoints)
+    return Outcome(vortex, _explored_regions(candidate, fits, vortex), neighbours, children)
 
 
 def _explored_regions(candidate: Candidate, fits: Adaptation, vortex: Vortex | None) -> list[Explored]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fields import Flow, Grid, Sampled, SplinePatch
+from ..fields import Flow, Grid, ReferenceFrame, Sampled, SplinePatch
 from ..runtime import Floats, Progress
 from ..solution import Patch, Solution
 from . import settings
@@ -25,7 +25,7 @@ def refit(solution: Solution, data: Sampled, order: int, progress: Progress) -> 
         child = isinstance(patch, SplinePatch) and patch.parent >= 0
         velocity = patch.velocity if isinstance(patch, SplinePatch) else np.zeros(3)
         spacing = settings.REFIT_DATA_SPACING * cell
-        candidate = Candidate(CandidateSource.SWIRL, points, cell, spacing, frame_velocity=velocity)
+        candidate = Candidate(CandidateSource.SWIRL, points, cell, spacing, frame=ReferenceFrame(velocity))
         if child:
             max_volume = len(points) * abs(np.linalg.det(cell))
             candidate = replace(

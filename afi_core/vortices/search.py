@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..errors import AfiError
 from ..fields import Field, Flow, nearest_image
-from ..runtime import Flags, Floats, Progress, blas_threads, silent, subtask, worker_pool
+from ..parallel import LOCAL, Executor
+from ..runtime import Flags, Floats, Progress, blas_threads, silent, subtask
 from ..solution import Solution
 from ..spectral import require_motion
 from . import settings
@@ -18,16 +20,17 @@ from .adapt import DEFAULT_ORDER, FitOptions
 from .assess.batch_turns import count_turns
 from .assess.criteria import Rejection
 from .candidates import Candidate, CandidateSource, find_candidates
-from .growers import MEMORY, MOST_AT_ONCE, Growers, OwnGrowers
 from .merge import add_enveloped_cores, may_be_one_tube, merge_vortex, nest_patches
-from .outcomes import Outcome
-from .trials import Trials
-from .vortex import Mask, Vortex, vortices_near
+from .outcomes import Outcome, outcome_of
+from .placement import place_candidate
+from .vortex import Mask, Vortex, inside_any, vortices_near
 from .work_queue import WorkQueue
 
+_FIT_MEMORY = 1e9  # bytes for the fits of one candidate
 
-class TooManyCandidates(Exception):
-    """The flow has more candidates than the caller wants to have tried."""
+
+class TooManyFits(Exception):
+    """The search needs more fits than the caller allows."""
 
 
 def solve_automatic(
@@ -39,7 +42,8 @@ def solve_automatic(
     fast: bool = False,
     travelling: bool = False,
     progress: Progress = silent,
-    max_candidates: float = np.inf,
+    max_fits: float = np.inf,
+    executor: Executor = LOCAL,
 ) -> Solution:
     """Find the vortices of `field`, and fit an approximate first integral H to each.
 
@@ -52,7 +56,10 @@ def solve_automatic(
     fast : whether to skip small regions of swirl that wind little, and fit most others in `ellipsoids`.
     travelling : whether the field is a velocity, and each vortex is fitted in the frame that moves with it.
     progress : a function that is called with the share of the work that is done.
-    max_candidates : if more need a fit, `TooManyCandidates` is raised, before the first if that is plain.
+    max_fits : the most candidates that are fitted. Most others are covered by those, and need no fit. If that
+        is not enough, `TooManyFits` is raised.
+    executor : it shares out the work. If it has several ranks, all must bring the same field, and all get the
+        whole solution.
 
     Returns
     -------
@@ -73,14 +80,11 @@ def solve_automatic(
 
     part = _detection_part(flow, own) if fast and own is not None else None
     with blas_threads(1):  # more only wait on each other here
-        candidates = find_candidates(flow, wanted, fast, travelling, subtask(progress, 0.0, 0.2), part=part)
-        # Noise may put hundreds of trapped candidates on the tori of one vortex, whose fit covers them all.
-        if sum(not candidate.trapped for candidate in candidates) > max_candidates:
-            raise TooManyCandidates
-        fitting = subtask(progress, 0.2, 1.0)
-        vortices, rejected = fit_candidates(candidates, flow, options, fitting, max_candidates)
+        finding, fitting = subtask(progress, 0.0, 0.2), subtask(progress, 0.2, 1.0)
+        candidates = find_candidates(flow, wanted, fast, travelling, finding, part, executor)
+        vortices, rejected = fit_candidates(candidates, flow, options, fitting, max_fits, executor)
         vortices = _count_remaining_turns(vortices, flow, rejected)
-    return build_solution(vortices, rejected, options, flow.periods, travelling)
+    return _build_solution(vortices, rejected, options, flow.periods, travelling)
 
 
 def _detection_part(flow: Flow, own: Floats) -> Flow:
@@ -95,31 +99,41 @@ def fit_candidates(
     options: FitOptions,
     progress: Progress,
     max_fits: float = np.inf,
+    executor: Executor = LOCAL,
 ) -> tuple[list[Vortex], Counter[Rejection]]:
-    """Return the vortices that the candidates lead to, and how many were rejected for each reason."""
-    with worker_pool(MOST_AT_ONCE, MEMORY) as pool:
-        return process_queue(
-            WorkQueue(candidates, flow.periods), OwnGrowers(pool, flow, options), progress, max_fits
-        )
+    """Return the vortices that the candidates lead to, and how many were rejected for each reason.
 
-
-def process_queue(
-    queue: WorkQueue, growers: Growers, progress: Progress, max_fits: float = np.inf
-) -> tuple[list[Vortex], Counter[Rejection]]:
-    """Do `fit_candidates` for the candidates in a `queue`, one by one, until it is empty."""
-    trials = Trials(queue, growers)
+    The candidates of a round are fitted independently, among the vortices of the earlier rounds. Their
+    outcomes are then merged in the order of the queue, so the result does not depend on the `executor`.
+    """
+    queue, fits = WorkQueue(candidates, flow.periods), 0
     vortices: list[Vortex] = []
     rejected: Counter[Rejection] = Counter()
-    fits = 0
-    while candidate := queue.first:
-        if (fits := fits + 1) > max_fits:
-            raise TooManyCandidates
-        outcome = trials.outcome(candidate, vortices, lambda: progress(queue.share_done))
-        vortices = _apply_outcome(candidate, outcome, queue, vortices, rejected)
+    while chosen := queue.next_round():
+        placed = {each: own for each in chosen if (own := place_candidate(each, vortices, queue))}
+        if (fits := fits + len(placed)) > max_fits:
+            raise TooManyFits
+        fit, known = partial(outcome_of, flow=flow, options=options, vortices=vortices), set(vortices)
+        results = executor.map(fit, list(placed.values()), lambda _: progress(queue.share_done), _FIT_MEMORY)
+        outcomes = dict(zip(placed, results))
+        for candidate in chosen:
+            outcome = outcomes.get(candidate, Outcome(Rejection.DUPLICATE))
+            new = [vortex for vortex in vortices if vortex not in known]
+            if candidate in queue and not _reaches_into(new, candidate, outcome):
+                vortices = _apply_outcome(candidate, outcome, queue, vortices, rejected)
     return vortices, rejected
 
 
-def build_solution(
+def _reaches_into(vortices: Sequence[Vortex], candidate: Candidate, outcome: Outcome) -> bool:
+    """Say whether a candidate or its result reaches into `vortices` that were unknown to its fit.
+
+    It then stays in the queue, and is fitted again among them.
+    """
+    found = [outcome.result.mask.points] if isinstance(outcome.result, Vortex) else []
+    return any(inside_any(vortices, points).any() for points in (candidate.points, *found))
+
+
+def _build_solution(
     vortices: list[Vortex],
     rejected: Counter[Rejection],
     options: FitOptions,
@@ -138,7 +152,7 @@ def build_solution(
 
 def empty_solution(periods: Floats) -> Solution:
     """Return H = 0 in a domain with these `periods` (3,), for a flow in which no streamsurface was sought."""
-    return replace(build_solution([], Counter(), FitOptions(), periods, True), notes=())
+    return replace(_build_solution([], Counter(), FitOptions(), periods, True), notes=())
 
 
 def _count_remaining_turns(vortices: list[Vortex], flow: Flow, rejected: Counter[Rejection]) -> list[Vortex]:
@@ -160,7 +174,7 @@ def _apply_outcome(
     """Return the vortices after this outcome, and update the `queue` and the count of the `rejected`."""
     queue.mark_tried(candidate, outcome.explored)
     # The neighbour of a vortex that travels need not travel with it.
-    if outcome.neighbours and queue.is_common_frame(candidate.frame_velocity):
+    if outcome.neighbours and queue.is_common_frame(candidate.frame):
         queue.add(outcome.neighbours)
     if isinstance(outcome.result, Rejection):
         rejected[outcome.result] += 1
@@ -185,7 +199,7 @@ def _join_pieces(pieces: Sequence[Mask], of: Candidate) -> Candidate:
     points = np.concatenate([piece.cells.centres() for piece in pieces])
     cell = np.linalg.cholesky(sum(piece.knots.cell @ piece.knots.cell.T for piece in pieces) / len(pieces))
     return Candidate(
-        CandidateSource.PIECES, points, cell, of.data_spacing, frame_velocity=of.frame_velocity,
+        CandidateSource.PIECES, points, cell, of.data_spacing, frame=of.frame,
         low_confidence=of.low_confidence,
     )  # fmt: skip
 

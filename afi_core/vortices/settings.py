@@ -385,6 +385,10 @@ ISLAND_CORE_SOURCE = 0.6  # share
 
 # ---- The work queue (work_queue.py, placement.py, adapt.py)
 
+# A round of fits is chosen among this many candidates at the head of the queue, whatever the number of cores.
+MAX_ROUND_SIZE = 128  # count
+# Two candidates share no round if their boxes meet, once each face has moved out by this share of the side.
+ROUND_MARGIN = 0.1  # share
 # This many points stand for a candidate in the queue.
 QUEUE_PROBES = 16  # count
 # A candidate is dropped once more than this share of it lies in explored regions.

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Callable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..fields import AT_REST, ReferenceFrame, nearest_image
 from ..runtime import Flags, Floats
 from ..surfaces import subsample
 from . import settings
@@ -17,39 +16,14 @@ from .cell_sets import CellSet
 from .fit.window import window_round
 from .outcomes import Explored
 
-_FETCH_COUNT = 8  # candidates that are fetched together
-
-
-@dataclass(frozen=True, eq=False)
-class Handle:
-    """What the queue needs of a candidate that is kept on another rank, at some `address`."""
-
-    source: CandidateSource
-    frame_velocity: Floats
-    seed_region: Floats
-    priority: tuple[float, ...]
-    address: tuple[int, int]
-
-    @classmethod
-    def of(cls, candidate: Candidate, address: tuple[int, int]) -> Handle:
-        probes = _probes(candidate.seed_region)
-        return cls(candidate.source, candidate.frame_velocity, probes, candidate.priority, address)
-
 
 class WorkQueue:
-    """Candidates in their order. One is dropped once most of it lies in regions explored for its source.
+    """Candidates in their order. One is dropped once most of it lies in regions explored for its source."""
 
-    If there are handles among the `candidates`, `fetch` brings the candidates that they stand for.
-    """
-
-    def __init__(
-        self,
-        candidates: Iterable[Candidate | Handle],
-        periods: Floats,
-        fetch: Callable[[list[Handle]], list[Candidate]] | None = None,
-    ) -> None:
-        self.periods, self._fetch = periods, fetch
-        self._waiting: list[Candidate | Handle] = []
+    def __init__(self, candidates: Iterable[Candidate], periods: Floats) -> None:
+        self.periods = periods
+        self._waiting: list[Candidate] = []
+        self._boxes: Floats = np.zeros((0, 2, 3))
         self._probes: Floats = np.zeros((0, settings.QUEUE_PROBES, 3))
         self._covered: Flags = np.zeros((0, settings.QUEUE_PROBES), bool)
         self._explored: list[Explored] = []
@@ -64,20 +38,21 @@ class WorkQueue:
         """The share of the candidates that have been tried or dropped."""
         return 1 - len(self._waiting) / self._greatest_length
 
-    def is_common_frame(self, velocity: Floats) -> bool:
-        """Say whether the frame of this `velocity` is that of the data, or of every waiting candidate."""
-        return not velocity.any() or all(np.array_equal(c.frame_velocity, velocity) for c in self._waiting)
+    def is_common_frame(self, frame: ReferenceFrame) -> bool:
+        """Say whether this `frame` is that of the data, or of every waiting candidate."""
+        return frame == AT_REST or all(candidate.frame == frame for candidate in self._waiting)
 
-    @property
-    def first(self) -> Candidate | None:
-        return next(self.peek(1), None)
+    def next_round(self) -> list[Candidate]:
+        """Return the candidates that can be fitted side by side, in their order, and leave them waiting.
 
-    def peek(self, count: int) -> Iterator[Candidate]:
-        """Yield the first `count` candidates, and leave them in the queue."""
-        indices = range(len(self._waiting))
-        for index in indices[:count]:
-            entry = self._waiting[index]
-            yield entry if isinstance(entry, Candidate) else self._resolve(indices[index:][:_FETCH_COUNT])[0]
+        They are those near the head of the queue whose boxes meet that of no earlier candidate, so that no
+        earlier fit is likely to cover them. The first candidate is always one.
+        """
+        boxes = self._boxes[: settings.MAX_ROUND_SIZE]
+        middles, reaches = boxes.mean(axis=1), np.ptp(boxes, axis=1) * (0.5 + settings.ROUND_MARGIN)
+        apart = abs(nearest_image(middles[:, None] - middles, self.periods))
+        meeting = (apart <= reaches[:, None] + reaches).all(axis=2)
+        return [self._waiting[i] for i in np.flatnonzero(~np.tril(meeting, -1).any(axis=1))]
 
     def connected_points(self, candidate: Candidate) -> Floats:
         """Return its points, with those of all waiting candidates of its source that are connected to it."""
@@ -89,17 +64,19 @@ class WorkQueue:
             touching = np.isfinite(gaps).mean(axis=1) > settings.TOUCHING_SHARE
             if not touching.any():
                 break
-            touched = self._resolve(np.compress(touching, others).tolist())
-            points = np.concatenate([points, *(other.points for other in touched)])
+            points = np.concatenate(
+                [points, *(self._waiting[i].points for i in np.compress(touching, others))]
+            )
             others = np.compress(~touching, others).tolist()
         return points
 
-    def add(self, candidates: Iterable[Candidate | Handle]) -> None:
+    def add(self, candidates: Iterable[Candidate]) -> None:
         """Put these `candidates` first, in their order."""
         new = list(candidates)
         if new:
             probes = [_probes(candidate.seed_region) for candidate in new]
             self._waiting = new + self._waiting
+            self._boxes = np.concatenate([[candidate.box for candidate in new], self._boxes])
             self._probes = np.concatenate([probes, self._probes])
             self._covered = np.concatenate([np.zeros((len(new), settings.QUEUE_PROBES), bool), self._covered])
             self._greatest_length = max(self._greatest_length, len(self._waiting))
@@ -116,15 +93,6 @@ class WorkQueue:
         self._explored += new
         self._drop_covered(new, len(self._waiting))
 
-    def _resolve(self, indices: Sequence[int]) -> list[Candidate]:
-        """Return the candidates at some `indices`, after fetching any that are handles."""
-        handles = {index: entry for index in indices if isinstance(entry := self._waiting[index], Handle)}
-        if handles:
-            assert self._fetch
-            for index, candidate in zip(handles, self._fetch(list(handles.values()))):
-                self._waiting[index] = candidate
-        return [whole for index in indices if isinstance(whole := self._waiting[index], Candidate)]
-
     def _drop_covered(self, regions: Sequence[Explored], count: int) -> None:
         """Test the first `count` candidates against the `regions`, and drop all that are mostly covered."""
         for region in regions:
@@ -133,7 +101,7 @@ class WorkQueue:
             self._covered[chosen] |= inside.reshape(-1, settings.QUEUE_PROBES)
         kept = np.flatnonzero(self._covered.mean(axis=1) <= settings.MAX_COVERED_SHARE)
         self._waiting = [self._waiting[i] for i in kept]
-        self._probes, self._covered = self._probes[kept], self._covered[kept]
+        self._boxes, self._probes, self._covered = self._boxes[kept], self._probes[kept], self._covered[kept]
 
 
 def _probes(points: Floats) -> Floats:

@@ -71,7 +71,7 @@ def test_hundreds_of_vortices_start_no_search(no_search):
 
 @pytest.mark.parametrize("axial", [0, 0.3], ids=["trapped", "passing"])
 def test_a_search_with_too_many_candidates_is_given_up_unless_it_is_asked_for(monkeypatch, axial):
-    monkeypatch.setattr(find_vortices, "MAX_CANDIDATES", 0)
+    monkeypatch.setattr(find_vortices, "MAX_UNASKED_FITS", 0)
     data = image(lambda x: gaussian(x) + np.array([0, 0, axial]), (24, 24, 16), (2, 2, 3), (-1, -1, 0))
     surfaces, _, table = found(data, Order=4)
     assert "hundreds of candidates" in shown(surfaces)

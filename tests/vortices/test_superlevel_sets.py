@@ -33,7 +33,7 @@ def test_they_are_the_components_of_the_whole_merge_tree(periodic, width, digits
     edges = np.searchsorted(chosen, np.concatenate(list(nodes.links(values > 0)), axis=1))
     tree = MergeTree.of(values[chosen].astype(float), edges)
     expected = [component for component in tree.components(0.6) if len(component) >= 3]
-    members, secondary = zip(*superlevel_components(nodes, values, 0.6, 3).values())
+    members, secondary = zip(*superlevel_components(nodes, values, 0.6, 3))
     assert [component.tolist() for component in members] == [
         chosen[component].tolist() for component in expected
     ]
@@ -45,7 +45,7 @@ def test_they_are_the_components_of_the_whole_merge_tree(periodic, width, digits
 
 def test_a_plateau_is_one_component_and_zero_is_none():
     nodes = nodes_of()
-    ((members, secondary),) = superlevel_components(nodes, np.ones(nodes.size, np.float32), 0.6, 1).values()
+    ((members, secondary),) = superlevel_components(nodes, np.ones(nodes.size, np.float32), 0.6, 1)
     assert members.tolist() == list(range(nodes.size)) and not secondary
     assert not list(superlevel_components(nodes, np.zeros(nodes.size), 0.6, 1))
 

@@ -18,7 +18,7 @@ def frames(flow, grid=BOX):
     found = find_candidates(field, lambda points: np.ones(len(points), bool), False, True, lambda _: None)
     found.sort(key=lambda each: -len(each.points))
     return [
-        (np.median(each.points, axis=0), each.frame_velocity)
+        (np.median(each.points, axis=0), each.frame.velocity)
         for each in found
         if each.source is CandidateSource.SWIRL
     ]

@@ -1,13 +1,17 @@
-"""The queue takes the same course whether it holds the candidates or has to fetch them."""
+"""Which candidates share a round, and what the search makes of their outcomes."""
 
 import numpy as np
 import pytest
 
-from afi_core.fields import Knots
+from afi_core.fields import Field, Flow, Grid, Knots
+from afi_core.runtime import silent
+from afi_core.vortices import settings
+from afi_core.vortices.adapt import FitOptions
 from afi_core.vortices.candidates import Candidate, CandidateSource
 from afi_core.vortices.cell_sets import CellSet
-from afi_core.vortices.outcomes import Explored
-from afi_core.vortices.work_queue import Handle, WorkQueue
+from afi_core.vortices.search import TooManyFits, fit_candidates
+from afi_core.vortices.work_queue import WorkQueue
+from input_builders import column
 
 NO_PERIODS = np.zeros(3)
 
@@ -26,29 +30,32 @@ def test_a_cell_set_holds_the_flagged_cells(shape):
     np.testing.assert_array_equal(cells.centres(), np.argwhere(flags) + 1)
 
 
-def course(queue):
-    """Each candidate that gets its turn, and its points. It settles those within five units."""
-    steps, inner = [], np.pad(np.ones((11, 11, 11), bool), 1)
-    while candidate := queue.first:
-        steps.append((candidate, queue.connected_points(candidate).tobytes()))
-        around = CellSet(lattice(candidate.points[0] - 6, inner.shape), inner)
-        queue.mark_tried(candidate, [Explored(around, [candidate.source])])
-    return steps
+def segment(start, end, x=0.0):
+    """A candidate along z."""
+    points = np.linspace([x - 0.1, -0.1, start], [x + 0.1, 0.1, end], 40)
+    return Candidate(CandidateSource.SWIRL, points, 0.15 * np.eye(3), 0.15 * np.eye(3))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_candidates_are_fetched_once_and_only_if_they_come_near_their_turn(seed):
-    rng, cell, fetched = np.random.default_rng(seed), 0.2 * np.eye(3), []
-    candidates = [
-        Candidate(CandidateSource.SWIRL, rng.uniform(0, 12, 3) + rng.normal(0, 0.2, (30, 3)), cell, cell)
-        for _ in range(400)
-    ]
+def test_a_round_has_the_candidates_that_meet_no_earlier_one(monkeypatch):
+    first, touching, behind_that, apart, across_the_seam = candidates = [
+        segment(0, 1), segment(0.9, 2), segment(1.9, 3), segment(5, 6), segment(9.5, 10)
+    ]  # fmt: skip
+    assert WorkQueue(candidates, NO_PERIODS).next_round() == [first, apart, across_the_seam]
+    queue = WorkQueue(candidates, np.array([0, 0, 10.0]))
+    assert queue.next_round() == [first, apart]
+    queue.mark_tried(first, [])
+    assert queue.next_round() == [touching, apart, across_the_seam]
+    queue.mark_tried(touching, [])
+    monkeypatch.setattr(settings, "MAX_ROUND_SIZE", 2)
+    assert queue.next_round() == [behind_that, apart]
 
-    def fetch(handles):
-        fetched.extend(handle.address[1] for handle in handles)
-        return [candidates[handle.address[1]] for handle in handles]
 
-    handles = [Handle.of(candidate, (0, number)) for number, candidate in enumerate(candidates)]
-    expected = course(WorkQueue(candidates, NO_PERIODS))
-    assert course(WorkQueue(handles, NO_PERIODS, fetch)) == expected
-    assert 4 < len(expected) < len(fetched) == len(set(fetched)) < len(candidates) / 3
+def test_a_vortex_that_a_round_finds_twice_is_kept_once_and_only_fits_count_against_the_limit():
+    grid = Grid.uniform([-1.5, 1.5, -1.5, 1.5, 0, 3], (20, 20, 8))
+    flow, options = Flow(Field(grid, column(grid.points(), 0.3))), FitOptions(order=4)
+    candidates = [segment(0.2, 1.2), segment(1.8, 2.8)] + [segment(0.5, 2.5) for _ in range(300)]
+    assert len(WorkQueue(candidates, NO_PERIODS).next_round()) == 2
+    (vortex,), _ = fit_candidates(candidates, flow, options, silent, max_fits=2)
+    assert vortex.mask.contains(np.array([[0, 0, 0.5], [0, 0, 2.5]])).all()
+    with pytest.raises(TooManyFits):
+        fit_candidates(candidates, flow, options, silent, max_fits=1)

@@ -21,24 +21,20 @@ def superlevel_components(
     share: float,
     min_nodes: float,
     wanted: Callable[[Floats], Flags] | None = None,
-) -> dict[int, tuple[Ints, bool]]:
+) -> list[tuple[Ints, bool]]:
     """Return the `MergeTree.components` of the positive `values` (size,) at `share` of their maxima.
 
-    Only those with at least `min_nodes` nodes, and with their maximum at a `wanted` point, are returned. The
-    key of each is its index among all components. The value is its nodes, highest first, and whether its
-    maximum is secondary, which means that it merges with a higher one above its own base level.
-
-    If the nodes are distributed, each rank gets whole components, as global ids, and `wanted` must be None.
+    Only those with at least `min_nodes` nodes, and with their maximum at a `wanted` point, are returned. Each
+    is given by its nodes, highest first, and by whether its maximum is secondary, which means that it merges
+    with a higher one above its own base level.
     """
-    groups, secondary = _group_nodes(nodes, values, share)
-    components = {key: members for key, members in groups.items() if len(members) >= min_nodes}
+    components = [each for each in zip(*_group_nodes(nodes, values, share)) if len(each[0]) >= min_nodes]
     if wanted and components:
-        maxima = np.array([members[values[members].argmax()] for members in components.values()])
-        components = dict(compress(components.items(), wanted(nodes.points(maxima))))
-    kept = list(components.values())
-    for members, heights in zip(kept, nodes.numbering.read(values.take, kept)):
-        members[:] = members[_highest_first(heights)]
-    return {key: (members, secondary[key]) for key, members in components.items()}
+        maxima = np.array([members[values[members].argmax()] for members, _ in components])
+        components = list(compress(components, wanted(nodes.points(maxima))))
+    for members, _ in components:
+        members[:] = members[_highest_first(values[members])]
+    return components
 
 
 def _highest_first(heights: Floats) -> Ints:
@@ -50,22 +46,20 @@ def _highest_first(heights: Floats) -> Ints:
     return np.sort(keys) & (2**32 - 1)
 
 
-def _group_nodes(nodes: Nodes, values: Floats, share: float) -> tuple[dict[int, Ints], list[bool]]:
-    """Return the sorted nodes of this rank's components, and for all components which are secondary."""
-    chosen, parts, numbering = values > 0, nodes.parts(), nodes.numbering
-    if not numbering.allgather(np.array([chosen.any()])).any():
-        return {}, []
+def _group_nodes(nodes: Nodes, values: Floats, share: float) -> tuple[list[Ints], list[bool]]:
+    """Return the sorted nodes of each component, and which components are secondary."""
+    chosen, parts = values > 0, nodes.parts()
+    if not chosen.any():
+        return [], []
     ascent = _ascend(nodes, values, chosen)
     levels, pairs = _saddles(nodes, values, chosen, ascent)
-    chosen[: numbering.own.start] = chosen[numbering.own.stop :] = False
     maxima = np.concatenate(
-        [_numbers(part)[chosen[part] & (ascent[part] == numbering.numbers(_numbers(part)))] for part in parts]
+        [_numbers(part)[chosen[part] & (ascent[part] == _numbers(part))] for part in parts]
     )
-    maxima, heights = numbering.allgather(numbering.numbers(maxima)), numbering.allgather(values[maxima])
     # A saddle becomes a node linked to its two maxima. It is numbered before them, which settles a tie.
     count = len(levels)
     edges = np.array([np.arange(count).repeat(2), count + np.searchsorted(maxima, pairs.T.ravel())])
-    tree = MergeTree.of(np.concatenate([levels, heights], dtype=float), edges)
+    tree = MergeTree.of(np.concatenate([levels, values[maxima]], dtype=float), edges)
     components = tree.components(share)
     owners = np.array([tree.basin[component].min() for component in components])
     base_levels = share * tree.heights[owners]
@@ -85,18 +79,16 @@ def _group_nodes(nodes: Nodes, values: Floats, share: float) -> tuple[dict[int, 
         filled += more
         places = (filled - np.cumsum(more)).repeat(more) + np.arange(len(order))
         members[places] = _numbers(part)[chosen[part]][order]
-    return numbering.scatter(members, counts), (tree.saddle[owners] > base_levels).tolist()
+    return np.split(members, np.cumsum(counts)[:-1]), (tree.saddle[owners] > base_levels).tolist()
 
 
 def _ascend(nodes: Nodes, values: Floats, chosen: Flags) -> Ints:
-    """Return the id of the local maximum that each `chosen` node ascends to. Any other keeps its own id."""
-    own = nodes.numbering.own
-    ascent: Ints = np.arange(nodes.size, dtype=np.int32 if nodes.numbering.total < 2**31 else np.int64)
+    """Return the local maximum that each `chosen` node ascends to. Any other node stays where it is."""
+    ascent: Ints = np.arange(nodes.size, dtype=np.int32 if nodes.size < 2**31 else np.int64)
     for first, second in nodes.links(chosen):
         a, b = values[first], values[second]
         rising = (a < b) | ((a == b) & (first < second))
         ascent[np.where(rising, first, second)] = np.where(rising, second, first)
-    ascent[: own.start], ascent[own.stop :] = np.arange(own.start), np.arange(own.stop, nodes.size)
 
     def jump_pointers(part: slice) -> bool:
         further = ascent.take(ascent[part])
@@ -107,7 +99,7 @@ def _ascend(nodes: Nodes, values: Floats, chosen: Flags) -> Ints:
     parts = nodes.parts()
     while parts:
         parts = list(filter(jump_pointers, parts))
-    return nodes.numbering.follow_ascent(ascent)
+    return ascent
 
 
 def _saddles(nodes: Nodes, values: Floats, chosen: Flags, ascent: Ints) -> tuple[Floats, Ints]:
@@ -120,17 +112,12 @@ def _saddles(nodes: Nodes, values: Floats, chosen: Flags, ascent: Ints) -> tuple
         best[by_pair] = np.diff(pairs[:, by_pair], prepend=-1).any(axis=0)
         return levels[order[best[order]]], pairs[:, order[best[order]]]
 
-    found, own, gather, count = [], nodes.numbering.own, nodes.numbering.allgather, len(nodes.parts())
+    found = []
     for first, second in nodes.links(chosen):
         across = np.flatnonzero(ascent[first] != ascent[second])
         ends = np.array([first[across], second[across]])
-        ends = ends[:, (own.start <= ends[0]) & (ends[0] < own.stop)]
         found.append(highest(values[ends].min(axis=0), np.sort(ascent[ends], axis=0)))
-    # The order of the links settles ties, so the ranks take their turns within each axis, as the parts do.
-    by_axis = [zip(*found[start : start + count]) for start in range(0, len(found), count)]
-    levels, pairs = zip(
-        *((gather(np.hstack(heights)), gather(np.hstack(ends).T).T) for heights, ends in by_axis)
-    )
+    levels, pairs = zip(*found)
     return highest(np.hstack(levels), np.hstack(pairs))
 
 

@@ -34,7 +34,7 @@ class SwirlRegion:
 
     `enstrophy` is the sum of λ_ci² over the data's nodes in it. It `is_secondary` if its maximum lies on the
     flank of a higher one. `data_spacing` (3, 3) is the cell of the data, and streamlines start at the `seeds`
-    (k, 3). `key` orders the regions of all scales and all ranks.
+    (k, 3).
     """
 
     points: Floats
@@ -43,45 +43,39 @@ class SwirlRegion:
     is_secondary: bool
     data_spacing: Floats
     seeds: Floats
-    key: int
 
 
 def find_swirl_regions(
     finest: Nodes, wanted: Callable[[Floats], Flags] | None, progress: Progress
 ) -> tuple[list[SwirlRegion], Floats, float]:
-    """Return this rank's regions with a `wanted` maximum, and λ_ci at the `finest` nodes with its unit."""
-    swirl, total = swirl_field(finest, subtask(progress, 0.0, 0.5)), finest.numbering.total
-    regions = list(_regions_at_scale(finest, 1, total, swirl, wanted))
+    """Return the regions with a `wanted` maximum, and λ_ci at the `finest` nodes with its unit."""
+    swirl = swirl_field(finest, subtask(progress, 0.0, 0.5))
+    regions = list(_regions_at_scale(finest, 1, swirl, wanted))
     strength, unit = swirl.strength, swirl.unit
     del swirl  # its noise is as large as a component of the data
     for scale, nodes in _coarser_scales(finest):
         progress(1 - 0.2 / scale)
-        regions += _regions_at_scale(nodes, scale, total, swirl_field(nodes, silent), wanted)
+        regions += _regions_at_scale(nodes, scale, swirl_field(nodes, silent), wanted)
     return regions, strength, unit
 
 
 def _regions_at_scale(
-    nodes: Nodes, scale: int, total: int, swirl: SwirlField, wanted: Callable[[Floats], Flags] | None
+    nodes: Nodes, scale: int, swirl: SwirlField, wanted: Callable[[Floats], Flags] | None
 ) -> Iterator[SwirlRegion]:
-    """Yield the regions of `swirl` that exceed the noise, on `nodes` that are `scale` cells apart.
-
-    `total` is the number of nodes at the finest scale, which keeps the keys of the scales apart.
-    """
-    (strength, noise, unit), read = swirl, nodes.numbering.read
+    """Yield the regions of `swirl` that exceed the noise, on `nodes` that are `scale` cells apart."""
+    strength, noise, unit = swirl
     found = superlevel_components(
         nodes, strength, settings.SWIRL_BASE_LEVEL, settings.MIN_SWIRL_NODES, wanted
     )
-    groups, enstrophies = [members for members, _ in found.values()], {}
-    for key, signal, floor in zip(found, read(strength.take, groups), read(noise.take, groups)):
+    for members, secondary in found:
+        signal, floor = strength[members], noise[members]
         if signal.sum(dtype=float) > settings.MIN_REGION_SIGNAL_TO_NOISE * floor.sum(dtype=float):
-            enstrophies[key] = float(np.square(signal, dtype=float).sum()) * unit**2 * scale**3
-    groups = [found[key][0] for key in enstrophies]
-    few = [subsample(members, int(len(members) ** 0.5) + settings.EXTRA_SWIRL_SEEDS) for members in groups]
-    many = read(nodes.points, [subsample(members, settings.MAX_SWIRL_POINTS) for members in groups])
-    for key, points, seeds, cells in zip(enstrophies, many, read(nodes.points, few), read(nodes.cells, few)):
-        cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
-        secondary = found[key][1]
-        yield SwirlRegion(points, cell, enstrophies[key], secondary, cell / scale, seeds, scale * total + key)
+            enstrophy = float(np.square(signal, dtype=float).sum()) * unit**2 * scale**3
+            points = nodes.points(subsample(members, settings.MAX_SWIRL_POINTS))
+            few = subsample(members, int(len(members) ** 0.5) + settings.EXTRA_SWIRL_SEEDS)
+            cells = nodes.cells(few)
+            cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
+            yield SwirlRegion(points, cell, enstrophy, secondary, cell / scale, nodes.points(few))
 
 
 def _coarser_scales(finest: Nodes) -> Iterator[tuple[int, Nodes]]:
@@ -95,11 +89,10 @@ def _coarser_scales(finest: Nodes) -> Iterator[tuple[int, Nodes]]:
 def swirl_field(nodes: Nodes, progress: Progress) -> SwirlField:
     """Compute the swirling strength and the noise at the `nodes`."""
     precision: np.dtype[np.floating] = np.dtype(np.float64)
-    unit, first, numbering = 1.0, np.zeros(1, int), nodes.numbering
-    if numbering.total >= _MANY_NODES:
+    unit, first = 1.0, np.zeros(1, int)
+    if nodes.size >= _MANY_NODES:
         # Times a cell, a rate is a difference of the vectors, and so within the range of their type.
-        (vector,), (cell,) = (numbering.read(each, [first]) for each in (nodes.values, nodes.cells))
-        precision, unit = vector.dtype, 1 / float(abs(cell).max())
+        precision, unit = nodes.values(first).dtype, 1 / float(abs(nodes.cells(first)).max())
     strength, divergence, noise = (np.empty(nodes.size, precision) for _ in range(3))
 
     def differentiate(part: slice) -> None:
@@ -117,9 +110,8 @@ def swirl_field(nodes: Nodes, progress: Progress) -> SwirlField:
             strength[part] = np.where(clear, strength[part], 0)
 
     _run_on_parts(differentiate, nodes, subtask(progress, 0.0, 0.7))
-    numbering.exchange_halo(divergence)
     _run_on_parts(mask_noise, nodes, subtask(progress, 0.7, 1.0))
-    return SwirlField(numbering.exchange_halo(strength), noise, unit)
+    return SwirlField(strength, noise, unit)
 
 
 def _run_on_parts(work: Callable[[slice], None], nodes: Nodes, progress: Progress) -> None:

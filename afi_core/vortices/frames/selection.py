@@ -8,21 +8,20 @@ motion. So a common frame is chosen first, and a vortex leaves it only on clear 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...fields import Flow, Nodes, norm
-from ...runtime import Array, Floats, Progress, map_in_pool, silent
-from ...sharing import Team
+from ...fields import AT_REST, Flow, Nodes, ReferenceFrame, norm
+from ...parallel import Executor
+from ...runtime import Floats, Progress
 from .. import settings
 from ..detect.swirl import SwirlRegion
 from .convection import ConvectionEstimate, estimate_convection
 
-_REST = np.zeros(3)
+_REST = AT_REST.velocity
 _BATCH_SIZE = 256  # regions in one job
 
 
@@ -37,62 +36,44 @@ class _Hypothesis(NamedTuple):
     exact: bool
 
 
-class ReferenceFrame(NamedTuple):
-    """A frame that translates at `velocity` (3,), which is exactly zero for the frame of the data.
+class FrameChoice(NamedTuple):
+    """A `frame` in which to fit a region.
 
     It has `low_confidence` if it is not preferred and the equation of motion does not confirm it either.
     """
 
-    velocity: Floats
+    frame: ReferenceFrame = AT_REST
     low_confidence: bool = False
 
 
-AT_REST = ReferenceFrame(_REST)
-
-
 def assign_frames(
-    regions: Sequence[SwirlRegion], flow: Flow, nodes: Nodes, team: Team, progress: Progress
-) -> tuple[list[list[ReferenceFrame]], Floats]:
-    """Return the frames of this rank's `regions`, and the velocity of the strongest region of any rank."""
+    regions: Sequence[SwirlRegion], flow: Flow, nodes: Nodes, executor: Executor, progress: Progress
+) -> tuple[list[list[FrameChoice]], ReferenceFrame]:
+    """Return the frames in which to fit each of the `regions`, and the best one of the strongest region."""
 
-    def estimate_batch(batch: Sequence[SwirlRegion]) -> list[ConvectionEstimate | None]:
+    def estimate(batch: Sequence[SwirlRegion]) -> list[ConvectionEstimate | None]:
         return [estimate_convection(flow, region.points, region.cell) for region in batch]
 
-    def estimate_all(progress: Progress) -> list[ConvectionEstimate | None]:
-        # In a sweep along x, a rank fetches each part of the field once.
-        order = np.argsort([region.points[0, 0] for region in regions])
-        ordered = [regions[i] for i in order]
-        first = estimate_batch(ordered[:1])  # which prepares the flow's interpolation, once for all forks
-        rest = [ordered[start : start + _BATCH_SIZE] for start in range(1, len(ordered), _BATCH_SIZE)]
-        estimates = list(chain(first, *map_in_pool(estimate_batch, rest, progress)))
-        return [estimates[i] for i in np.argsort(order)]
-
-    def select(pairs: Array, *_: object) -> list[list[ReferenceFrame]]:
-        return _select_frames(list(pairs[:, 0]), list(pairs[:, 1]), vectors)
-
-    # Each region goes with its estimate to the first rank, which chooses for all.
-    pairs, numbering = np.empty((len(regions), 2), object), nodes.numbering
-    pairs[:, 0] = [replace(region, points=region.points[:1], seeds=region.seeds[:0]) for region in regions]
-    pairs[:, 1] = team.run(estimate_all, progress)
-    sample = np.random.default_rng(0).integers(numbering.total, size=settings.VELOCITY_MODE_SAMPLES)
-    (vectors,) = numbering.read(nodes.values, [sample])
-    keys = np.array([region.key for region in regions], np.int64)
-    choices = team.scatter(select, pairs, keys, np.zeros_like(keys), silent)
-    rows = [[-region.enstrophy, region.key, *frames[0].velocity] for region, frames in zip(regions, choices)]
-    strongest = min(team.allgather([min(rows, default=[np.inf, 0, *_REST])]).tolist())
-    return choices, np.array(strongest[2:])
+    if not regions:
+        return [], AT_REST
+    first = estimate(regions[:1])  # which prepares the flow's interpolation, once for all forks
+    batches = [regions[start : start + _BATCH_SIZE] for start in range(1, len(regions), _BATCH_SIZE)]
+    estimates = list(chain(first, *executor.map(estimate, batches, progress)))
+    sample = np.random.default_rng(0).integers(nodes.size, size=settings.VELOCITY_MODE_SAMPLES)
+    choices = _select_frames(regions, estimates, nodes.values(sample))
+    return choices, choices[np.argmax([region.enstrophy for region in regions])][0].frame
 
 
 def _select_frames(
     regions: Sequence[SwirlRegion], estimates: Sequence[ConvectionEstimate | None], vectors: Floats
-) -> list[list[ReferenceFrame]]:
+) -> list[list[FrameChoice]]:
     """Return the reference frames in which to fit each region, best first.
 
     If the first has low confidence, a fallback follows it: the preferred frame if there is one, and otherwise
     the frame of the data. `vectors` (n, 3) are a sample of the velocities at the nodes.
     """
     if not any(estimates):
-        return [[AT_REST]] * len(regions)
+        return [[FrameChoice()]] * len(regions)
     order = np.argsort([-region.enstrophy for region in regions])
     common, preferred = _common_velocity([regions[i] for i in order], [estimates[i] for i in order], vectors)
     weak = [r.enstrophy < settings.WEAK_ENSTROPHY_SHARE * regions[order[0]].enstrophy for r in regions]
@@ -106,7 +87,7 @@ def _select_frames(
     if not (preferred or known.all()):  # a region without an estimate goes with the nearest that has one
         maxima = np.array([region.points[0] for region in regions]) @ np.linalg.inv(regions[order[0]].cell).T
         velocities[~known] = velocities[known][cKDTree(maxima[known]).query(maxima[~known])[1]]
-    fallback = ReferenceFrame(common) if preferred else ReferenceFrame(_REST, True)
+    fallback = FrameChoice(ReferenceFrame(common)) if preferred else FrameChoice(AT_REST, True)
     return [_frames_to_try(*each, fallback) for each in zip(regions, estimates, velocities, weak)]
 
 
@@ -115,23 +96,24 @@ def _frames_to_try(
     estimate: ConvectionEstimate | None,
     velocity: Floats,
     weak: bool,
-    fallback: ReferenceFrame,
-) -> list[ReferenceFrame]:
+    fallback: FrameChoice,
+) -> list[FrameChoice]:
     """Return the frame of this `velocity`, and the `fallback` too if the first has low confidence."""
     if estimate:
-        fallback = fallback._replace(velocity=estimate.significant_part(fallback.velocity))
+        fallback = fallback._replace(frame=ReferenceFrame(estimate.significant_part(fallback.frame.velocity)))
     confirmed = (
         estimate
         and estimate.has_low_residual
         and estimate.misfit(velocity) < settings.MAX_FRAME_MISFIT
         and not region.is_secondary
     )
-    if confirmed or not velocity.any() or np.array_equal(velocity, fallback.velocity):
-        return [ReferenceFrame(velocity)]
-    refuted = estimate and estimate.misfit(fallback.velocity) > settings.MAX_FRAME_MISFIT
+    frame = ReferenceFrame(velocity)
+    if confirmed or frame in (AT_REST, fallback.frame):
+        return [FrameChoice(frame)]
+    refuted = estimate and estimate.misfit(fallback.frame.velocity) > settings.MAX_FRAME_MISFIT
     # Seen from rest, the stream round a travelling vortex has closed streamlines, to which weak swirl leads.
     misleading = fallback.low_confidence and weak and not (estimate and estimate.is_reliable)
-    return [ReferenceFrame(velocity, True), *([] if refuted or misleading else [fallback])]
+    return [FrameChoice(frame, True), *([] if refuted or misleading else [fallback])]
 
 
 def _individual_velocity(estimate: ConvectionEstimate, common: Floats, preferred: bool, weak: bool) -> Floats:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from afi_core.fields import Bricks, Flow, Grid
+from afi_core.fields import Bricks, Flow, Grid, ReferenceFrame
 from afi_core.runtime import Floats
 from afi_core.streamlines import Tracer, Velocity
 from afi_core.surfaces import subsample
@@ -35,7 +35,7 @@ def scenery(source: Source, vortices: Sequence[tuple[Floats, Floats]]) -> dict[s
     flow, lines = source.flow(), []
     cell = flow.data.cell if isinstance(flow.data, Bricks) else flow.data.grid.cell
     for points, velocity in vortices[:_MOST_VORTICES]:
-        at, size = flow.in_moving_frame(velocity).at, float(np.linalg.norm(np.ptp(points, axis=0)))
+        at, size = ReferenceFrame(velocity).apply(flow).at, float(np.linalg.norm(np.ptp(points, axis=0)))
         seeds = subsample(np.roll(points, len(points) // 2, axis=0), max(_STREAMLINES // len(vortices), 1))
         for sense in (1, -1):
             tracer = Tracer(partial(_along, at, sense), float(np.clip(cell, size / 400, size / 100)))

@@ -25,8 +25,8 @@ from afi_core.barriers import (
 )
 from afi_core.errors import AfiError
 from afi_core.fields import Frame, Grid
+from afi_core.parallel import allgather, any_rank, global_indices, places_in_order
 from afi_core.runtime import Ints, subtask
-from afi_core.sharing import allgather, any_rank, global_indices, places_in_order
 from afi_core.solution import Solution
 from afi_core.spectral import checked_order, require_motion, require_workspace
 

@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from afi_core.describe import VortexTracker
+from afi_core.parallel import any_rank
 from afi_core.runtime import subtask
-from afi_core.sharing import any_rank
 from afi_core.solution import Solution
 from afi_core.surfaces import Family, passing_families
 from afi_core.tubes import (
-    MAX_CANDIDATES,
     Reason,
     Streamsurface,
     Tube,
@@ -29,8 +28,8 @@ from ..inputs import Source, is_velocity, observer_for, open_source, source_of
 from ..outputs import add_arrays, rejections
 from ..pipeline import Parameter, SeriesFilter, Settings, current_ranks
 from ..pipeline import shared_parameters as p
-from .streamsurface_search import Levels, search_streamsurfaces
-from .vortex_outputs import Outputs, Vortex, fill_outputs
+from .streamsurface_search import MAX_UNASKED_FITS, Levels, search_streamsurfaces
+from .vortex_outputs import Outputs, Vortex, fill_outputs, own_share
 
 AUTOMATIC, STREAMSURFACES, VORTEX_TUBES = ("Automatic", "Streamsurfaces", "Vortex Tubes")
 SURFACES = Parameter(
@@ -141,7 +140,7 @@ class FindVortices(SeriesFilter):
         elif not shown.tubes:
             self.warn(_NO_TUBE)
         vortices += [Vortex.of_tube(tube, n) for n, tube in enumerate(shown.tubes, len(solution.patches))]
-        fill_outputs(outputs, vortices, data, source, self._tracker)
+        fill_outputs(outputs, own_share(vortices, current_ranks()), data, source, self._tracker)
         about = {"Surfaces": [shown.sentence], "Observer": [observer_for(source, settings)]}
         add_arrays(outputs[0].GetFieldData(), {**about, **rejections(solution)})
         source.finish(*outputs)
@@ -185,7 +184,7 @@ class FindVortices(SeriesFilter):
     ) -> _Shown:
         if reason := reason_not_to_search(tubes):
             return _Shown(reason.value, tubes)
-        if not (levels := self._levels(data, source, settings, MAX_CANDIDATES)):
+        if not (levels := self._levels(data, source, settings, MAX_UNASKED_FITS)):
             return _Shown(Reason.CANDIDATES.value, tubes)
         families, flow = _families(levels, settings), levels.search.flow
         cores = levels.cores(families, subtask(self.progress, 0.88, 0.9))
@@ -210,7 +209,7 @@ class FindVortices(SeriesFilter):
         return self.cached("tubes", (data.GetMTime(), settings.key(_INPUT)), find)
 
     def _levels(
-        self, data: vtk.vtkDataObject, source: Source, settings: Settings, max_candidates: float
+        self, data: vtk.vtkDataObject, source: Source, settings: Settings, max_fits: float
     ) -> Levels | None:
         """The level surfaces of the search for streamsurfaces; None if it has too many candidates."""
         key, count = (data.GetMTime(), settings.key(_SEARCH)), settings[p.NUMBER_OF_ISOVALUES]
@@ -222,7 +221,7 @@ class FindVortices(SeriesFilter):
         search = self.cached(
             "search",
             key,
-            lambda: search_streamsurfaces(source, settings[p.ORDER], travelling, progress, max_candidates),
+            lambda: search_streamsurfaces(source, settings[p.ORDER], travelling, progress, max_fits),
         )
         if search is None:
             return None

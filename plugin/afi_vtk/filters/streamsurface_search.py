@@ -6,31 +6,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-import numpy as np
-
 from afi_core.describe import Core
 from afi_core.fields import Flow, SplinePatch
-from afi_core.runtime import Floats, Ints, Progress, in_parallel, subtask
-from afi_core.sharing import ALONE, Team
-from afi_core.solution import Solution
+from afi_core.parallel import Executor
+from afi_core.runtime import Floats, Progress, subtask
+from afi_core.solution import Patch, Solution
 from afi_core.streamlines import streamline_evidence
 from afi_core.surfaces import Family, Surface, chosen_members, level_surfaces, patch_level_sets, turns_on
-from afi_core.vortices import TooManyCandidates, core_of, kinds_of, solve_automatic, solve_on_ranks
+from afi_core.vortices import TooManyFits, core_of, kinds_of, solve_automatic
 
 from ..inputs import Source
 from ..outputs import contour
 from ..pipeline import current_ranks
 from .vortex_outputs import Member, Vortex
 
+# The most fits that a search may start if the user has not asked for streamsurfaces. Each may take seconds.
+MAX_UNASKED_FITS = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """This rank's vortices, the `places` of their patches among all ranks', and the flow that they lie in."""
+    """The vortices in a `flow`. All ranks of the `executor` have both, and share the work on them."""
 
     solution: Solution
-    places: Ints
     flow: Flow
-    team: Team = ALONE  # in whose `run` the flow may be read
+    executor: Executor
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,9 @@ class Levels:
     @classmethod
     def of(cls, search: Search, count: int, progress: Progress) -> Levels:
         """With `count` levels of each patch."""
-        data, patches = search.flow.data, search.solution.patches
+        data = search.flow.data
 
-        def meshed(progress: Progress) -> list[list[Surface]]:
+        def mesh(patches: Sequence[Patch | SplinePatch]) -> list[list[Surface]]:
             return level_surfaces(
                 lambda number: patch_level_sets(patches[number], data, contour, data.grid),
                 len(patches),
@@ -55,7 +55,7 @@ class Levels:
                 progress,
             )
 
-        return cls(search, search.team.run(meshed, progress))
+        return cls(search, search.executor.map_shares(mesh, search.solution.patches))
 
     def cores(self, families: Sequence[Family], progress: Progress) -> list[Core]:
         """The core of each family's outermost member."""
@@ -67,7 +67,7 @@ class Levels:
             return core_of(family.patch, outermost.level, flow.at).beside(outermost.centre, flow.periods)
 
         lacking = [family for family in families if family.members[0] not in self._cores]
-        cores = self.search.team.run(partial(in_parallel, core, lacking), progress)
+        cores = self.search.executor.map(core, lacking, progress)
         self._cores.update(zip((family.members[0] for family in lacking), cores))
         return [self._cores[family.members[0]] for family in families]
 
@@ -78,11 +78,11 @@ class Levels:
             [*(s for own in shown for s in own), *(family.members[0] for family in families)]
         )
         new = [surface for surface in wanted if surface not in self._evidence]
-        trace = partial(streamline_evidence, new, self.search.flow)
-        self._evidence.update(zip(new, self.search.team.run(trace, subtask(progress, 0.0, 0.55))))
+        trace = partial(streamline_evidence, flow=self.search.flow, progress=subtask(progress, 0.0, 0.55))
+        self._evidence.update(zip(new, self.search.executor.map_shares(trace, new)))
         cores = self.cores(families, subtask(progress, 0.55, 1.0))
         kinds = kinds_of(families, [self._evidence[family.members[0]][1] for family in families])
-        place_of = dict(zip(self.search.solution.patches, self.search.places.tolist()))
+        place_of = {patch: place for place, patch in enumerate(self.search.solution.patches)}
 
         def member(family: Family, surface: Surface) -> Member:
             return Member(surface, turns_on(family.patch, surface), *self._evidence[surface])
@@ -103,19 +103,16 @@ class Levels:
 
 
 def search_streamsurfaces(
-    source: Source, order: int, travelling: bool, progress: Progress, max_candidates: float = np.inf
+    source: Source, order: int, travelling: bool, progress: Progress, max_fits: float
 ) -> Search | None:
-    """None if there are more than `max_candidates`. Several ranks share a search, and take no such limit."""
+    """Every rank gets the whole field, and they share the search. None if it needs over `max_fits`."""
     ranks = current_ranks()
-    if ranks.size > 1:
-        with ranks.together():  # so that it is cached on all ranks or on none
-            shared = source.shared_flow(progress)
-            return Search(*solve_on_ranks(shared, order, travelling, progress), shared.exact, shared)
-    flow = source.flow()
-    try:
-        solution = solve_automatic(
-            flow, order, travelling=travelling, progress=progress, max_candidates=max_candidates
-        )
-    except TooManyCandidates:
-        return None
-    return Search(solution, np.arange(len(solution.patches)), flow)
+    with ranks.together():  # so that it is cached on all ranks or on none
+        flow, executor = source.flow(), Executor(ranks)
+        try:
+            solution = solve_automatic(
+                flow, order, travelling=travelling, progress=progress, max_fits=max_fits, executor=executor
+            )
+        except TooManyFits:
+            return None
+    return Search(solution, flow, executor)

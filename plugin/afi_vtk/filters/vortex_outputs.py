@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from afi_core.describe import Core, Detection, VortexTracker
+from afi_core.parallel import Communicator, allgather, places_in_order
 from afi_core.runtime import Array, Floats, Ints, return_freed_memory
-from afi_core.sharing import allgather, places_in_order
 from afi_core.surfaces import Surface
 from afi_core.tubes import Tube
 from afi_core.vortices import Kind
@@ -54,6 +55,17 @@ class Vortex:
     def of_tube(cls, tube: Tube, place: int) -> Vortex:
         member = Member(tube.surface)
         return cls(member, [member], tube.core, tube.motion.translation(), Kind.TUBE, place)
+
+
+def own_share(vortices: Sequence[Vortex], comm: Communicator) -> list[Vortex]:
+    """This rank's share of `vortices` that all ranks have. One stays together with those inside it."""
+    homes: list[int] = []
+    turns = cycle(range(comm.size))
+    for vortex in vortices:
+        homes.append(next(turns) if vortex.parent < 0 else homes[vortex.parent])
+    own = [number for number, home in enumerate(homes) if home == comm.rank]
+    index = {-1: -1, **{number: place for place, number in enumerate(own)}}
+    return [replace(vortices[number], parent=index[vortices[number].parent]) for number in own]
 
 
 def fill_outputs(

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from math import prod
-
 import numpy as np
 
 from afi_core.fields import Field, FieldView, Flow, Frame, Grid, interpolate, is_even
 from afi_core.runtime import Floats, Ints, Numbers, require_memory
-from afi_core.sharing import Parcel
-from afi_core.surfaces import even_points
-from afi_core.tubes import CellMesh
+from afi_core.tubes import GridMesh, Mesh
 
+from ..outputs import contour
 from .even import MAX_POINTS, MIN_POINTS, EvenGrid
 from .folding import Folded, fold
 from .on_lattice import LatticeField, rotate
 from .on_mesh import MeshField
-from .recipe import no_flow
 from .region import RegionOfInterest, bounding_box, corners, covering_nodes, find_region, nodes_inside
 from .spread_mesh import SpreadMesh
 
-_SAMPLE = 50_000  # points that stand for the nodes
 _FEW = 4  # nodes along an axis: with fewer, a box shows the interpolation rather than the flow
 
 
@@ -31,6 +25,7 @@ class Domain:
     frame: Frame
     region: RegionOfInterest
     spacing: Floats
+    is_mesh = False  # whether `flow` is finer than `field`
 
     def notes(self) -> list[str]:
         raise NotImplementedError
@@ -50,30 +45,19 @@ class Domain:
     def field(self, box: Floats) -> Field:
         raise NotImplementedError
 
-    def view(self, box: Floats) -> FieldView | None:
-        """`field` without a copy, if the data lie on its grid."""
-        return None
+    def view(self, box: Floats) -> Field:
+        """`field`, without a copy if the data lie on its grid."""
+        return self.field(box)
 
-    def mesh_flow(self, box: Floats) -> Flow | None:
-        """The field at the data's own resolution, if `field` is not that."""
-        return None
+    def flow(self, box: Floats) -> Flow | None:
+        """The field at the data's own resolution; None if `box` has no data."""
+        field = self.view(box)
+        return Flow(field) if field.valid.any() else None
 
-    def cell_mesh(self, box: Floats) -> CellMesh | None:
-        """The data's own cells, if they form no tensor grid."""
-        return None
-
-    def parcel(self, box: Floats | None) -> Parcel:
-        """The data in `box`, for one of the ranks that share a search. With None it serves the others."""
-        corner = self.region.box[:, :1] + self.spacing[:, None] * [0, 1e-3]
-        field = self.field(corner if box is None else box)
-        return lambda _: Flow(field) if box is not None and field.valid.any() else None
-
-    def judge_parcels(self) -> None:
-        """What `make` has left undone, once each rank has opened the parcel that covers its part."""
-
-    def node_sample(self) -> tuple[Floats, int]:
-        """Points (n, 3) that are spread through the region as its nodes are, and the number of those."""
-        return _among(self.even_axes())
+    def mesh(self, box: Floats) -> Mesh | None:
+        """The data's own nodes and cells; None if `box` has no data."""
+        field = self.view(box)
+        return GridMesh(field, contour) if field.valid.any() else None
 
     def scalars(self, name: str) -> Floats:
         raise NotImplementedError
@@ -130,15 +114,6 @@ class LatticeDomain(Domain):
     def view(self, box: Floats) -> FieldView:
         return self._data.view(box)
 
-    def node_sample(self) -> tuple[Floats, int]:
-        axes = covering_nodes(self._data.grid, self.region.box)[1].axes
-        return _among(
-            [
-                np.union1d(_fold_coordinates(x, ends, period), ends)
-                for x, ends, period in zip(axes, self.region.box, self.region.periods)
-            ]
-        )
-
     def scalars(self, name: str) -> Floats:
         return self._data.scalars(name, self.region.box)
 
@@ -172,6 +147,8 @@ class _SampledDomain(Domain):
 class _OnMesh(_SampledDomain):
     """A mesh is sampled twice in each of its smaller cells, as far as the limit on points allows."""
 
+    is_mesh = True
+
     def __init__(self, mesh: MeshField | SpreadMesh, bounds: Numbers | None) -> None:
         self._mesh, self.frame = mesh, mesh.frame
         typical = np.median(np.ptp(mesh.cells_in(mesh.box)[0], axis=1), axis=0)
@@ -195,16 +172,17 @@ class _OnMesh(_SampledDomain):
             )
         return notes + self._mesh.notes
 
-    def node_sample(self) -> tuple[Floats, int]:
-        self._resolved = True
-        ranges, count = self._mesh.cells_in(self.region.box)
-        low, high = ranges[np.random.default_rng(0).integers(len(ranges), size=_SAMPLE)].swapaxes(0, 1)
-        places = (low + (high - low) * even_points(_SAMPLE)).T
-        columns = [
-            _fold_coordinates(x, ends, period)
-            for x, ends, period in zip(places, self.region.box, self._mesh.periods)
-        ]
-        return np.column_stack(columns), count
+    def flow(self, box: Floats) -> Flow | None:
+        self._resolved, part = True, self._part(box)
+        return part.flow(box) if part else None
+
+    def mesh(self, box: Floats) -> Mesh | None:
+        self._resolved, part = True, self._part(box)
+        return part.cell_mesh(box) if part else None
+
+    def _part(self, box: Floats) -> MeshField | None:
+        """Cells that cover `box`, with the field made in them; None if there are none."""
+        raise NotImplementedError
 
 
 class MeshDomain(_OnMesh):
@@ -219,18 +197,8 @@ class MeshDomain(_OnMesh):
             bounding_box(np.concatenate([corners(box), corners(self._pad(box))])), self.region.box
         )
 
-    def mesh_flow(self, box: Floats) -> Flow:
-        self._resolved, flow = True, self._data.flow(box)
-        if flow is None:
-            raise no_flow()
-        return flow
-
-    def cell_mesh(self, box: Floats) -> CellMesh:
-        self._resolved = True
-        return self._data.cell_mesh(box)
-
-    def parcel(self, box: Floats | None) -> Parcel:
-        return lambda progress: None if box is None else self._data.nodes_in(box, self.region.box, progress)
+    def _part(self, box: Floats) -> MeshField:
+        return self._data
 
     def nearest(self, points: Floats) -> Floats:
         return self._data.nearest(points)
@@ -240,7 +208,7 @@ class MeshDomain(_OnMesh):
 
 
 class SpreadDomain(_OnMesh):
-    """A mesh that stays in its pieces. It offers only parcels, and the field is made in each."""
+    """A mesh that stays in its pieces. It offers only `flow` and `mesh`, and makes the field for each."""
 
     def __init__(self, data: SpreadMesh, bounds: Numbers | None) -> None:
         super().__init__(data, bounds)
@@ -249,11 +217,8 @@ class SpreadDomain(_OnMesh):
     def make(self, box: Floats) -> None:
         pass
 
-    def parcel(self, box: Floats | None) -> Parcel:
-        return self._data.parcel(box, self.region.box)
-
-    def judge_parcels(self) -> None:
-        self._data.judge()
+    def _part(self, box: Floats) -> MeshField | None:
+        return self._data.part(box)
 
 
 class TurnedDomain(_SampledDomain):
@@ -294,19 +259,6 @@ class TurnedDomain(_SampledDomain):
 
     def _in_image(self, box: Floats) -> Floats:
         return bounding_box(corners(box) @ self._rotation)
-
-
-def _among(axes: Sequence[Floats]) -> tuple[Floats, int]:
-    """`node_sample` of a tensor grid."""
-    shares = even_points(_SAMPLE).T
-    places = [np.interp(share, np.linspace(0, 1, len(x)), x) for share, x in zip(shares, axes)]
-    return np.column_stack(places), prod(map(len, axes))
-
-
-def _fold_coordinates(x: Floats, ends: Floats, period: float) -> Floats:
-    """Coordinates brought between two `ends`, by whole periods if that is possible."""
-    middle = ends.mean()
-    return np.clip(x - period * np.round((x - middle) / period) if period else x, ends[0], ends[1])
 
 
 def _few_nodes(counts: Numbers) -> list[str]:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from afi_core.fields import Frame, runs_on
+from afi_core.parallel import allgather
 from afi_core.runtime import Flags, Floats
-from afi_core.sharing import allgather
 
 from ..pipeline import Ranks
 

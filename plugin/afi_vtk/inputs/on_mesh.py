@@ -15,7 +15,6 @@ from scipy.spatial import cKDTree
 from afi_core.errors import AfiError
 from afi_core.fields import Bricks, Flow, Frame, MeshNodes, fit_derivative, norm
 from afi_core.runtime import Flags, Floats, Ints, Numbers, Progress, in_parallel, require_memory
-from afi_core.sharing import MeshPart
 from afi_core.tubes import CellMesh
 
 from .. import vtk_api as vtk
@@ -107,9 +106,9 @@ class MeshField:
         if self._recipe.order:
             self.notes += self._recipe.judge_fits(*self.tally)
 
-    def lone_nodes(self, box: Floats, region: Floats) -> MeshPart | None:
-        """`make` and `nodes_in` for a `part`. It refuses nothing: other parts may have what it lacks."""
-        return self.nodes_in(box, region) if self._made(box, box, wide=True) else None
+    def make_part(self, box: Floats) -> bool:
+        """`make` for a `part`. It refuses nothing, and says whether anything moves in `box`."""
+        return self._made(box, box, wide=True)
 
     def fluid(self) -> Fluid:
         """The cells, with the vectors as they were given."""
@@ -161,30 +160,21 @@ class MeshField:
 
     def flow(self, box: Floats) -> Flow | None:
         """The field in `box` at the mesh's own resolution; None if it has no data there."""
-        if (part := self.nodes_in(box, box)) is None:
-            return None
-        bricks = Bricks.of(part.nodes, box, self.periods, part.prober, part.progress)
-        return Flow(bricks, part.nodes.within(box, self.periods))
-
-    def nodes_in(self, box: Floats, region: Floats, progress: Progress | None = None) -> MeshPart | None:
-        """Those of the cells in `box` that have data, with a probe of these; None if there are none.
-
-        In the `region` a further ring of cells is taken, so that the field is right up to the box's faces.
-        """
         values, usable = self._at_points(self._values)
-        usable &= self._meets(region) & self._meets(box, wide=True)
+        usable &= self._meets(box)
         if not usable.any():
             return None
         nodes, _ = self._linked_corners(values, usable)
         prober = partial(OrderedProbe, self._grid, self._solid[usable], self._points, values)
-        return MeshPart(nodes, self.periods, prober, lambda _: (progress or self._progress)(0.0))
+        bricks = Bricks.of(nodes, box, self.periods, prober, lambda _: self._progress(0.0))
+        return Flow(bricks, nodes.within(box, self.periods))
 
-    def cell_mesh(self, box: Floats) -> CellMesh:
-        """The cells in `box` that have data, for the search for vortex tubes."""
+    def cell_mesh(self, box: Floats) -> CellMesh | None:
+        """The cells in `box` that have data, for the search for vortex tubes; None if there are none."""
         values, usable = self._at_points(self._values)
         usable &= self._meets(box)
         if not usable.any():
-            raise no_flow()
+            return None
         nodes, node_of = self._linked_corners(values, usable)
         crossings = partial(cell_crossings, self._grid, self._solid[usable], self._points, node_of)
         return CellMesh(nodes, box, self.periods, crossings)

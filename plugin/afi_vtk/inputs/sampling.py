@@ -11,15 +11,14 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from afi_core.fields import norm
+from afi_core.parallel import any_rank
 from afi_core.runtime import Array, Floats, Ints
-from afi_core.sharing import any_rank
 
 from .. import vtk_api as vtk
 from ..datasets import arrays_in, leaves, values_of
 from ..outputs import set_points
 from ..pipeline import Ranks, current_ranks
 from .blocks import as_data_set, has_volume, points_of
-from .borrowing import borrowed_cells
 from .source import Source
 
 _VALID = "vtkValidPointMask"
@@ -51,12 +50,7 @@ def _sampled(data: vtk.vtkDataObject, places: Floats, ranks: Ranks) -> dict[str,
     columns: dict[str, Floats] = {}
     gaps = np.full(len(places), np.inf)
     # Scattered points and tables have no cells, and a probe loses some points of curved ones.
-    samples = [partial(_in_cells, volumes), partial(_at_nearest_points, blocks)]
-    meshes = [block for block in volumes if isinstance(block, vtk.vtkUnstructuredGrid)]
-    if ranks.size > 1 and not any_rank(ranks, len(meshes) < len(volumes)):
-        columns = _in_borrowed_cells(meshes, places, _askings(places, bounds), ranks)
-        gaps, samples = columns.pop(_GAPS), samples[1:]
-    for sample in samples:
+    for sample in (partial(_in_cells, volumes), partial(_at_nearest_points, blocks)):
         missing = np.flatnonzero(np.isinf(gaps))
         asked = [missing[rows] for rows in _askings(places[missing], bounds)]
         for rows, answer in zip(asked, _answers(sample, [places[rows] for rows in asked], ranks)):
@@ -99,21 +93,6 @@ def _in_cells(volumes: Sequence[vtk.vtkDataSet], places: Floats) -> dict[str, Fl
             arrays, inside = _probed(block, places[missing])
             _put(columns, len(places), missing[inside], {name: a[inside] for name, a in arrays.items()})
             columns[_GAPS][missing[inside]], missing = 0.0, missing[~inside]
-    return columns
-
-
-def _in_borrowed_cells(
-    meshes: Sequence[vtk.vtkUnstructuredGrid], places: Floats, asked: Sequence[Ints], ranks: Ranks
-) -> dict[str, Floats]:
-    """`_in_cells` of all ranks' `meshes`. The i-th rank is `asked` for the cells at some rows of `places`.
-
-    One piece may hold most of the places, or all the slow polyhedra, so each rank probes for itself.
-    """
-    columns: dict[str, Floats] = {}
-    for named in ranks.gather_all(_in_cells(meshes, places[:0])):
-        _put(columns, len(places), np.zeros(0, int), named)
-    cells = borrowed_cells(meshes, [places[rows] for rows in asked], ranks)
-    _put(columns, len(places), np.arange(len(places)), _in_cells(cells, places))
     return columns
 
 

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Mapping, Sequence
+from typing import Callable, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from afi_core.errors import AfiError
-from afi_core.fields import Field, FieldView, Flow, Grid
+from afi_core.fields import Field, Flow, Grid
+from afi_core.parallel import any_rank
 from afi_core.runtime import Floats, Numbers, Progress, require_memory, silent
-from afi_core.sharing import Census, MeshPart, SharedFlow, any_rank
-from afi_core.tubes import GridMesh, Mesh
+from afi_core.tubes import Mesh
 
 from .. import vtk_api as vtk
-from ..outputs import add_arrays, contour
+from ..outputs import add_arrays
 from ..pipeline import ALONE, Filter, Ranks, Settings, current_ranks, gather_blocks
 from ..pipeline import shared_parameters as p
 from .blocks import has_volume
@@ -37,13 +38,15 @@ from .values import Given
 
 __all__ = ["Source", "open_source", "source_of"]
 
+T = TypeVar("T")
+
 
 class Source:
     """The region of an input that is to be analysed. Grids, bounds and vectors are local to `frame`.
 
     `bounds` (6,) is the region, which may cross a periodic seam. `periods` (3,) is 0 on an axis unless the
     region spans its whole period. `spacing` (3,) is typical of the data. `notes` are warnings for the user.
-    On distributed input all ranks call `field`, `flow`, `shared_flow`, `scalars` and `nearest` together.
+    On distributed input all ranks call `field`, `flow`, `mesh`, `scalars` and `nearest` together.
     """
 
     def __init__(
@@ -63,6 +66,7 @@ class Source:
         self._made: Floats | None = None
         self._last: tuple[Floats, Field] | None = None
         self._mesh: tuple[Floats, Flow | None] | None = None
+        self._flow: Flow | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -144,36 +148,20 @@ class Source:
 
     def flow(self) -> Flow:
         """The chosen field in the region, at the data's own resolution. It may share the input's memory."""
-        view = self._view()
-        return self.mesh_flow() or Flow(view or self.field())
+        if self._flow is None:
+            self._flow = self._whole(self._domain.flow)
+        return self._flow
 
     def mesh(self) -> Mesh:
         """The chosen field in the region on the data's own nodes, for the search for vortex tubes."""
-        view = self._view()
-        return self._domain.cell_mesh(self._domain.region.box) or GridMesh(view or self.field(), contour)
+        return self._whole(self._domain.mesh)
 
-    def shared_flow(self, progress: Progress) -> SharedFlow:
-        """`flow` for ranks that share a search, of which each holds only the parts that it reads."""
-        ranks, domain = self._ranks, self._domain
-
-        def open_window(box: Floats | None) -> Flow | MeshPart | None:
-            data = domain.parcel(box)(progress)
-            if not any_rank(ranks, data):
-                raise no_flow()
-            domain.judge_parcels()
-            return data
-
-        with ranks.together():
-            self._make([])
-            census = Census(domain.region.box, self.periods, self.spacing, *domain.node_sample())
-            return SharedFlow(census, ranks, open_window, domain.parcel)
-
-    def mesh_flow(self, bounds: Numbers | None = None) -> Flow | None:
+    def mesh_flow(self, bounds: Numbers) -> Flow | None:
         """`field(bounds)` at a mesh's own resolution, once that has been made; None for a tensor grid."""
-        box = np.reshape(np.array(self.bounds if bounds is None else bounds, float), (3, 2))
-        if self._mesh is None or not np.array_equal(self._mesh[0], box):
-            self._mesh = (box, self._domain.mesh_flow(box))
-        return self._mesh[1]
+        box = np.reshape(np.array(bounds, float), (3, 2))
+        if self._domain.is_mesh and (self._mesh is None or not np.array_equal(self._mesh[0], box)):
+            self._mesh = (box, self._domain.flow(box))
+        return self._mesh and self._mesh[1]
 
     def scalars(self, name: str) -> Floats:
         """A scalar array (nx, ny, nz) on the grid of `field()`, NaN where it is missing."""
@@ -190,14 +178,13 @@ class Source:
             self._make([])
             return self._domain.nearest(points)
 
-    def _view(self) -> FieldView | None:
-        """The field in the region without a copy, if the data lie on a tensor grid."""
+    def _whole(self, read: Callable[[Floats], T | None]) -> T:
+        """What the domain's method `read` gives for the whole region, which must have data."""
         with self._ranks.together():
             self._make([])
-            view = self._domain.view(self._domain.region.box)
-            if view and not view.valid.any():
+            if (found := read(self._domain.region.box)) is None:
                 raise no_flow()
-        return view
+        return found
 
     def _make(self, boxes: Sequence[Floats]) -> None:
         known = self._domain.region.box if self._made is None else self._made
@@ -214,7 +201,7 @@ def open_source(
     """`settings` holds checked values of `shared_parameters.SOURCE`; a missing one means its default.
 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
-    With `spread`, an unstructured mesh on several ranks is not gathered, and offers only `shared_flow`.
+    With `spread`, an unstructured mesh on several ranks is not gathered, and offers only `flow` and `mesh`.
     """
     wanted = {item.name: settings.get(item.name, item.default) for item in p.SOURCE}
     settings = Settings({**wanted, p.DETECT_PERIODIC.name: settings.get(p.DETECT_PERIODIC.name, 0)})

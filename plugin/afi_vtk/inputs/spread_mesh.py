@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 
 from afi_core.fields import Frame
+from afi_core.parallel import allgather, any_rank
 from afi_core.runtime import Flags, Floats, Numbers, Progress
-from afi_core.sharing import MeshPart, Parcel, allgather
 
 from .. import vtk_api as vtk
 from ..datasets import arrays_in
@@ -66,7 +66,7 @@ class SpreadMesh:
         detect: bool,
     ) -> None:
         blocks = [block for block in blocks if selection.columns(block) is not None]
-        self._selection, self._recipe, self._ranks = selection, recipe, ranks
+        self._selection, self._recipe, self._ranks, self._progress = selection, recipe, ranks, progress
         lowest = allgather(ranks, np.reshape([points_of(block).min(axis=0) for block in blocks], (-1, 3)))
         self.frame = Frame(lowest.min(axis=0))
         self._pieces = [_Piece(block, selection, self.frame.origin) for block in blocks]
@@ -81,7 +81,7 @@ class SpreadMesh:
             self.notes += detected_periods(found)
             periods = np.diff(self.box)[:, 0] * np.logical_or(periodic, found)
             self._outline = replace(self._outline, periods=periods)
-        self.periods, self._tally = self._outline.periods, np.zeros(3)
+        self.periods, self._judged = self._outline.periods, False
 
     def cells_in(self, box: Floats) -> tuple[Floats, int]:
         """The extreme corners (n, 2, 3) of some cells that `box` meets, and the number of all."""
@@ -95,25 +95,23 @@ class SpreadMesh:
             raise no_cells()
         return allgather(self._ranks, own[np.random.default_rng(0).random(len(own)) * count < _SAMPLE]), count
 
-    def parcel(self, box: Floats | None, region: Floats) -> Parcel:
-        """Fetch the cells that the field depends on in a `box` of the `region`."""
+    def part(self, box: Floats) -> MeshField | None:
+        """The field in this rank's `box`, from the cells that it depends on; None if nothing moves there.
+
+        The first boxes that the ranks ask for must cover the region, since a derived field is judged on them.
+        """
         rings = 1 + self._selection.on_cells + self._recipe.rings
-        asked = self._ranks.gather_all({} if box is None else {"box": box})
-        blocks = exchange_blocks([self._near(m["box"], rings) if m else [] for m in asked], self._ranks)
-
-        def opened(progress: Progress) -> MeshPart | None:
-            if box is None or not blocks:
-                return None
-            mesh = MeshField.part(blocks, self._selection, self._recipe, self._outline, progress)
-            part, self._tally = mesh.lone_nodes(box, region), mesh.tally
-            return part
-
-        return opened
-
-    def judge(self) -> None:
-        """Refuse a derived field, or warn, by the parcel that each rank opened last."""
-        if self._recipe.order:
-            self.notes += self._recipe.judge_fits(*allgather(self._ranks, [self._tally]).sum(axis=0))
+        asked = allgather(self._ranks, [box])
+        blocks = exchange_blocks([self._near(each, rings) for each in asked], self._ranks)
+        mesh = None
+        if blocks:
+            mesh = MeshField.part(blocks, self._selection, self._recipe, self._outline, self._progress)
+            mesh = mesh if mesh.make_part(box) else None
+        if self._recipe.order and not self._judged and any_rank(self._ranks, mesh):
+            tally = allgather(self._ranks, [mesh.tally if mesh else np.zeros(3)]).sum(axis=0)
+            self.notes += self._recipe.judge_fits(*tally)
+            self._judged = True
+        return mesh
 
     def _near(self, box: Floats, rings: int) -> list[vtk.vtkUnstructuredGrid]:
         found = (piece.near(box, self._outline, rings) for piece in self._pieces)

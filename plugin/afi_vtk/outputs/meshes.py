@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from afi_core.fields import Frame
-from afi_core.runtime import Array, Floats, Ints, is_fork, workers
+from afi_core.parallel import is_fork
+from afi_core.runtime import Array, Floats, Ints, workers
 from afi_core.surfaces import Surface
 
 from .. import vtk_api as vtk

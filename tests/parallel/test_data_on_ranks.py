@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import pyvista as pv
+from afi_core.sharing import ALONE, Census
+from afi_core.sharing.team import RankTeam
 
 from afi_core import AfiError
 from afi_core.flows import abc
 from afi_core.runtime import silent
-from afi_core.sharing import ALONE, Census
-from afi_core.sharing.team import RankTeam
 from afi_core.vortices import settings as thresholds
 from afi_core.vortices.candidates import find_candidates
 from afi_core.vortices.detect import seeds

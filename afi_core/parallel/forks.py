@@ -1,7 +1,8 @@
-"""One piece of work in a fork of this process. Tracing holds the GIL, so threads gain little on it."""
+"""A worker that is a fork of this process. Tracing holds the GIL, so threads gain little on it."""
 
 from __future__ import annotations
 
+import ctypes
 import faulthandler
 import mmap
 import os
@@ -11,14 +12,14 @@ import sys
 import threading
 import warnings
 from contextlib import suppress
+from multiprocessing import Pipe
 from typing import Any, Callable
 
 import numpy as np
 
-from ..errors import AfiError
-from .allocation import is_rank, variable
-from .arrays import Floats
+from ..runtime import Floats, is_rank, variable
 
+_PR_SET_PDEATHSIG = 1  # from Linux's prctl.h
 _forked = False
 
 
@@ -39,49 +40,51 @@ def shared_zeros(count: int) -> Floats:
 
 
 class Fork:
-    """Starts `work` at once. Only its result comes back: whatever else it changes is lost."""
+    """Runs `job` for one number after another. Only the results come back: whatever else it changes is lost.
 
-    def __init__(self, work: Callable[[], Any]) -> None:
-        reading, writing = os.pipe()
-        self._pipe = os.fdopen(reading, "rb")
-        with os.fdopen(writing, "wb") as answer, warnings.catch_warnings():
+    It ends at its first error, when it is closed, or when its parent ends, however that happens.
+    """
+
+    def __init__(self, job: Callable[[int], Any]) -> None:
+        self._pipe, far_end = Pipe()
+        parent, prctl = os.getpid(), ctypes.CDLL(None).prctl
+        with far_end, warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # of BLAS's threads, which prepare for a fork
             self._id = os.fork()
             if not self._id:
                 try:
-                    self._pipe.close()  # or else it would wait for ever to answer a parent that has died
-                    pickle.dump(_outcome(work), answer, pickle.HIGHEST_PROTOCOL)
-                    answer.flush()
+                    prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+                    _become_worker()
+                    while os.getppid() == parent:  # which may have ended before the call of prctl
+                        far_end.send_bytes(pickle.dumps(job(far_end.recv()), pickle.HIGHEST_PROTOCOL))
                 finally:
                     os._exit(0)
 
+    def start(self, number: int) -> None:
+        with suppress(OSError):  # it has been killed, which `outcome` will show
+            self._pipe.send(number)
+
     def fileno(self) -> int:
-        """Return a descriptor that becomes readable once the work has ended."""
+        """Return a descriptor that becomes readable once the job has ended."""
         return self._pipe.fileno()
 
-    def outcome(self) -> tuple[Any, AfiError | None] | None:
-        """Return the result and the `AfiError`, or None if the fork met another error or was killed."""
+    def outcome(self) -> tuple[Any] | None:
+        """Return the result in a tuple, or None if the fork met an error or was killed."""
         try:
-            return pickle.load(self._pipe)
-        except (EOFError, pickle.UnpicklingError):
+            return (self._pipe.recv(),)
+        except (EOFError, OSError):
             return None
-        finally:
-            self.end()
 
-    def end(self) -> None:
-        self._pipe.close()
+    def close(self) -> None:
         with suppress(ChildProcessError, ProcessLookupError):  # a caller may ignore SIGCHLD
             if not os.waitpid(self._id, os.WNOHANG)[0]:
                 os.kill(self._id, signal.SIGKILL)
                 os.waitpid(self._id, 0)
+        self._pipe.close()
 
 
-def _outcome(work: Callable[[], Any]) -> tuple[Any, AfiError | None]:
+def _become_worker() -> None:
     global _forked
     _forked = True
     faulthandler.disable()
     warnings.simplefilter("ignore")  # ParaView shows them through its GUI, which a fork must not touch
-    try:
-        return work(), None
-    except AfiError as error:
-        return None, error

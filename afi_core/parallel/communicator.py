@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,24 +27,28 @@ class Communicator(Protocol):
         """Every rank's message, in the order of the ranks."""
 
 
-def alltoall(comm: Communicator, payloads: Sequence[T]) -> list[T]:
-    """Send the i-th payload to rank i, and return the one from each rank. This rank's own is not copied."""
+class _OneRank:
+    """A process that works alone."""
+
+    rank, size = 0, 1
+
+    def exchange(self, messages: Sequence[Mapping[str, ArrayLike]]) -> list[dict[str, Array]]:
+        return [{name: np.asarray(values) for name, values in messages[0].items()}]
+
+    def gather_all(self, message: Mapping[str, ArrayLike]) -> list[dict[str, Array]]:
+        return self.exchange([message])
+
+
+ONE_RANK: Communicator = _OneRank()
+
+
+def allgather_objects(comm: Communicator, own: T) -> list[T]:
+    """Return every rank's object, in the order of the ranks. This rank's `own` is not copied."""
+    if comm.size == 1:
+        return [own]
     # These bytes never leave the job, and its ranks run the same code.
-    messages = [
-        {}
-        if rank == comm.rank or payload is None
-        else {"sent": np.frombuffer(pickle.dumps(payload), np.uint8)}
-        for rank, payload in enumerate(payloads)
-    ]
-    received: list[Any] = [pickle.loads(m["sent"].data) if m else None for m in comm.exchange(messages)]
-    received[comm.rank] = payloads[comm.rank]
-    return received
-
-
-def gather_on_first(comm: Communicator, payload: T) -> list[T]:
-    """Return every rank's `payload` on the first rank, and an empty list on the others."""
-    payloads: list[Any] = [payload, *[None] * (comm.size - 1)]
-    return alltoall(comm, payloads)[: 0 if comm.rank else None]
+    messages = comm.gather_all({"sent": np.frombuffer(pickle.dumps(own, pickle.HIGHEST_PROTOCOL), np.uint8)})
+    return [own if rank == comm.rank else pickle.loads(m["sent"].data) for rank, m in enumerate(messages)]
 
 
 def allgather(comm: Communicator, rows: ArrayLike) -> Array:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..fields import nearest_image
+from ..parallel import Communicator, allgather
 from ..runtime import Array, Floats, Ints
-from .communicator import Communicator, allgather
 
 
 @dataclass(frozen=True, eq=False)
