@@ -22,7 +22,7 @@ from .assess.criteria import Rejection
 from .candidates import Candidate, CandidateSource, find_candidates
 from .merge import add_enveloped_cores, may_be_one_tube, merge_vortex, nest_patches
 from .outcomes import Outcome, outcome_of
-from .placement import place_candidate
+from .rounds import next_round
 from .vortex import Mask, Vortex, inside_any, vortices_near
 from .work_queue import WorkQueue
 
@@ -109,8 +109,8 @@ def fit_candidates(
     queue, fits = WorkQueue(candidates, flow.periods), 0
     vortices: list[Vortex] = []
     rejected: Counter[Rejection] = Counter()
-    while chosen := queue.next_round():
-        placed = {each: own for each in chosen if (own := place_candidate(each, vortices, queue))}
+    while chosen := next_round(queue, vortices):
+        placed = {each: own for each, own in chosen.items() if own}
         if (fits := fits + len(placed)) > max_fits:
             raise TooManyFits
         fit, known = partial(outcome_of, flow=flow, options=options, vortices=vortices), set(vortices)

@@ -383,12 +383,12 @@ ISLAND_REFINEMENT_RATIO = 1.5  # ratio
 # That fit's source on the main core is this share of its source on the islands.
 ISLAND_CORE_SOURCE = 0.6  # share
 
-# ---- The work queue (work_queue.py, placement.py, adapt.py)
+# ---- The work queue (work_queue.py, rounds.py, placement.py, adapt.py)
 
 # A round of fits is chosen among this many candidates at the head of the queue, whatever the number of cores.
-MAX_ROUND_SIZE = 128  # count
-# Two candidates share no round if their boxes meet, once each face has moved out by this share of the side.
-ROUND_MARGIN = 0.1  # share
+MAX_ROUND_SIZE = 64  # count
+# A candidate's vortex is expected within this distance of its centre, where no later one shares its round.
+EXPECTED_VORTEX_RADIUS = 2.0  # standard deviations
 # This many points stand for a candidate in the queue.
 QUEUE_PROBES = 16  # count
 # A candidate is dropped once more than this share of it lies in explored regions.
@@ -397,7 +397,7 @@ MAX_COVERED_SHARE = 0.5  # share
 EXPLORED_DISTANCE = 2.0  # cells
 # A trapped streamline lies inside a vortex if over this share of it does.
 INSIDE_VORTEX_SHARE = 0.5  # share
-# That share is taken on this many of its points.
+# That share, and the ellipsoid of a candidate, are taken on this many of its points.
 PLACEMENT_SAMPLES = 100  # count
 # Two trapped streamlines inside a vortex touch where they are closer than this.
 TOUCHING_DISTANCE = 1.0  # cells

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..fields import AT_REST, ReferenceFrame, nearest_image
+from ..fields import AT_REST, ReferenceFrame
 from ..runtime import Flags, Floats
 from ..surfaces import subsample
 from . import settings
@@ -23,15 +23,14 @@ class WorkQueue:
     def __init__(self, candidates: Iterable[Candidate], periods: Floats) -> None:
         self.periods = periods
         self._waiting: list[Candidate] = []
-        self._boxes: Floats = np.zeros((0, 2, 3))
         self._probes: Floats = np.zeros((0, settings.QUEUE_PROBES, 3))
         self._covered: Flags = np.zeros((0, settings.QUEUE_PROBES), bool)
         self._explored: list[Explored] = []
         self._greatest_length = 1
         self.add(candidates)
 
-    def __contains__(self, candidate: Candidate) -> bool:
-        return candidate in self._waiting
+    def __iter__(self) -> Iterator[Candidate]:
+        return iter(self._waiting)
 
     @property
     def share_done(self) -> float:
@@ -41,18 +40,6 @@ class WorkQueue:
     def is_common_frame(self, frame: ReferenceFrame) -> bool:
         """Say whether this `frame` is that of the data, or of every waiting candidate."""
         return frame == AT_REST or all(candidate.frame == frame for candidate in self._waiting)
-
-    def next_round(self) -> list[Candidate]:
-        """Return the candidates that can be fitted side by side, in their order, and leave them waiting.
-
-        They are those near the head of the queue whose boxes meet that of no earlier candidate, so that no
-        earlier fit is likely to cover them. The first candidate is always one.
-        """
-        boxes = self._boxes[: settings.MAX_ROUND_SIZE]
-        middles, reaches = boxes.mean(axis=1), np.ptp(boxes, axis=1) * (0.5 + settings.ROUND_MARGIN)
-        apart = abs(nearest_image(middles[:, None] - middles, self.periods))
-        meeting = (apart <= reaches[:, None] + reaches).all(axis=2)
-        return [self._waiting[i] for i in np.flatnonzero(~np.tril(meeting, -1).any(axis=1))]
 
     def connected_points(self, candidate: Candidate) -> Floats:
         """Return its points, with those of all waiting candidates of its source that are connected to it."""
@@ -76,7 +63,6 @@ class WorkQueue:
         if new:
             probes = [_probes(candidate.seed_region) for candidate in new]
             self._waiting = new + self._waiting
-            self._boxes = np.concatenate([[candidate.box for candidate in new], self._boxes])
             self._probes = np.concatenate([probes, self._probes])
             self._covered = np.concatenate([np.zeros((len(new), settings.QUEUE_PROBES), bool), self._covered])
             self._greatest_length = max(self._greatest_length, len(self._waiting))
@@ -101,7 +87,7 @@ class WorkQueue:
             self._covered[chosen] |= inside.reshape(-1, settings.QUEUE_PROBES)
         kept = np.flatnonzero(self._covered.mean(axis=1) <= settings.MAX_COVERED_SHARE)
         self._waiting = [self._waiting[i] for i in kept]
-        self._boxes, self._probes, self._covered = self._boxes[kept], self._probes[kept], self._covered[kept]
+        self._probes, self._covered = self._probes[kept], self._covered[kept]
 
 
 def _probes(points: Floats) -> Floats:

@@ -9,6 +9,7 @@ from afi_core.vortices import settings
 from afi_core.vortices.adapt import FitOptions
 from afi_core.vortices.candidates import Candidate, CandidateSource
 from afi_core.vortices.cell_sets import CellSet
+from afi_core.vortices.rounds import next_round
 from afi_core.vortices.search import TooManyFits, fit_candidates
 from afi_core.vortices.work_queue import WorkQueue
 from input_builders import column
@@ -32,7 +33,7 @@ def test_a_cell_set_holds_the_flagged_cells(shape):
 
 def segment(start, end, x=0.0):
     """A candidate along z."""
-    points = np.linspace([x - 0.1, -0.1, start], [x + 0.1, 0.1, end], 40)
+    points = np.linspace([x - 0.01, 0, start], [x + 0.01, 0, end], 40)
     return Candidate(CandidateSource.SWIRL, points, 0.15 * np.eye(3), 0.15 * np.eye(3))
 
 
@@ -40,21 +41,21 @@ def test_a_round_has_the_candidates_that_meet_no_earlier_one(monkeypatch):
     first, touching, behind_that, apart, across_the_seam = candidates = [
         segment(0, 1), segment(0.9, 2), segment(1.9, 3), segment(5, 6), segment(9.5, 10)
     ]  # fmt: skip
-    assert WorkQueue(candidates, NO_PERIODS).next_round() == [first, apart, across_the_seam]
+    assert list(next_round(WorkQueue(candidates, NO_PERIODS), [])) == [first, apart, across_the_seam]
     queue = WorkQueue(candidates, np.array([0, 0, 10.0]))
-    assert queue.next_round() == [first, apart]
+    assert list(next_round(queue, [])) == [first, apart]
     queue.mark_tried(first, [])
-    assert queue.next_round() == [touching, apart, across_the_seam]
+    assert list(next_round(queue, [])) == [touching, apart, across_the_seam]
     queue.mark_tried(touching, [])
     monkeypatch.setattr(settings, "MAX_ROUND_SIZE", 2)
-    assert queue.next_round() == [behind_that, apart]
+    assert list(next_round(queue, [])) == [behind_that, apart]
 
 
 def test_a_vortex_that_a_round_finds_twice_is_kept_once_and_only_fits_count_against_the_limit():
     grid = Grid.uniform([-1.5, 1.5, -1.5, 1.5, 0, 3], (20, 20, 8))
     flow, options = Flow(Field(grid, column(grid.points(), 0.3))), FitOptions(order=4)
     candidates = [segment(0.2, 1.2), segment(1.8, 2.8)] + [segment(0.5, 2.5) for _ in range(300)]
-    assert len(WorkQueue(candidates, NO_PERIODS).next_round()) == 2
+    assert len(list(next_round(WorkQueue(candidates, NO_PERIODS), []))) == 2
     (vortex,), _ = fit_candidates(candidates, flow, options, silent, max_fits=2)
     assert vortex.mask.contains(np.array([[0, 0, 0.5], [0, 0, 2.5]])).all()
     with pytest.raises(TooManyFits):
