@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import Enum
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import AfiError
 from ..fields import Field, Flow, Grid
 from ..parallel import map_unordered, shared_zeros
-from ..runtime import Array, Ints, Progress, subtask
+from ..runtime import Array, Ints, MemoryShortage, Progress, subtask
 from ..solution import Solution
 from ..solve import PUBLISHED
 from ..surfaces import Contour, Surface
@@ -85,30 +85,8 @@ class BoxSweep:
 
     def run(self, boxes: Sequence[Box], starts: dict[bytes, Solution], progress: Progress) -> list[BoxReport]:
         """A report on each box. `starts` holds each box's latest solution, and is brought up to date."""
-        done, stop = shared_zeros(len(boxes)), threading.Event()
-
-        def one(index: int) -> _Outcome:
-            def own_progress(fraction: float) -> None:
-                done[index] = max(done[index], fraction)
-                if stop.is_set():
-                    raise InterruptedError
-
-            try:
-                return self._box(boxes[index], starts.get(boxes[index].limits.tobytes()), own_progress)
-            except Exception as error:  # one box must not lose the others
-                return _Outcome(_failure_report(error))
-            finally:
-                done[index] = 1.0
-
-        def tick(_: float) -> None:
-            try:
-                progress(done.mean())
-            except BaseException:
-                stop.set()
-                raise
-
         reports = {}
-        for index, (report, entry, tile) in map_unordered(one, range(len(boxes)), tick, self._solver.memory):
+        for index, (report, entry, tile) in self._outcomes(boxes, starts, progress):
             reports[index] = report
             if entry:
                 self._cache.keep(entry)
@@ -117,6 +95,42 @@ class BoxSweep:
                 where = np.ix_(*tile.nodes)
                 self.image[where] = np.maximum(self.image[where], tile.values)
         return [reports[index] for index in range(len(boxes))]
+
+    def _outcomes(
+        self, boxes: Sequence[Box], starts: Mapping[bytes, Solution], progress: Progress
+    ) -> Iterator[tuple[int, _Outcome]]:
+        """Yield the index and the outcome of each box, as they come."""
+        done, stop, here = shared_zeros(len(boxes)), threading.Event(), len(boxes) == 1
+
+        def tick(_: float) -> None:
+            try:
+                progress(done.mean())
+            except BaseException:
+                stop.set()
+                raise
+
+        def one(index: int) -> _Outcome:
+            def own_progress(fraction: float) -> None:
+                done[index] = max(done[index], fraction)
+                if here:
+                    tick(fraction)
+                if stop.is_set():
+                    raise InterruptedError
+
+            try:
+                return self._box(boxes[index], starts.get(boxes[index].limits.tobytes()), own_progress)
+            except Exception as error:  # one box must not lose the others
+                if stop.is_set() or _may_fit_alone(error):
+                    raise
+                return _Outcome(_failure_report(error))
+            finally:
+                done[index] = 1.0
+
+        if here:  # a single box runs in this thread, so that it can share out its own work among forks
+            outcome = one(0)
+            tick(1.0)
+            return iter([(0, outcome)])
+        return map_unordered(one, range(len(boxes)), tick, self._solver.memory)
 
     def _box(self, box: Box, start: Solution | None, progress: Progress) -> _Outcome:
         began = time.perf_counter()
@@ -138,6 +152,8 @@ class BoxSweep:
                 )
                 tile = self._tile(box, field, solution)
             except Exception as error:  # other settings for the surfaces may do, and need not solve again
+                if _may_fit_alone(error):
+                    raise
                 return _Outcome(_failure_report(error), entry)
         d1, d2 = solution.eigenvalues[:2]
         status = BoxStatus.CACHED if entry.known else BoxStatus.SOLVED
@@ -164,6 +180,11 @@ class BoxSweep:
             for a, x in enumerate(grid.axes):
                 values *= box.fade(a, x).reshape([-1 if i == a else 1 for i in range(3)])
         return _Tile(index, values[np.ix_(*(back for _, back in axes))].astype(np.float32))
+
+
+def _may_fit_alone(error: Exception) -> bool:
+    """Whether a box lacked the memory that other boxes had been given. The pool then runs it again alone."""
+    return isinstance(error, MemoryShortage) and error.in_share
 
 
 def _failure_report(error: Exception) -> BoxReport:

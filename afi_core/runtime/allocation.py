@@ -90,10 +90,21 @@ def _set_size(listing: str) -> int:
 
 
 def _slurm_tasks() -> int | None:
-    """Return the number of an srun's tasks on this node, from a list such as 4(x2),3."""
+    """Return the number of an srun's tasks on this node, from a list such as 4(x2),3.
+
+    None in the shell of `srun --pty`, which runs one program at a time whatever the tasks that it was given.
+    """
+    if "SLURM_PTY_PORT" in os.environ and _has_terminal():
+        return None
     node = int(os.environ["SLURM_NODEID"]) if os.environ.get("SLURM_NODEID", "").isdecimal() else 0
     for tasks, nodes in re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", "")):
         node -= int(nodes or 1)
         if node < 0:
             return int(tasks)
     return None
+
+
+def _has_terminal() -> bool:
+    """Whether this process has a controlling terminal. The tasks of an srun that a shell starts have none."""
+    after_name = text(PROC / "self/stat").rpartition(")")[2].split()
+    return after_name[4:5] not in ([], ["0"])

@@ -21,7 +21,9 @@ _local = threading.local()
 
 
 class MemoryShortage(AfiError):
-    """A request does not fit. In a worker, which has only a share of the memory, it may still fit alone."""
+    """A request does not fit. If it was made `in_share` of the memory, it may still fit alone."""
+
+    in_share = False
 
 
 def available_memory() -> float:
@@ -33,10 +35,12 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse `what` unless `size` bytes are available."""
     available = available_memory()
     if size > available:
-        raise MemoryShortage(
+        error = MemoryShortage(
             f"{what} needs about {size / 1e9:.3g} GB of memory, "
             f"but {available / 1e9:.3g} GB is available. {remedy}"
         )
+        error.in_share = getattr(_local, "workers", 1) > 1
+        raise error
 
 
 @contextmanager
@@ -53,12 +57,14 @@ def sharing_memory(threads: int) -> Callable[[], None]:
     """Return a function that each of so many `threads` calls, to take an even share of this one's memory."""
     ranks, outer = getattr(_local, "ranks", None), getattr(_local, "share", lambda: math.inf)
 
+    workers = threads * getattr(_local, "workers", 1)
+
     @cache  # so that it is taken once, before any of them has allocated much
     def share() -> float:
         return min(_for_process(ranks), outer()) / threads
 
     def join() -> None:
-        _local.ranks, _local.share = ranks, share
+        _local.ranks, _local.share, _local.workers = ranks, share, workers
 
     return join
 

@@ -1,5 +1,8 @@
 """Barrier Extraction: boxes, duplicates, the cache, failures and time."""
 
+import sys
+import threading
+
 import numpy as np
 import pytest
 import pyvista as pv
@@ -8,6 +11,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from afi_core import AfiError, flows
 from afi_core.barriers import covering_boxes
 from afi_core.barriers import one_box as barriers
+from afi_core.runtime import cores, require_memory
 from afi_vtk import BarrierExtraction
 from checks import families, image_of, on_grid, sheets
 
@@ -174,6 +178,21 @@ def test_a_failed_box_is_reported_and_solid_is_skipped(monkeypatch):
     assert "overflow" in statuses[0]
     assert statuses[3] == "no fluid"
     assert any("1 of 6 boxes failed" in text for text in extraction.warnings)
+
+
+@pytest.mark.parametrize("size", [(2, 2, 2), (6, 2, 2)], ids=["six boxes", "one box"])
+def test_a_box_that_needs_all_the_memory_gets_it_and_a_single_one_may_fork(monkeypatch, use_pool, size):
+    def greedy(*_, **__):
+        require_memory(3e10, "The box", "Ask for less.")
+        raise AfiError(
+            f"{cores()} cores, main thread: {threading.current_thread() is threading.main_thread()}"
+        )
+
+    use_pool(2, sys.platform == "linux")
+    monkeypatch.setattr("afi_core.runtime.memory._for_process", lambda _: 4e10)
+    monkeypatch.setattr(barriers, "solve_published", greedy)
+    with pytest.raises(AfiError, match=f"2 cores, main thread: {size[0] == 6}"):
+        BarrierExtraction(**{**SETTINGS, "BoxSize": size}).apply(eddies())
 
 
 def test_a_box_that_fails_in_meshing_is_not_solved_again(monkeypatch):

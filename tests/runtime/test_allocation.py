@@ -80,6 +80,14 @@ def test_memory_is_a_share_of_the_allocation(node, variables, files, gibibytes):
     assert available_memory() == gibibytes * GIB
 
 
+@pytest.mark.parametrize(("terminal", "is_rank", "share"), [(34816, False, 1), (0, True, 4)])
+def test_an_interactive_srun_shell_is_no_parallel_job_but_an_srun_inside_it_is(
+    node, terminal, is_rank, share
+):
+    node({**SRUN, "SLURM_PTY_PORT": "40001"}, {"self/stat": f"77 (pv) batch) S 70 77 70 {terminal} 77 0"})
+    assert (allocation.is_rank(), cores(), available_memory()) == (is_rank, 24 / share, 64 * GIB / share)
+
+
 def test_threads_that_work_at_once_share_the_memory_of_their_rank(node):
     node(EIGHT_RANKS)
 
