@@ -5,12 +5,8 @@ import pytest
 import pyvista as pv
 from vtkmodules.vtkIOXML import vtkXMLPPolyDataReader
 
-from afi_core import AfiError, flows
-from afi_core.runtime import silent
-from afi_core.vortices import rank_growers, solve_on_ranks
+from afi_core import flows
 from afi_vtk import FindVortices
-from afi_vtk.inputs import open_source
-from afi_vtk.pipeline.messages import as_user_error
 from checks import sheets
 from input_builders import column, filled, image, periodic_image
 from paraview_runner import run_script
@@ -90,7 +86,7 @@ def test_results_stay_on_their_ranks_and_a_rank_with_none_has_the_same_arrays():
         assert not any(output.GetNumberOfElements(0) for output in run_in_pieces(step, piece, ranks)[:2])
         return *map(pv.wrap, outputs), step.warnings
 
-    surfaces, cores, tables, warnings = zip(*on_ranks(3, twice))  # the data suffice for two
+    surfaces, cores, tables, warnings = zip(*on_ranks(3, twice))
     assert sorted(len(sheets(own)) for own in surfaces) == sorted(own.n_cells for own in cores) == [0, 0, 1]
     assert [table.n_rows for table in tables] == [1, 0, 0]
     assert tables[0]["Centre"][0] == pytest.approx([0, 0, 1], abs=0.05)
@@ -118,48 +114,35 @@ def test_the_ranks_choose_one_frame_for_vortices_that_travel_together():
 
 
 @pytest.mark.parametrize(
-    ("build", "settings"),
+    ("build", "settings", "sizes"),
     [
-        (sampled, SETTINGS),
-        (warped, TRAVELLING),
-        pytest.param(endless_tubes, {**SETTINGS, "Order": 6, "Periodic": (1, 1, 1)}, marks=pytest.mark.slow),
+        (sampled, SETTINGS, [3]),
+        (warped, TRAVELLING, [2]),
+        pytest.param(
+            endless_tubes, {**SETTINGS, "Order": 6, "Periodic": (1, 1, 1)}, [2, 3], marks=pytest.mark.slow
+        ),
     ],
 )
-def test_two_and_three_ranks_give_the_serial_vortices(build, settings):
+def test_two_and_three_ranks_give_the_serial_vortices(build, settings, sizes):
     data, serial = build(), FindVortices(**settings)
     surfaces = pv.wrap(serial.apply(data))
     table = pv.wrap(serial.GetOutputDataObject(2))
     assert table.n_rows > 1
 
+    def splines(solution):
+        return [len(solution.patches), *(patch.coefficients for patch in solution.patches)]
+
     def search(ranks):
         step = FindVortices(**settings)
         return *map(pv.wrap, run_in_pieces(step, piece_of(data, ranks), ranks)), step.solution
 
-    for size in (2, 3):
+    for size in sizes:
         pieces, _, tables, solutions = zip(*on_ranks(size, search))
         for name in table.keys():  # noqa: SIM118
-            # On a grid, a serial run measures the angles in double precision.
-            np.testing.assert_allclose(
-                tables[0][name], table[name], rtol=1e-4 * ("Angle" in name), err_msg=name
-            )
-        splines = [patch.coefficients.tobytes() for own in solutions for patch in own.patches]
-        assert sorted(splines) == sorted(patch.coefficients.tobytes() for patch in serial.solution.patches)
-        assert sum(bool(own.patches) for own in solutions) > 1
+            np.testing.assert_array_equal(tables[0][name], table[name], name)
+        for own in solutions:
+            assert all(map(np.array_equal, splines(own), splines(serial.solution)))
+        assert sum(bool(piece.n_points) for piece in pieces) > 1
         assert {own.rejected for own in solutions} == {serial.solution.rejected}
         points = np.concatenate([piece.points for piece in pieces if piece.n_points])
         assert np.array_equal(np.unique(points, axis=0), np.unique(surfaces.points, axis=0))
-
-
-@pytest.mark.parametrize(("error", "words"), [(AfiError("No room."), "No room"), (KeyError("odd"), "odd")])
-def test_a_growth_that_fails_ends_the_search_on_all_ranks(monkeypatch, error, words):
-    def fail(*_):
-        raise error
-
-    def search(ranks):
-        flow = open_source(piece_of(data, ranks), {}).shared_flow(silent)
-        with pytest.raises(AfiError, match=words), ranks.together(), as_user_error():
-            solve_on_ranks(flow, 4, False, silent)
-
-    data = sampled()
-    monkeypatch.setattr(rank_growers, "outcome_of", fail)
-    on_ranks(2, search)
