@@ -20,6 +20,12 @@ from .allocation import control_groups, local_ranks, number, variable
 _local = threading.local()
 
 
+class MemoryShortage(AfiError):
+    """A request does not fit. If it was made `in_share` of the memory, it may still fit alone."""
+
+    in_share = False
+
+
 def available_memory() -> float:
     """Bytes that this thread may still allocate: its share of the least of the machine's and the job's."""
     return min(_for_process(getattr(_local, "ranks", None)), getattr(_local, "share", lambda: math.inf)())
@@ -29,10 +35,12 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse `what` unless `size` bytes are available."""
     available = available_memory()
     if size > available:
-        raise AfiError(
+        error = MemoryShortage(
             f"{what} needs about {size / 1e9:.3g} GB of memory, "
             f"but {available / 1e9:.3g} GB is available. {remedy}"
         )
+        error.in_share = getattr(_local, "workers", 1) > 1
+        raise error
 
 
 @contextmanager
@@ -49,12 +57,14 @@ def sharing_memory(threads: int) -> Callable[[], None]:
     """Return a function that each of so many `threads` calls, to take an even share of this one's memory."""
     ranks, outer = getattr(_local, "ranks", None), getattr(_local, "share", lambda: math.inf)
 
+    workers = threads * getattr(_local, "workers", 1)
+
     @cache  # so that it is taken once, before any of them has allocated much
     def share() -> float:
         return min(_for_process(ranks), outer()) / threads
 
     def join() -> None:
-        _local.ranks, _local.share = ranks, share
+        _local.ranks, _local.share, _local.workers = ranks, share, workers
 
     return join
 
