@@ -90,10 +90,13 @@ SEED_STEP_CHANGE = (0.5, 1.3)  # ratio
 
 # ---- Reference frames: one vortex's convection velocity (frames/convection.py)
 
+# The equation is taken at this many points for each node of a region.
+CONVECTION_SAMPLES_PER_NODE = 2  # count
 # The equation is taken at no fewer points of a region than this.
 MIN_CONVECTION_SAMPLES = 16  # count
-# The equation is taken at no more points of a region than this.
-MAX_CONVECTION_SAMPLES = 48  # count
+# The equation is taken at no more points of a region than this. With 48, the choice of points moves the
+# velocity of Hill's vortex by 2 %, which halves the fluid that it seems to trap.
+MAX_CONVECTION_SAMPLES = 600  # count
 # The weight has the first of these radii that walls and faces leave room for.
 CONVECTION_STENCIL_RADII = (4, 2, 1)  # cells
 # There is room if this share of the stencils lies wholly in the fluid.

@@ -69,7 +69,8 @@ def estimate_convection(flow: Flow, points: Floats, cell: Floats) -> ConvectionE
     Return None if walls and faces leave no room for the weight, or if the equation does not determine it.
     """
     # Along a straight tube the nodes repeat one equation, so the places are scattered through their cells.
-    count = np.clip(len(points), settings.MIN_CONVECTION_SAMPLES, settings.MAX_CONVECTION_SAMPLES)
+    limits = settings.MIN_CONVECTION_SAMPLES, settings.MAX_CONVECTION_SAMPLES
+    count = np.clip(settings.CONVECTION_SAMPLES_PER_NODE * len(points), *limits)
     beside_wall = False
     places = np.resize(subsample(points, settings.MAX_CONVECTION_SAMPLES), (count, 3))
     places += np.random.default_rng(0).uniform(-0.5, 0.5, places.shape) @ cell.T
