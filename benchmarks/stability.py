@@ -63,7 +63,9 @@ def main(*seeds: int) -> None:
         row(name, original.n_rows, *(f"{100 * each:.1f} %" if each < np.inf else "other" for each in own))
         departures += own
     within, other = (np.array(departures) <= TOLERANCE).sum(), np.isinf(departures).sum()
-    print(f"Of {len(departures)} runs, {within} agree within {TOLERANCE:.0%}, and {other} differ in vortices.")
+    print(
+        f"Of {len(departures)} runs, {within} agree within {TOLERANCE:.0%}, and {other} differ in vortices."
+    )
 
 
 if __name__ == "__main__":

@@ -72,5 +72,8 @@ def departure(flow, original, changed):
     first, second = linear_sum_assignment(gaps)
     if (original["Kind"][first] != changed["Kind"][second]).any():
         return np.inf
-    a, b = (np.array([t["Volume"][rows], t["Circulation"][rows]]) for t, rows in ((original, first), (changed, second)))
+    a, b = (
+        np.array([t["Volume"][rows], t["Circulation"][rows]])
+        for t, rows in ((original, first), (changed, second))
+    )
     return float(np.nan_to_num(abs(b / a - 1)).max(initial=0))

@@ -67,7 +67,7 @@ def _explored_regions(candidate: Candidate, fits: Adaptation, vortex: Vortex | N
         level = branch.levels[fits.last_coarse.edge] if fits.inside_vortex else branch.base_level
         # A coarse fit may take in a thin tube that winds round a vortex. The final one tells them apart.
         if isinstance(result, Assessment) and result.trapped and not fits.inside_vortex:
-            cells = result.branch.cells(result.branch.escape_level(result.edge))
+            cells = result.branch.cells(result.branch.base_level)
             regions.append(Explored(CellSet(result.branch.fit.knots, cells), tori))
             tori = []
         cell_set = CellSet(branch.fit.knots, branch.cells(level))

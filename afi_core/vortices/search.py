@@ -158,7 +158,8 @@ def empty_solution(periods: Floats) -> Solution:
 def _count_remaining_turns(vortices: list[Vortex], flow: Flow, rejected: Counter[Rejection]) -> list[Vortex]:
     """Count the turns that the fast preset has left uncounted, and drop the vortices that have too few."""
     left = [vortex for vortex in vortices if not vortex.turns_counted]
-    patches = count_turns([vortex.patch for vortex in left], flow.at) if left else []
+    noise = np.array([vortex.noise for vortex in left])
+    patches = count_turns([vortex.patch for vortex in left], noise, flow.at) if left else []
     rejected[Rejection.NO_WINDING] += patches.count(None)
     kept = [replace(vortex, patch=patch, turns_counted=True) for vortex, patch in zip(left, patches) if patch]
     return [vortex for vortex in vortices if vortex.turns_counted] + kept

@@ -44,8 +44,10 @@ SWIRL_BASE_LEVEL = 0.6  # share
 MIN_SWIRL_NODES = 4  # count
 # A region of swirl is thinned to this many points.
 MAX_SWIRL_POINTS = 50_000  # count
-# A region gets this many seeds more than the square root of the number of its nodes.
+# A region gets this many pairs of seeds more than half the square root of the number of its nodes.
 EXTRA_SWIRL_SEEDS = 2  # count
+# The seeds of a pair lie this far to either side of a node.
+SWIRL_SEED_OFFSET = 0.3  # cells
 # A streamline with fewer turns makes no candidate.
 MIN_CANDIDATE_TURNS = 1.5  # turns
 # A maximum on the flank of a higher one needs a streamline with this many turns instead.
@@ -56,8 +58,6 @@ OUTLINE_TURNS_SHARE = 0.6  # share
 MAX_OUTLINE_STREAMLINES = 16  # count
 # A streamline gives a candidate at most this many points for each of its steps.
 MAX_POINTS_PER_STEP = 8  # count
-# Regions are tried in the order of their turns up to this many, and beyond it in the order of their sizes.
-PRIORITY_TURNS_CAP = 16.0  # turns
 
 # ---- Detection: recurrent streamlines (detect/seeds.py, detect/recurrence.py)
 
@@ -90,13 +90,10 @@ SEED_STEP_CHANGE = (0.5, 1.3)  # ratio
 
 # ---- Reference frames: one vortex's convection velocity (frames/convection.py)
 
-# The equation is taken at this many points for each node of a region.
-CONVECTION_SAMPLES_PER_NODE = 2  # count
-# The equation is taken at no fewer points of a region than this.
+# The equation is taken at each node of a region, or at six points round each if it has fewer nodes than this.
 MIN_CONVECTION_SAMPLES = 16  # count
-# The equation is taken at no more points of a region than this. With 48, the choice of points moves the
-# velocity of Hill's vortex by 2 %, which halves the fluid that it seems to trap.
-MAX_CONVECTION_SAMPLES = 600  # count
+# The equation is taken at no more nodes of a region than this.
+MAX_CONVECTION_SAMPLES = 2000  # count
 # The weight has the first of these radii that walls and faces leave room for.
 CONVECTION_STENCIL_RADII = (4, 2, 1)  # cells
 # There is room if this share of the stencils lies wholly in the fluid.
@@ -260,8 +257,10 @@ MAX_WINDOW_NOISE_RATIO = 4.0  # ratio
 
 # A step of any streamline is adapted to make this much of a turn, for which classical Runge–Kutta is ample.
 TURNS_PER_STEP = 1 / 12  # turns
-# A band's turns are the median of this many streamlines, and orbit variances need as many trapped ones.
-STREAMLINES_PER_BAND = 7  # count
+# A band's turns are the median of this many streamlines. With 7, equal bubbles differ by a fifth in volume.
+STREAMLINES_PER_BAND = 21  # count
+# The variances of the orbits are measured if this many streamlines are trapped.
+MIN_TRAPPED_ORBITS = 21  # count
 # A streamline has left a vortex once it is outside the level that encloses this many times its volume.
 ESCAPE_VOLUME_RATIO = 2.0  # ratio
 # That level is at least this share of the maximum of H.
@@ -293,8 +292,9 @@ MIN_POLOIDAL_TURNS = 0.25  # turns
 MAX_ANGLE = 5.0  # degrees
 # A vortex ends where the angle is this many times its best.
 MAX_ANGLE_RATIO = 2.0  # ratio
-# It does not end while the angle is below this, which coarse or curved cells alone can cause.
-ALWAYS_ACCEPTED_ANGLE = 1.0  # degrees
+# It does not end while the angle is below this. The fit alone can err so much beside a separatrix, so that a
+# lower limit would let the fit, and not the flow, place the edge.
+ALWAYS_ACCEPTED_ANGLE = 2.5  # degrees
 # A band that goes round two vortices makes them one family only if its angle is below this.
 MAX_ENVELOPE_ANGLE = 0.5  # degrees
 # Two maxima of H are two vortices if their saddle is below this share of the lower.
@@ -305,6 +305,8 @@ COARSE_ANGLE_TOLERANCE = 1.5  # ratio
 SMOOTHING_BANDS = 3  # count
 # If more outer bands than this fail on their angle, the rest of the branch is cut into bands anew.
 MAX_UNUSED_BANDS = 2  # count
+# The streamlines of this many bands on either side of a vortex's edge are counted to place it.
+EDGE_BANDS = 2  # count
 # A vortex is trapped if this share of its bands is.
 MIN_TRAPPED_SHARE = 0.5  # share
 # This share is enough for a periodic tube, and round a streamline that was detected as trapped.
@@ -480,8 +482,6 @@ FAST_FINAL_MARGIN = 1.0  # knots
 FAST_COUNTED_LEVELS = 4  # count
 # A level's turns are the median of this many streamlines.
 FAST_STREAMLINES_PER_LEVEL = 5  # count
-# A streamline that moves less than this in one step has run into a sink.
-FAST_SINK_DISTANCE = 0.2  # knots
 
 # ---- Core lines and kinds (cores.py, kinds.py)
 

@@ -61,6 +61,7 @@ class Vortex:
     recirculating: bool
     truncated: bool
     angle: float  # the median RoundAngle, in degrees
+    noise: float  # a speed that the data do not resolve, in the knots
     turns_counted: bool = True
     # If the `maxima` are those of vortices that it envelops, the points (n, 3) of each, for the saddles.
     inner_points: Sequence[Floats] = ()
@@ -91,6 +92,7 @@ class Vortex:
             recirculating=result.recirculating,
             truncated=result.truncated,
             angle=float(np.median(result.branch.angles[result.bands])),
+            noise=result.branch.noise(result.edge) * result.branch.fit.scale,
             turns_counted=result.turns_counted,
         )
 
@@ -123,7 +125,7 @@ def lowest_level(patch: SplinePatch, points: Floats) -> float:
 def _spline_patch(result: Assessment, velocity: Floats) -> SplinePatch:
     branch, fit, edge = result.branch, result.branch.fit, result.edge
     levels = branch.levels[edge:].copy()
-    levels[0] += result.edge_depth * (levels[1] - levels[0])
+    levels[0] = branch.level(edge + result.edge_depth)
     levels = np.maximum.accumulate(levels) + 1e-9 * np.arange(len(levels))
     turns = np.interp(np.arange(edge, settings.LEVEL_BANDS + 1), result.bands, result.turns)
     inside = fit.on_lattice(branch.sample_levels.max(axis=1) > levels[0])

@@ -18,8 +18,6 @@ from .criteria import Rejection, first_rejection
 from .measures import Alignment, Context, Section, Topology, Winding
 from .turns import Orbits, measure_orbits
 
-_MID_BAND = 0.5  # the depth into a band at which its measurements hold
-
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
@@ -32,7 +30,7 @@ class Assessment:
     trapped: bool = False  # it keeps its streamlines
     recirculating: bool = False  # it keeps them round a closed or periodic core
     truncated: bool = False  # it keeps them, but is only a piece of a longer core
-    edge_depth: float = _MID_BAND  # the share of its outermost band that lies outside it
+    edge_depth: float = extent.MID_BAND  # the share of its outermost band that lies outside it
     turns_counted: bool = True  # if not, `turns` are only the least that would do
 
     @property
@@ -41,12 +39,17 @@ class Assessment:
         return int(self.bands[0])
 
     @property
+    def limit(self) -> float:
+        """The place among the bands at which the criteria fail. The surface is drawn half a band inside."""
+        return max(self.edge + self.edge_depth - extent.MID_BAND, 0.0)
+
+    @property
     def volume(self) -> float:
-        return self.branch.volume(self.edge)
+        return self.branch.volume(self.limit)
 
     @property
     def points(self) -> Floats:
-        return self.branch.points(self.edge)
+        return self.branch.points(self.limit)
 
     @property
     def core(self) -> Floats:
@@ -91,28 +94,30 @@ def assess(branch: Branch, velocity: Velocity, context: Context) -> Assessment |
     if not len(bands):
         return Rejection.NO_WINDING
 
-    best_angle = extent.best_angle(branch.angles[bands])
-    result = Assessment(branch, bands, best_angle, winding.turns[run], extent.is_trapped(winding))
+    best_angle, turns = extent.best_angle(branch.angles[bands]), extent.band_medians(winding.turns)[run]
+    result = Assessment(branch, bands, best_angle, turns, extent.is_trapped(winding))
+    edge = max(aligned.edge_depth, extent.winding_edge(winding)) - run[0]
     if context.coarse:
-        return result
+        return replace(result, edge_depth=edge)
     topology = _measure_topology(result, winding, orbits)
-    return first_rejection(criteria.TOPOLOGY_CRITERIA, topology) or _finish(result, topology)
+    return first_rejection(criteria.TOPOLOGY_CRITERIA, topology) or _finish(result, topology, edge)
 
 
 def assess_alignment(branch: Branch, context: Context) -> Assessment | Rejection:
     """Return the bands of `branch` that the field follows. No streamline is traced."""
     if not branch.is_resolved:
         return Rejection.UNRESOLVED
-    bands = _aligned_bands(branch, context)
+    bands, depth = _aligned_bands(branch, context)
     if len(bands) and bands[0] > settings.MAX_UNUSED_BANDS:
         upper = branch.above(branch.levels[bands[0] - 1])  # thinner bands place the edge better
         if upper.is_resolved:
-            branch, bands = upper, _aligned_bands(upper, context)
+            branch, (bands, depth) = upper, _aligned_bands(upper, context)
     alignment = Alignment(len(bands), lambda: branch.signal_to_noise(bands[0]))
     if rejection := first_rejection(criteria.ALIGNMENT_CRITERIA, alignment):
         return rejection
     turns = np.full(len(bands), settings.MIN_TURNS)
-    return Assessment(branch, bands, extent.best_angle(branch.angles[bands]), turns, turns_counted=False)
+    best_angle = extent.best_angle(branch.angles[bands])
+    return Assessment(branch, bands, best_angle, turns, edge_depth=depth, turns_counted=False)
 
 
 def assess_section(result: Assessment, data_spacing: Floats, coarse: bool) -> Rejection | None:
@@ -127,14 +132,14 @@ def radii_in_cells(cell: Floats, radii: Floats) -> Floats:
     return np.linalg.svd(np.linalg.solve(cell, radii), compute_uv=False)
 
 
-def _aligned_bands(branch: Branch, context: Context) -> Ints:
+def _aligned_bands(branch: Branch, context: Context) -> tuple[Ints, float]:
     """Return the `extent.aligned_bands` of a branch, without the outer ones that have no inside."""
     neighbours = [(branch.merge_levels[other.basin], other.maximum) for other in branch.neighbours]
     envelopes = extent.envelope_bands(branch.levels[:-1], branch.maximum, neighbours)
-    bands = extent.aligned_bands(branch.angles, envelopes, context)
+    bands, depth = extent.aligned_bands(branch.angles, envelopes, context)
     while len(bands) and branch.is_sheet(bands[0]):
-        bands = bands[1:]
-    return bands
+        bands, depth = bands[1:], extent.MID_BAND
+    return bands, depth
 
 
 def _measure_winding(aligned: Assessment, velocity: Velocity, context: Context) -> tuple[Winding, Orbits]:
@@ -142,10 +147,7 @@ def _measure_winding(aligned: Assessment, velocity: Velocity, context: Context) 
     periodic = bool(axes) and not context.is_first_fit
     limits = extent.count_limits(context, periodic)
     orbits = measure_orbits(aligned.branch, velocity, aligned.bands, axes, *limits)
-    turns, one_way, excursion = map(
-        extent.smooth_bands, (orbits.turns, orbits.one_way_turns, orbits.excursion)
-    )
-    return Winding(context, periodic, turns, one_way, excursion, orbits.net_rotation), orbits
+    return Winding(context, periodic, *orbits[:3], orbits.net_rotation), orbits
 
 
 def _measure_topology(result: Assessment, winding: Winding, orbits: Orbits) -> Topology:
@@ -163,12 +165,16 @@ def _measure_topology(result: Assessment, winding: Winding, orbits: Orbits) -> T
     )
 
 
-def _finish(result: Assessment, topology: Topology) -> Assessment:
-    """Place the edge of an accepted vortex clear of walls and faces, and say whether its core is closed."""
+def _finish(result: Assessment, topology: Topology, edge: float) -> Assessment:
+    """Place the `edge` of an accepted vortex, in bands, and say whether its core is closed.
+
+    The edge moves further in if that takes it clear of walls and faces.
+    """
     cut = result.branch.cut_bands()[result.bands]
-    first, depth = extent.first_uncut_band(cut), _MID_BAND
-    if first:
-        depth = max(result.branch.cut_depth(result.bands[first] - 1) - settings.BOUNDARY_CLEARANCE, 0.0)
+    if uncut := extent.first_uncut_band(cut):
+        reach = uncut - 1 + result.branch.cut_depth(result.bands[uncut] - 1)
+        edge = max(edge, uncut, reach + settings.BOUNDARY_CLEARANCE)
+    first = min(int(edge), len(result.bands) - settings.MIN_BANDS)
     closed = criteria.has_closed_core(topology)
     return replace(
         result,
@@ -176,5 +182,5 @@ def _finish(result: Assessment, topology: Topology) -> Assessment:
         turns=result.turns[first:],
         recirculating=result.trapped and closed,
         truncated=criteria.retains_streamlines(topology) and not closed and not cut[first:].any(),
-        edge_depth=depth,
+        edge_depth=min(edge - first, 1.0),
     )

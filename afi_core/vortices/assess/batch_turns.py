@@ -1,4 +1,4 @@
-"""The turns of many vortices at once. One by one, NumPy's calls would cost ten times their arithmetic."""
+"""The turns of the many small vortices of the fast preset, which are counted together after their fits."""
 
 from __future__ import annotations
 
@@ -7,30 +7,50 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...fields import Knots, SplinePatch, norm, unit
-from ...runtime import Flags, Floats, Ints
-from ...streamlines import Velocity, advance
+from ...fields import Knots, SplinePatch
+from ...runtime import Floats, Ints
+from ...streamlines import Velocity
 from ...surfaces import subsample
 from .. import settings
-from ..winding import max_steps, rotations, triads, winding_number
-from .turns import first_steps, next_steps
+from .tracing import Region, trace_turns
 
 
-def count_turns(patches: Sequence[SplinePatch], velocity: Velocity) -> list[SplinePatch | None]:
+def count_turns(
+    patches: Sequence[SplinePatch], noise: Floats, velocity: Velocity
+) -> list[SplinePatch | None]:
     """Return each patch with its `turns` and without the outer levels that have too few, or else None.
 
-    Their lattices must have one shape. The turns are counted as in `measure_orbits`, but on a few levels.
+    Their lattices must have one shape. The data do not resolve speeds below each one's `noise`, in its knots.
     """
-    levels, lines = settings.FAST_COUNTED_LEVELS, settings.FAST_STREAMLINES_PER_LEVEL
     seeds, heights, floors = map(np.array, zip(*map(_seeds, patches)))
-    owners = np.arange(len(patches)).repeat(levels * lines)
-    counts = _trace(patches, velocity, seeds.reshape(-1, 3), owners, floors)
-    medians = np.median(counts.reshape(-1, levels, lines), axis=2)
+    owners = np.arange(len(patches)).repeat(seeds[0, ..., 0].size)
+    shape = np.array(patches[0].knots.shape)
+    # The lattices lie end to end along their first axis.
+    stack = np.concatenate([patch.coefficients for patch in patches])
+    knots = Knots(np.zeros(3), np.eye(3), stack.shape, np.zeros(3, bool), np.zeros(3), np.zeros((3, 3)))
+    cells, origins = (np.array([getattr(p.knots, name) for p in patches]) for name in ("cell", "origin"))
+    rows = cells, origins, np.linalg.inv(cells), np.array([patch.velocity for patch in patches])
+
+    def vectors(index: Floats, numbers: Ints) -> Floats:
+        cell, origin, inverse, shift = (each.take(owners[numbers], axis=0) for each in rows)
+        return np.einsum(
+            "nij,nj->ni", inverse, velocity(np.einsum("nij,nj->ni", cell, index) + origin) - shift
+        )
+
+    def height(index: Floats, numbers: Ints) -> tuple[Floats, Floats]:
+        return knots.evaluate(stack, index.clip(0, shape - 1) + np.outer(owners[numbers], [shape[0], 0, 0]))
+
+    region, most = (
+        Region(vectors, height, floors[owners], noise[owners], settings.MAX_STEP),
+        settings.MAX_COUNTED_TURNS,
+    )
+    counts = trace_turns(region, np.concatenate(seeds), most / 2, most).turns.sum(axis=0)
+    medians = np.median(counts.reshape(seeds.shape[:3]), axis=2)
     return [_trim(p, np.interp(p.levels, at, turns)) for p, at, turns in zip(patches, heights, medians)]
 
 
 def _seeds(patch: SplinePatch) -> tuple[Floats, Floats, float]:
-    """Return seeds near some levels as fractional indices, those levels, and the escape level."""
+    """Return seeds (levels, k, 3) near some levels as fractional indices, those levels, and the escape level."""
     levels, lines = settings.FAST_COUNTED_LEVELS, settings.FAST_STREAMLINES_PER_LEVEL
     cells = np.argwhere(patch.support).astype(float)
     values = patch.knots.evaluate(patch.coefficients, cells)[0]
@@ -41,53 +61,7 @@ def _seeds(patch: SplinePatch) -> tuple[Floats, Floats, float]:
     all_values = np.sort(patch.coefficients, axis=None)[::-1]
     escape = all_values[min(int(settings.ESCAPE_VOLUME_RATIO * inside), len(all_values) - 1)]
     floor = max(escape, settings.MIN_ESCAPE_LEVEL * all_values[0])
-    return cells[chosen.ravel()], np.median(values[chosen], axis=1), float(floor)
-
-
-def _trace(
-    patches: Sequence[SplinePatch], velocity: Velocity, seeds: Floats, owners: Ints, floors: Floats
-) -> Floats:
-    """Return the turns, both ways together, of each seed's streamline until H is below its patch's floor."""
-    shape = patches[0].knots.shape
-    # The lattices lie end to end along their first axis.
-    stack = np.concatenate([patch.coefficients for patch in patches])
-    knots = Knots(np.zeros(3), np.eye(3), stack.shape, np.zeros(3, bool), np.zeros(3), np.zeros((3, 3)))
-    cells, origins = (np.array([getattr(p.knots, name) for p in patches]) for name in ("cell", "origin"))
-    inverses, shifts = np.linalg.inv(cells), np.array([patch.velocity for patch in patches])
-    x, step, owner = np.tile(seeds, (2, 1)), first_steps(len(seeds)), np.tile(owners, 2)
-    total: Floats = np.zeros((len(x), 2, 3))
-    lines, turns = np.arange(len(x)), np.zeros(len(x))
-
-    def direction(index: Floats) -> Floats:
-        places = np.einsum("nij,nj->ni", cell, index) + origin
-        return unit(np.einsum("nij,nj->ni", inverse, velocity(places) - shift))
-
-    def triads_at(index: Floats) -> tuple[Floats, Flags]:
-        kept = np.clip(np.nan_to_num(index), 0, np.array(shape) - 1)
-        values, slopes = knots.evaluate(stack, kept + np.outer(owner, [shape[0], 0, 0]))
-        return triads(direction(index), slopes), values > floors[owner]
-
-    triad, each_way = None, settings.MAX_COUNTED_TURNS / 2
-    with np.errstate(invalid="ignore"):
-        for _ in range(max_steps()):
-            cell, origin, inverse, shift = (a.take(owner, 0) for a in (cells, origins, inverses, shifts))
-            start, before = x, triads_at(x)[0] if triad is None else triad
-            x = advance(direction, x, step, before[:, 0])
-            triad, inside = triads_at(x)
-            turned = rotations(before, triad)
-            inside &= np.isfinite(turned[:, 0, 0])
-            total += turned
-            turns[lines] = np.where(
-                inside, np.clip(winding_number(total), turns[lines], each_way), turns[lines]
-            )
-            moved = norm(x - start) > settings.FAST_SINK_DISTANCE
-            step = next_steps(step, norm(turned[:, 0]), settings.MAX_STEP)
-            going = np.flatnonzero(inside & moved & (turns[lines] < each_way))
-            x, step, total, triad = (a.take(going, axis=0) for a in (x, step, total, triad))
-            owner, lines = owner[going], lines[going]
-            if not len(lines):
-                break
-    return turns.reshape(2, -1).sum(axis=0)
+    return cells[chosen], np.median(values[chosen], axis=1), float(floor)
 
 
 def _trim(patch: SplinePatch, turns: Floats) -> SplinePatch | None:

@@ -119,18 +119,25 @@ class Branch:
         slopes, vectors = (rows.reshape(-1, 3).take(bands, axis=0) for rows in (fit.slopes, fit.vectors))
         return round_angles(fit.index(bands), slopes * on_branch[..., None], vectors)
 
-    def volume(self, band: int) -> float:
-        """Return the volume of the region of `band`."""
-        return self.bands[band:].size * abs(float(np.linalg.det(self.fit.knots.cell))) / 8
+    def samples(self, place: float) -> Ints:
+        """Return the samples inside a `place`, the outermost first. Band n reaches from place n to n + 1."""
+        return self.bands.ravel()[min(int(place * self.bands.shape[1]), self.bands.size - 1) :]
+
+    def level(self, place: float) -> float:
+        return float(self.sample_levels.ravel()[self.samples(place)[0]])
+
+    def volume(self, place: float) -> float:
+        """Return the volume inside a `place`."""
+        return len(self.samples(place)) * abs(float(np.linalg.det(self.fit.knots.cell))) / 8
 
     def escape_level(self, band: int) -> float:
         """Return the level below which a streamline has left the region of `band`."""
         count = min(int(settings.ESCAPE_VOLUME_RATIO * self.bands[band:].size), len(self.ranked_samples) - 1)
         return float(self.sample_levels.ravel()[self.ranked_samples[count]])
 
-    def points(self, band: int) -> Floats:
-        """Return the positions (n, 3) of the samples in the region of `band`."""
-        return self.fit.knots.points(self.fit.index(self.bands[band:].ravel()))
+    def points(self, place: float) -> Floats:
+        """Return the positions (n, 3) of the samples inside a `place`."""
+        return self.fit.knots.points(self.fit.index(self.samples(place)))
 
     def cells(self, level: float) -> Flags:
         """Flag the cells of the lattice that lie above `level`."""
@@ -173,9 +180,11 @@ class Branch:
         return np.histogram(self._levels_outside_fluid, self.levels)[0] > 0
 
     def cut_depth(self, band: int) -> float:
-        """Return how far a wall or a face reaches into `band`, as a share of its range of levels."""
+        """Return how far a wall or a face reaches into `band`, as a share of its volume."""
         (low, high), outside = self.levels[band : band + 2], self._levels_outside_fluid
-        return float((outside[outside < high].max(initial=low) - low) / (high - low))
+        return float(
+            (self.sample_levels.ravel()[self.bands[band]] < outside[outside < high].max(initial=low)).mean()
+        )
 
     @cached_property
     def _levels_outside_fluid(self) -> Floats:

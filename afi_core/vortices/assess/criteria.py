@@ -11,7 +11,7 @@ from enum import Enum
 from typing import Callable, TypeVar
 
 from .. import settings
-from .extent import min_core_turns, winding_bands
+from .extent import band_medians, min_core_turns, winding_bands
 from .measures import Alignment, Section, Topology, Winding
 
 M = TypeVar("M")
@@ -72,7 +72,7 @@ def winds_round_core(winding: Winding) -> bool:
     """
     run = winding_bands(winding)
     needed = min_core_turns(winding.context, winding.periodic)
-    return len(run) >= settings.MIN_BANDS and bool(winding.turns[run].max() >= needed)
+    return len(run) >= settings.MIN_BANDS and bool(band_medians(winding.turns)[run].max() >= needed)
 
 
 def retains_streamlines(topology: Topology) -> bool:

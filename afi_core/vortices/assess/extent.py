@@ -11,18 +11,26 @@ from ...runtime import Flags, Floats, Ints
 from .. import settings
 from .measures import Context, Winding
 
+MID_BAND = 0.5  # the depth into a band at which its measurements hold
 
-def aligned_bands(angles: Floats, encloses_other_vortex: Flags, context: Context) -> Ints:
-    """Return the longest run of bands that the field follows nearly as well as it does the best.
+
+def aligned_bands(angles: Floats, encloses_other_vortex: Flags, context: Context) -> tuple[Ints, float]:
+    """Return the longest run of bands that the field follows, and the depth of the edge in the first of them.
 
     `angles` are the bands' RoundAngles. A surface with a high residual can be drawn round any two vortices,
-    so a stricter limit holds for the bands that enclose another.
+    so a stricter limit holds for the bands that enclose another. The edge lies half a band inside the place
+    where the angle reaches its limit.
     """
     angles = smooth_bands(angles)
     relative = settings.MAX_ANGLE_RATIO * min(best_angle(angles), context.best_earlier_angle)
     limit = min(settings.MAX_ANGLE, max(settings.ALWAYS_ACCEPTED_ANGLE, relative))
     limits = np.where(encloses_other_vortex, settings.MAX_ENVELOPE_ANGLE, limit)
-    return _longest_run(angles <= (settings.COARSE_ANGLE_TOLERANCE if context.coarse else 1.0) * limits)
+    excess = angles - (settings.COARSE_ANGLE_TOLERANCE if context.coarse else 1.0) * limits
+    run = _longest_run(excess <= 0)
+    if not (len(run) and run[0]):
+        return run, MID_BAND
+    outer, inner = excess[run[0] - 1 : run[0] + 1]
+    return run, float(np.nan_to_num(outer / (outer - inner), nan=1.0))
 
 
 def envelope_bands(levels: Floats, maximum: float, neighbours: Iterable[tuple[float, float]]) -> Flags:
@@ -66,7 +74,12 @@ def count_limits(context: Context, periodic: bool) -> tuple[float, float]:
 
 
 def trapped_bands(winding: Winding) -> Flags:
-    """Flag the bands whose streamlines stay, both forwards and backwards.
+    """Flag the bands in which most streamlines are trapped."""
+    return _majority(_trapped_streamlines(winding))
+
+
+def _trapped_streamlines(winding: Winding) -> Flags:
+    """Flag the streamlines (bands, k) that stay, both forwards and backwards.
 
     In a recirculation region they must stay for as long as they are traced.
     """
@@ -90,27 +103,40 @@ def is_trapped(winding: Winding) -> bool:
     return winding.context.must_recirculate or bool(trapped_bands(winding).mean() >= share)
 
 
-def winding_bands(winding: Winding) -> Ints:
-    """Return the longest run of bands whose streamlines wind enough, as indices into those measured."""
+def winding_streamlines(winding: Winding) -> Flags:
+    """Flag the streamlines (bands, k) that wind enough to belong to the vortex."""
     if winding.context.must_recirculate:
-        return _longest_run(trapped_bands(winding))
+        return _trapped_streamlines(winding)
     if not is_trapped(winding):
-        return _longest_run(winding.turns >= min_edge_turns(winding.context, winding.periodic))
-    return _trim_chaotic_layer(winding, _longest_run(winding.turns >= settings.TRAPPED_TURNS))
+        return winding.turns >= min_edge_turns(winding.context, winding.periodic)
+    # A streamline of the chaotic layer round the last torus may cling to it for long, but seldom both ways,
+    # and its radial excursion is much greater than that of those inside.
+    long, trapped = winding.turns >= settings.TRAPPED_TURNS, _trapped_streamlines(winding)
+    if _majority(trapped).sum() <= (
+        1 if winding.periodic else _majority(long).sum() * settings.CHAOTIC_LAYER_TRAPPED_SHARE
+    ):
+        return long
+    relative = settings.MAX_EXCURSION_RATIO * float(np.median(winding.excursion[trapped]))
+    on_torus = trapped & (winding.excursion <= max(settings.ALWAYS_ACCEPTED_EXCURSION, relative))
+    on_torus[np.argmax(_majority(on_torus)) + settings.EDGE_BANDS :] = True  # an island inside makes no edge
+    return long & on_torus
 
 
-def _trim_chaotic_layer(winding: Winding, run: Ints) -> Ints:
-    """Drop the outer bands of a `run` that lie in the chaotic layer round the last torus.
+def winding_bands(winding: Winding) -> Ints:
+    """Return the longest run of bands in which most streamlines wind enough, as indices into those measured."""
+    return _longest_run(_majority(winding_streamlines(winding)))
 
-    A streamline of that layer may cling to the torus for long, but seldom both ways, and its radial excursion
-    is much greater than that of those inside.
+
+def winding_edge(winding: Winding) -> float:
+    """Return the place of the edge among the measured bands, where band n reaches from n to n + 1.
+
+    The streamlines are spread evenly by volume. The edge encloses as much fluid as winds enough, less half a
+    band, so that it moves little when one streamline changes sides.
     """
-    trapped, excursion = trapped_bands(winding)[run], winding.excursion[run]
-    if trapped.sum() <= (1 if winding.periodic else len(run) * settings.CHAOTIC_LAYER_TRAPPED_SHARE):
-        return run
-    relative = settings.MAX_EXCURSION_RATIO * float(np.median(excursion[trapped]))
-    on_torus = excursion <= max(settings.ALWAYS_ACCEPTED_EXCURSION, relative)
-    return run[np.argmax(trapped & on_torus) :]
+    first = winding_bands(winding)[0]
+    near = slice(max(first - settings.EDGE_BANDS, 0), first + settings.EDGE_BANDS)
+    outside = near.start + float((~winding_streamlines(winding)[near]).mean(axis=1).sum())
+    return max(outside + min(outside, MID_BAND), float(first))
 
 
 def band_below_tori(winding: Winding, bands: Ints, accepted: Ints) -> int | None:
@@ -136,6 +162,15 @@ def first_uncut_band(cut: Flags) -> int:
     uncut = ~cut
     mostly_clear = uncut.mean() >= settings.MIN_UNCUT_SHARE and uncut.sum() >= settings.MIN_BANDS
     return int(np.argmax(uncut)) if mostly_clear else 0
+
+
+def band_medians(values: Floats) -> Floats:
+    """Return a smooth value for each band, from those (bands, k) of its streamlines."""
+    return smooth_bands(np.median(values, axis=1))
+
+
+def _majority(flags: Flags) -> Flags:
+    return band_medians(flags.astype(float)) > 0.5
 
 
 def smooth_bands(values: Floats) -> Floats:

@@ -46,10 +46,7 @@ class Alignment:
 
 @dataclass(frozen=True, eq=False)
 class Winding:
-    """How the streamlines of those bands wind. The arrays have a value for each, the outermost first.
-
-    They are those of `Orbits`, smoothed over neighbouring bands.
-    """
+    """How the streamlines of those bands wind. The arrays are those of `Orbits`, the outermost band first."""
 
     context: Context
     periodic: bool  # the region spans a period of the domain, and the fit is not the first

@@ -68,12 +68,10 @@ def estimate_convection(flow: Flow, points: Floats, cell: Floats) -> ConvectionE
 
     Return None if walls and faces leave no room for the weight, or if the equation does not determine it.
     """
-    # Along a straight tube the nodes repeat one equation, so the places are scattered through their cells.
-    limits = settings.MIN_CONVECTION_SAMPLES, settings.MAX_CONVECTION_SAMPLES
-    count = np.clip(settings.CONVECTION_SAMPLES_PER_NODE * len(points), *limits)
-    beside_wall = False
-    places = np.resize(subsample(points, settings.MAX_CONVECTION_SAMPLES), (count, 3))
-    places += np.random.default_rng(0).uniform(-0.5, 0.5, places.shape) @ cell.T
+    # Nothing is left to chance: an error of 0.2 % across a ring makes a twentieth of its fluid seem to leak.
+    places, beside_wall = subsample(points, settings.MAX_CONVECTION_SAMPLES), False
+    if len(places) < settings.MIN_CONVECTION_SAMPLES:
+        places = (places[:, None] + np.vstack([cell.T, -cell.T]) / 3).reshape(-1, 3)
     low, high = np.where(flow.periods[:, None], [-np.inf, np.inf], flow.data.grid.bounds.reshape(3, 2)).T
     low, high = low[:, None, None], high[:, None, None]
     for reach in settings.CONVECTION_STENCIL_RADII:
