@@ -11,6 +11,7 @@ from typing import Callable
 
 import numpy as np
 
+from ..elliptic import unwrap_points, window_round
 from ..fields import Flow, norm
 from ..runtime import Floats
 from . import settings
@@ -20,8 +21,7 @@ from .assess.criteria import Rejection
 from .assess.maxima import core_branches
 from .candidates import Candidate, CandidateSource
 from .ellipsoids import fit_in_ellipsoids
-from .fit.exit_time import fit_exit_time
-from .fit.window import unwrap_points, window_round
+from .exit_time import fit_exit_time
 
 DEFAULT_ORDER = 10  # the Order for which the numbers of knots in `settings` are given
 

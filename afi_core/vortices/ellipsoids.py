@@ -13,6 +13,7 @@ from typing import Callable
 
 import numpy as np
 
+from ..elliptic import MIN_MARGIN, Galerkin, Window, unwrap_points, window_on
 from ..fields import Flow, Knots, norm
 from ..runtime import Floats
 from . import settings
@@ -20,9 +21,7 @@ from .assess.assessment import Assessment, assess_alignment, assess_section, con
 from .assess.branch import Branch
 from .assess.criteria import Rejection
 from .candidates import Candidate
-from .fit.exit_time import fit_exit_time
-from .fit.galerkin import Galerkin
-from .fit.window import MIN_MARGIN, Window, unwrap_points, window_on
+from .exit_time import fit_exit_time
 
 
 def fit_in_ellipsoids(

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..elliptic import unwrap_points
 from ..fields import nearest_image, norm
 from ..runtime import Floats
 from ..surfaces import subsample
 from . import settings
 from .candidates import Candidate
-from .fit.window import unwrap_points
 from .placement import place_candidate
 from .vortex import Vortex
 from .work_queue import WorkQueue

@@ -85,6 +85,10 @@ PRIORITY_TURNS_EXPONENT = 2.0  # exponent
 SEED_FIRST_STEP = 0.5  # cells
 # No step from a seed is shorter than this.
 SEED_MIN_STEP = 0.3  # cells
+# A streamline has left the data only if a step no longer than this takes it out.
+SEED_MAX_LAST_STEP = 2.0  # cells
+# A longer step that takes it out is tried again at this share of its length.
+SEED_RETRY_FACTOR = 0.25  # share
 # One step from a seed differs from the one before by a factor within these limits.
 SEED_STEP_CHANGE = (0.5, 1.3)  # ratio
 
@@ -136,7 +140,7 @@ POOLING_RANK_CUTOFF = 1 / 16  # share
 # The common frame is preferred only if the regions that refute it have less than this share of the enstrophy.
 MAX_DISSENTING_SHARE = 0.5  # share
 
-# ---- The fit: the equation and its window (fit/)
+# ---- The fit: its equation (exit_time.py)
 
 # H diffuses across streamlines by this much, so a fit gives up nothing to do better than 0.3°.
 CROSS_DIFFUSION = 3e-5  # sin² of an angle
@@ -162,14 +166,6 @@ ENCLOSED_MOVING_SHARE = 1 / 6  # share
 WALL_LEAK_ANGLE_RATIO = 2.0  # ratio
 # Those walls leak by no more than this.
 MAX_WALL_LEAK_ANGLE = 1.0  # degrees
-# This share of CROSS_DIFFUSION is added to the diagonal, since a window that fills a period has no edge.
-DIAGONAL_SHIFT = 1e-4  # share
-# The knots are made coarser if the box round a window would have more cells, which bounds its memory.
-MAX_WINDOW_CELLS = 2_000_000  # count
-# Knots that are too many are made coarser by this factor more than the estimate asks for.
-COARSENING_OVERSHOOT = 1.08  # ratio
-# The axes of a window are the principal axes of this many of the candidate's points.
-WINDOW_AXES_SAMPLES = 3000  # count
 
 # ---- Window adaptation (adapt.py)
 
@@ -269,7 +265,9 @@ MIN_ESCAPE_LEVEL = 1e-3  # share
 FIRST_STEP = 0.8  # knots
 # No such step is shorter than this.
 MIN_STEP = 0.4  # knots
-# No such step is longer than this, except in a periodic tube.
+# A streamline in a fit has left the data only if a step no longer than this takes it out.
+MAX_LAST_STEP = 0.7  # knots
+# No step in a fit is longer than this, except in a periodic tube.
 MAX_STEP = 3.0  # knots
 # In a periodic tube the longest step is at least this many times as long.
 MIN_PERIODIC_STEP_FACTOR = 2.0  # ratio
@@ -281,8 +279,6 @@ STEPS_PER_CHECK = 8  # count
 SINK_DISTANCE = 0.4  # knots
 # A streamline that is still inside when its steps run out gets the full count if it has made this many turns.
 FULL_COUNT_MIN_TURNS = 2.0  # turns
-# It gets the full count only if its last step was longer than this.
-FULL_COUNT_MIN_STEP = 0.8  # knots
 # A trapped streamline goes only along the core if it makes fewer turns than this round it, one way.
 MIN_POLOIDAL_TURNS = 0.25  # turns
 

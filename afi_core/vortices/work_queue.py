@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..elliptic import window_round
 from ..fields import AT_REST, ReferenceFrame
 from ..runtime import Flags, Floats
 from ..surfaces import subsample
 from . import settings
 from .candidates import Candidate, CandidateSource
 from .cell_sets import CellSet
-from .fit.window import window_round
 from .outcomes import Explored
 
 

@@ -8,13 +8,12 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial.transform import Rotation
 
 from afi_core import Field, Grid
+from afi_core.elliptic import Galerkin, window_round
 from afi_core.fields import Knots, SplinePatch, norm, unit
 from afi_core.runtime import Band
 from afi_core.surfaces import VortexLevelSets
 from afi_core.vortices import solve_automatic
 from afi_core.vortices.assess.batch_turns import count_turns
-from afi_core.vortices.fit.galerkin import PAIRS, Galerkin
-from afi_core.vortices.fit.window import window_round
 from afi_vtk.outputs import contour
 from checks import Sheet
 
@@ -110,9 +109,8 @@ def test_single_precision_gives_the_same_fit_even_if_its_factor_fails(fails, tol
     for precision in (np.float64, np.float32):
         galerkin = Galerkin(window, precision)
         along = unit(np.cross([0, 0, 1], window.knots.points(galerkin.samples))).reshape(-1, 8, 3)
-        tensor = 1e3 * (along[..., None] * along[..., None, :] + 1e-3 * np.eye(3))[..., PAIRS[0], PAIRS[1]]
-        tensor = tensor.swapaxes(1, 2).reshape(-1, 48).astype(precision)
-        solved.append(galerkin.solve(tensor, np.ones((len(tensor), 8)))[0])
+        tensor = 1e3 * (along[..., None] * along[..., None, :] + 1e-3 * np.eye(3)).transpose(2, 3, 0, 1)
+        solved.append(galerkin.solve(tensor.astype(precision), np.ones((len(along), 8)))[0])
     assert abs(solved[1]).max() == 1
     assert abs(solved[1] - solved[0]).max() < tolerance
 

@@ -170,12 +170,11 @@ def _finish(result: Assessment, topology: Topology, edge: float) -> Assessment:
 
     The edge moves further in if that takes it clear of walls and faces.
     """
-    cut = result.branch.cut_bands()[result.bands]
-    if uncut := extent.first_uncut_band(cut):
+    cut, closed = result.branch.cut_bands()[result.bands], criteria.has_closed_core(topology)
+    if uncut := extent.first_uncut_band(cut, result.trapped and closed):
         reach = uncut - 1 + result.branch.cut_depth(result.bands[uncut] - 1)
         edge = max(edge, uncut, reach + settings.BOUNDARY_CLEARANCE)
     first = min(int(edge), len(result.bands) - settings.MIN_BANDS)
-    closed = criteria.has_closed_core(topology)
     return replace(
         result,
         bands=result.bands[first:],

@@ -18,7 +18,7 @@ from ...runtime import Flags, Floats, Ints
 from ...surfaces import round_angles, subsample
 from .. import settings
 from ..detect.merge_tree import MergeTree
-from ..fit.exit_time import Fit, curl_of
+from ..exit_time import Fit, curl_of
 
 SAMPLE_VARIANCE = 1 / 48  # cells²: that of a point spread evenly over the half cell that a sample stands for
 

@@ -43,7 +43,7 @@ def has_tangent_surfaces(alignment: Alignment) -> bool:
 
 def exceeds_noise(alignment: Alignment) -> bool:
     """The curl stands clear of the divergence, which measures the noise."""
-    return not alignment.signal_to_noise() < settings.MIN_CURL_TO_NOISE
+    return alignment.signal_to_noise() >= settings.MIN_CURL_TO_NOISE
 
 
 # Every fit must meet these, before any streamline is traced.
@@ -147,7 +147,7 @@ TOPOLOGY_CRITERIA: Criteria[Topology] = {
 
 def is_wide_enough(section: Section) -> bool:
     """The data resolve the vortex. A thinner one shows the interpolation and not the flow."""
-    return not 2 * section.major_radius < settings.MIN_WIDTH
+    return 2 * section.major_radius >= settings.MIN_WIDTH
 
 
 def exceeds_noise_in_shear(section: Section) -> bool:
@@ -158,7 +158,7 @@ def exceeds_noise_in_shear(section: Section) -> bool:
     if section.coarse:
         return True
     weaker_half = section.signal_to_noise() * section.minor_radius / section.major_radius
-    return not weaker_half < settings.MIN_FLAT_CURL_TO_NOISE
+    return weaker_half >= settings.MIN_FLAT_CURL_TO_NOISE
 
 
 # The last coarse fit and the final fit must meet these.

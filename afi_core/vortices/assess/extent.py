@@ -103,40 +103,40 @@ def is_trapped(winding: Winding) -> bool:
     return winding.context.must_recirculate or bool(trapped_bands(winding).mean() >= share)
 
 
-def winding_streamlines(winding: Winding) -> Flags:
-    """Flag the streamlines (bands, k) that wind enough to belong to the vortex."""
+def winding_tests(winding: Winding) -> list[Flags]:
+    """For each test that the fluid of a vortex must pass, flag the streamlines (bands, k) that do."""
     if winding.context.must_recirculate:
-        return _trapped_streamlines(winding)
+        return [_trapped_streamlines(winding)]
     if not is_trapped(winding):
-        return winding.turns >= min_edge_turns(winding.context, winding.periodic)
+        return [winding.turns >= min_edge_turns(winding.context, winding.periodic)]
+    long, trapped = winding.turns >= settings.TRAPPED_TURNS, _trapped_streamlines(winding)
+    share = settings.CHAOTIC_LAYER_TRAPPED_SHARE
+    if _majority(trapped).sum() <= (1 if winding.periodic else _majority(long).sum() * share):
+        return [long]
     # A streamline of the chaotic layer round the last torus may cling to it for long, but seldom both ways,
     # and its radial excursion is much greater than that of those inside.
-    long, trapped = winding.turns >= settings.TRAPPED_TURNS, _trapped_streamlines(winding)
-    if _majority(trapped).sum() <= (
-        1 if winding.periodic else _majority(long).sum() * settings.CHAOTIC_LAYER_TRAPPED_SHARE
-    ):
-        return long
     relative = settings.MAX_EXCURSION_RATIO * float(np.median(winding.excursion[trapped]))
-    on_torus = trapped & (winding.excursion <= max(settings.ALWAYS_ACCEPTED_EXCURSION, relative))
-    on_torus[np.argmax(_majority(on_torus)) + settings.EDGE_BANDS :] = True  # an island inside makes no edge
-    return long & on_torus
+    steady = winding.excursion <= max(settings.ALWAYS_ACCEPTED_EXCURSION, relative)
+    inner = slice(np.argmax(_majority(trapped) & _majority(steady)) + settings.EDGE_BANDS, None)
+    trapped[inner] = steady[inner] = True  # an island further in makes no edge
+    return [long, trapped, steady]
 
 
 def winding_bands(winding: Winding) -> Ints:
-    """Return the longest run of bands in which most streamlines wind enough, as indices into those measured."""
-    return _longest_run(_majority(winding_streamlines(winding)))
+    """Return the longest run of the measured bands in which most streamlines pass each test."""
+    return _longest_run(np.all([_majority(flags) for flags in winding_tests(winding)], axis=0))
 
 
 def winding_edge(winding: Winding) -> float:
     """Return the place of the edge among the measured bands, where band n reaches from n to n + 1.
 
-    The streamlines are spread evenly by volume. The edge encloses as much fluid as winds enough, less half a
-    band, so that it moves little when one streamline changes sides.
+    The streamlines are spread evenly by volume. The edge encloses as much fluid as passes each test, less
+    half a band, so that it moves little when one streamline changes sides.
     """
     first = winding_bands(winding)[0]
     near = slice(max(first - settings.EDGE_BANDS, 0), first + settings.EDGE_BANDS)
-    outside = near.start + float((~winding_streamlines(winding)[near]).mean(axis=1).sum())
-    return max(outside + min(outside, MID_BAND), float(first))
+    outside = near.start + max((~flags[near]).mean(axis=1).sum() for flags in winding_tests(winding))
+    return float(max(outside + min(outside, MID_BAND), first))
 
 
 def band_below_tori(winding: Winding, bands: Ints, accepted: Ints) -> int | None:
@@ -154,14 +154,15 @@ def band_below_tori(winding: Winding, bands: Ints, accepted: Ints) -> int | None
     return int(accepted[0] - 1) if accepted[0] >= top else None
 
 
-def first_uncut_band(cut: Flags) -> int:
+def first_uncut_band(cut: Flags, has_tori: bool) -> int:
     """Return the index at which a vortex begins, among bands of which a wall or a face has `cut` some.
 
-    One that is mostly clear of the boundary ends before it meets it. Any other keeps all its bands.
+    One that is mostly clear of the boundary ends before it meets it, and so does one that `has_tori`, which
+    cannot end on a wall. Any other keeps all its bands.
     """
     uncut = ~cut
-    mostly_clear = uncut.mean() >= settings.MIN_UNCUT_SHARE and uncut.sum() >= settings.MIN_BANDS
-    return int(np.argmax(uncut)) if mostly_clear else 0
+    ends_before = has_tori or uncut.mean() >= settings.MIN_UNCUT_SHARE
+    return int(np.argmax(uncut)) if ends_before and uncut.sum() >= settings.MIN_BANDS else 0
 
 
 def band_medians(values: Floats) -> Floats:

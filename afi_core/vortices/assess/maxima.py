@@ -7,7 +7,7 @@ import numpy as np
 from ...fields import unit
 from ...streamlines import Velocity, advance
 from .. import settings
-from ..fit.exit_time import curl_of
+from ..exit_time import curl_of
 from .branch import Branch, may_be_resolved
 
 

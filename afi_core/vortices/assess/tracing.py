@@ -68,7 +68,11 @@ def trace_turns(region: Region, seeds: Floats, each_way: float, enough: float) -
         for _ in range(max_steps() // settings.STEPS_PER_CHECK):
             own = lines % count
             path, values, slopes, turned = _advance_steps(region, x, step, own)
-            inside = np.logical_and.accumulate((values > region.floors[own]) & np.isfinite(turned[..., 0, 0]))
+            has_data = np.isfinite(turned[..., 0, 0])
+            inside = np.logical_and.accumulate((values > region.floors[own]) & has_data)
+            last = inside.sum(axis=0), np.arange(len(x))
+            # A long step may overshoot a corner into the wall. The streamline then goes on with short ones.
+            overshot = (has_data.sum(axis=0) == last[0]) & ~inside[-1] & (abs(step) > settings.MAX_LAST_STEP)
             lowest[lines] = np.minimum(lowest[lines], np.where(inside, values, np.inf).min(axis=0))
             sums = total + np.cumsum(np.where(inside[..., None, None], turned, 0), axis=0)
             turns[lines] = np.clip(winding_number(sums).max(axis=0), turns[lines], each_way)
@@ -83,15 +87,15 @@ def trace_turns(region: Region, seeds: Floats, each_way: float, enough: float) -
             done = turns.reshape(2, bands, per_band).sum(axis=0) >= enough
             settled = (done.mean(axis=1) > 0.5)[own // per_band]
             moved = norm(np.ptp(path, axis=0)) > settings.SINK_DISTANCE
-            going = inside[-1] & moved & (turns[lines] < each_way) & ~done.ravel()[own]
+            going = (inside[-1] & moved | overshot) & (turns[lines] < each_way) & ~done.ravel()[own]
             turns[lines[going & settled]] = each_way
             going &= ~settled
-            step = _next_steps(step, norm(turned[..., 0, :]).max(axis=0), region.longest_step)
-            x, step, lines, total = path[-1][going], step[going], lines[going], sums[-1][going]
+            adapted = _next_steps(step, norm(turned[..., 0, :]).max(axis=0), region.longest_step)
+            step = np.where(overshot, np.sign(step) * settings.MIN_STEP, adapted)
+            x, step, lines, total = path[last][going], step[going], lines[going], sums[-1][going]
             if not len(lines):
                 break
-    winding = (turns[lines] > settings.FULL_COUNT_MIN_TURNS) & (abs(step) > settings.FULL_COUNT_MIN_STEP)
-    turns[lines[winding]] = each_way
+    turns[lines[turns[lines] > settings.FULL_COUNT_MIN_TURNS]] = each_way
     results = turns, poloidal, lowest, moments, net, gross
     return Streamlines(*(each.reshape(2, count, *each.shape[1:]) for each in results))
 

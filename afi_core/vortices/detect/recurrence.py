@@ -154,32 +154,32 @@ def _integrate(
     with np.errstate(invalid="ignore"):
         here = velocity(x)
         # The first offset is the way in which the streamline bends, which is the same in a mirror image.
-        ahead = in_cells(
-            velocity(
-                x
-                + settings.SEED_MIN_STEP
-                * np.einsum("nij,nj->ni", cell, unit(in_cells(here - frame_velocity)))
-            )
-            - frame_velocity
-        )
+        forwards = np.einsum("nij,nj->ni", cell, unit(in_cells(here - frame_velocity)))
+        ahead = in_cells(velocity(x + settings.SEED_MIN_STEP * forwards) - frame_velocity)
         triad = triads_of(here, np.nan_to_num(unit(ahead)) + _OBLIQUE)
         for _ in range(int(max_steps() / step_factor)):
             perturbed = x + side[:, None] * np.einsum("nij,nj->ni", cell, triad[:, 1])
             slope = directions_of(np.array(np.concatenate([here, velocity(perturbed)]), float, order="F"))
             pairs = advance(direction, np.concatenate([x, perturbed]), np.tile(sense * step, 2), slope)
-            x, perturbed = pairs[: len(x)].copy("F"), pairs[len(x) :]
-            apart = in_cells(perturbed - x) / side[:, None]
+            moved, perturbed = pairs[: len(x)].copy("F"), pairs[len(x) :]
+            apart = in_cells(perturbed - moved) / side[:, None]
             # If the perturbed trajectory has entered a wall, the next starts on the other side.
             lost = np.flatnonzero(np.isnan(apart[:, 0]))
             apart[lost], side[lost] = triad[lost, 1], -side[lost]
-            here = velocity(x)
-            triad, before = triads_of(here, apart), triad
+            there = velocity(moved)
+            # A step that has grown along a straight stretch may overshoot a corner. It is tried again, shorter.
+            again = np.flatnonzero(np.isnan(there[:, 0]) & (step > settings.SEED_MAX_LAST_STEP))
+            moved[again], there[again], apart[again] = x[again], here[again], triad[again, 1]
+            x, here, before = moved, there, triad
+            triad = triads_of(here, apart)
             turned = rotations(before, triad)
             total += turned
             turns = winding_number(total)
             log_separation[index] += np.log(np.maximum(dot(apart, triad[:, 1]), 1e-9))
             change = step_factor * settings.TURNS_PER_STEP / (norm(turned[:, 0]) + 1e-9)
-            step = np.maximum(step * np.clip(change, *settings.SEED_STEP_CHANGE), settings.SEED_MIN_STEP)
+            change = np.clip(change, *settings.SEED_STEP_CHANGE)
+            change[again] = settings.SEED_RETRY_FACTOR
+            step = np.maximum(step * change, settings.SEED_MIN_STEP)
             limit = np.log(settings.MAX_SEPARATION_PER_TURN * (1 + turns))
             going = survived[index] = abs(log_separation[index]) < limit
             if not going.all():

@@ -12,7 +12,7 @@ from ...parallel import Executor
 from ...runtime import Flags, Floats, Ints, Progress, in_parallel, silent
 from ...surfaces import subsample
 from .. import settings
-from ..fit.exit_time import curl_of
+from ..exit_time import curl_of
 from .recurrence import Streamline, trace_perturbed
 
 _BATCH_SIZE = 4096  # seeds that are traced together

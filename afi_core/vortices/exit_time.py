@@ -19,12 +19,11 @@ from typing import Callable
 
 import numpy as np
 
-from ...fields import Knots, dot, norm, unit
-from ...runtime import Flags, Floats, Ints
-from ...streamlines import Velocity
-from .. import settings
-from .galerkin import PAIRS, SAMPLES, Galerkin
-from .window import Window
+from ..elliptic import SAMPLES, Galerkin, Window
+from ..fields import Knots, dot, norm, unit
+from ..runtime import Flags, Floats, Ints
+from ..streamlines import Velocity
+from . import settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +115,7 @@ def curl_of(gradient: Floats) -> Floats:
 def _diffusivity(
     vectors: Floats, gradient: Floats, source: Floats, adjacent: Ints, error_allowance: float, across: Floats
 ) -> Floats:
-    """Return D's upper triangle at each sample, (n, 6 × 8). `across` (n, 8) is its isotropic part."""
+    """Return D (3, 3, n, 8) at the samples. `across` (n, 8) is its isotropic part."""
     has_data, along = np.isfinite(vectors[..., 0]), np.nan_to_num(vectors).transpose(2, 0, 1)
     # The motion round the core sets the scale, however fast the stream along it.
     rows = along.reshape(3, -1)
@@ -124,15 +123,12 @@ def _diffusivity(
     swirl_energy = settings.SWIRL_ENERGY_FACTOR * sizes[1]
     least_energy = settings.MIN_SWIRL_ENERGY_SHARE * sizes.sum()
     along = along / float(np.sqrt(np.clip(swirl_energy, least_energy, sizes.sum())))
-    tensor = np.empty((len(vectors), 6, 8), vectors.dtype)
-    for row, (i, j) in enumerate(zip(*PAIRS)):
-        tensor[:, row] = along[i] * along[j]
+    tensor = along[:, None] * along
     if error_allowance:
         gamma, curl = _curl_diffusion(along, gradient, adjacent, error_allowance)
-        for row, (i, j) in enumerate(zip(*PAIRS)):
-            tensor[:, row] += (gamma * curl[:, i] * curl[:, j])[:, None] * has_data
-    tensor[:, np.equal(*PAIRS)] += across[:, None]
-    return tensor.reshape(-1, 48)
+        tensor += (gamma * curl.T[:, None] * curl.T)[..., None] * has_data
+    tensor[np.diag_indices(3)] += across
+    return tensor
 
 
 def _curl_diffusion(

@@ -1,4 +1,4 @@
-"""The B-splines that cover a candidate and a margin round it, and no more, whatever its shape."""
+"""The B-splines that cover some points and a margin round them, and no more, whatever their shape."""
 
 from __future__ import annotations
 
@@ -8,21 +8,26 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ...fields import Knots, norm
-from ...runtime import Floats, Ints
-from ...surfaces import subsample
-from .. import settings
+from ..fields import Knots, norm
+from ..runtime import Floats, Ints
+from ..surfaces import subsample
 
 AROUND = np.array(list(np.ndindex(3, 3, 3))) - 1
 FACES = np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
 MIN_MARGIN = 1.5  # cells: half the support of a quadratic B-spline
+# The knots are made coarser if the box round a window would have more cells, which bounds its memory.
+MAX_WINDOW_CELLS = 2_000_000
+# Knots that are too many are made coarser by this factor more than the estimate asks for.
+COARSENING_OVERSHOOT = 1.08
+# The axes of a window are the principal axes of this many of its points.
+WINDOW_AXES_SAMPLES = 3000
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
     """The cells (3, n) whose B-splines are `free`, in an order that gives their matrix a narrow `band`.
 
-    `distance` is the distance of each cell of the lattice from the candidate, in cells.
+    `distance` is the distance of each cell of the lattice from those points, in cells.
     """
 
     knots: Knots
@@ -38,13 +43,13 @@ def window_round(points: Floats, cell: Floats, margin: float, periods: Floats, w
     """
     while True:
         knots, index = _knots(points, cell, max(margin, MIN_MARGIN), periods)
-        excess = (np.prod(knots.shape, dtype=float) / settings.MAX_WINDOW_CELLS) ** (1 / 3)
+        excess = (np.prod(knots.shape, dtype=float) / MAX_WINDOW_CELLS) ** (1 / 3)
         if excess <= 1:
             window = window_on(knots, index, max(margin, MIN_MARGIN))
             excess = (window.free.shape[1] * float(window.band) ** 2 / work) ** (1 / 6)
             if excess <= 1:
                 return window
-        coarsening = settings.COARSENING_OVERSHOOT * excess
+        coarsening = COARSENING_OVERSHOOT * excess
         cell, margin = cell * coarsening, margin / coarsening
 
 
@@ -83,7 +88,7 @@ def _knots(points: Floats, cell: Floats, margin: float, periods: Floats) -> tupl
     along = np.eye(3)[:, wrapped] * periods[wrapped] / counts
     # The other axes are normal to those, and are the points' principal axes, in the metric of the cell.
     across = np.linalg.qr(np.hstack([inverse @ along, np.eye(3)]))[0][:, len(wrapped) :]
-    offsets = subsample(points - middle, settings.WINDOW_AXES_SAMPLES) @ inverse.T @ across
+    offsets = subsample(points - middle, WINDOW_AXES_SAMPLES) @ inverse.T @ across
     offsets -= offsets.mean(axis=0)
     cell = np.hstack([along, cell @ across @ np.linalg.eigh(offsets.T @ offsets)[1][:, ::-1]])
     cell[:, 2] *= np.sign(np.linalg.det(cell))

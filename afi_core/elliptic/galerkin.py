@@ -1,4 +1,4 @@
-"""The equation of `exit_time` in a window's B-splines, by Galerkin's method and a banded Cholesky factor."""
+"""Galerkin's method in a window's B-splines, with a banded Cholesky factor."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from ...fields import quadratics
-from ...runtime import Band, Floats, Ints, matmul, require_memory
-from .. import settings
+from ..fields import quadratics
+from ..runtime import Band, Floats, Ints, matmul, require_memory
 from .window import AROUND, FACES, Window, neighbour_indices
 
 SAMPLES = (np.array(list(np.ndindex(2, 2, 2))) - 0.5) / 2  # where the field is read, from a cell's centre
-PAIRS = np.triu_indices(3)
+# This is added to the diagonal, for a D of about 1, since a window that fills a period has no edge.
+DIAGONAL_SHIFT = 3e-9
+_PAIRS = np.triu_indices(3)
 _OFFSETS = (np.array(list(np.ndindex(5, 5, 5))) - 2)[62:]  # from a B-spline to the later ones that it meets
 
 
@@ -46,9 +47,10 @@ class Galerkin:
     def solve(self, tensor: Floats, source: Floats) -> tuple[Floats, Floats, Floats]:
         """Return H's coefficients, and its values (n, 8) and gradients (n, 8, 3) at the samples.
 
-        `tensor` (n, 6 × 8) holds the `PAIRS` of D at the samples, and `source` is (n, 8). H is scaled so that
-        its greatest coefficient is 1.
+        `tensor` (3, 3, n, 8) is the symmetric, positive definite D at the samples, in the coordinates of the
+        knots, and `source` is (n, 8). H is scaled so that its greatest coefficient is 1.
         """
+        tensor = tensor[_PAIRS].swapaxes(0, 1).reshape(-1, 48)
         try:
             solved = self._assemble_and_solve(tensor, source)
         except np.linalg.LinAlgError:
@@ -68,7 +70,7 @@ class Galerkin:
             stencil[rows] += matmul(table, tensor.take(cells, axis=0).T)
             right += load.take(cells)
         stencil[0] *= 1 + len(_OFFSETS) * rounding
-        stencil[0] += settings.DIAGONAL_SHIFT * settings.CROSS_DIFFUSION
+        stencil[0] += DIAGONAL_SHIFT
         return self._band.solve(stencil[self._linked], right)
 
 
@@ -86,6 +88,6 @@ def _tables(dtype: np.dtype) -> list[tuple[Ints, Floats]]:
     slopes, tables = _basis()[1:], []
     for a in range(27):
         products = slopes[:, None, :, a, None] * slopes[None, :, :, a:]
-        products = (products + products.swapaxes(0, 1))[PAIRS] / (1 + np.equal(*PAIRS))[:, None, None]
+        products = (products + products.swapaxes(0, 1))[_PAIRS] / (1 + np.equal(*_PAIRS))[:, None, None]
         tables.append(((AROUND[a:] - AROUND[a]) @ [25, 5, 1], (products.reshape(48, -1).T / 8).astype(dtype)))
     return tables
