@@ -174,6 +174,11 @@ class _Fitter:
         result = self._fit(radii / knots, settings.FINAL_MARGIN * knots, work, coarse=False)
         if isinstance(result, Rejection):
             return result
+        # Coarse fits do not tell trapped fluid from the rest, so their window may be far too wide for tori.
+        if result.recirculating and result.volume < settings.SECOND_FINAL_FIT_RATIO * self.passed[-1].volume:
+            self.points = result.points
+            again = self._fit(result.radii / knots, settings.FINAL_MARGIN * knots, work, coarse=False)
+            result = again if isinstance(again, Assessment) and again.recirculating else result
         if rejection := assess_section(result, self.candidate.data_spacing, coarse=False):
             return rejection
         self.cores = core_branches(result.branch, result.branch.levels[result.edge], self.flow.at)

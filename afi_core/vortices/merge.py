@@ -22,6 +22,9 @@ def is_duplicate(new: Mask, inside_vortex: bool, vortices: Sequence[Vortex]) -> 
         inside, covered = new.share_in(vortex.mask), vortex.mask.share_in(new)
         if min(inside, covered) > settings.COARSE_DUPLICATE_SHARE:
             return True
+        layer = None if inside_vortex else vortex.outer_layer  # which is its own last coarse result
+        if layer and min(new.share_in(layer), layer.share_in(new)) > settings.COARSE_DUPLICATE_SHARE:
+            return True
         if low < inside < high and covered < high and (vortex.trapped or not inside_vortex):
             return True
     return False

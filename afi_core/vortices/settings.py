@@ -219,6 +219,8 @@ BREAKUP_ANGLE_RATIO = 0.5  # share
 DEGRADED_ANGLE_RATIO = 1.5  # ratio
 # It goes on growing while its angle is below this.
 DEGRADED_MIN_ANGLE = 10 / 3  # degrees
+# A recirculation region gets a second final fit if the first has under this share of the last coarse volume.
+SECOND_FINAL_FIT_RATIO = 0.5  # share
 # A refit, which does not know the data's cell, takes that for this share of the knots' cell.
 REFIT_DATA_SPACING = 0.1  # share
 
