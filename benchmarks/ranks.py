@@ -1,8 +1,9 @@
 """One MPI rank against two, in pvbatch with one thread a rank: results, speed and memory.
 
-python benchmarks/ranks.py [channel] [rings] [buildings] [memory] [channel-automatic]
+python benchmarks/ranks.py [tubes] [channel] [rings] [buildings] [channel-automatic]
 
-The first four are the default. One rank and two take turns, and the run of median time stands for each.
+The first four are the default. `tubes` is Find Vortices on the channel, and `channel` is Barrier Extraction.
+One rank and two take turns, and the run of median time stands for each.
 """
 
 from __future__ import annotations
@@ -43,30 +44,20 @@ EACH_RANK = """
     import numpy as np
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
-    def each_rank(numbers, first=""):
-        \"""Three `numbers` from each rank, after it has run the statement `first`. A source runs on all.\"""
+    def each_rank(numbers):
+        \"""Three `numbers` from each rank. A source runs on all.\"""
         source = ProgrammableSource(OutputDataSetType="vtkPolyData", Script=textwrap.dedent('''
-            import gc, resource, time, tracemalloc
+            import resource, time
             from vtkmodules.vtkCommonCore import vtkPoints
-            %s
             points, peak = vtkPoints(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
             points.InsertNextPoint(%s)
             self.GetOutput().SetPoints(points)
             self.GetOutput().Allocate()
             self.GetOutput().InsertNextCell(1, 1, [0])
-        ''' % (first, numbers)))
+        ''' % numbers))
         pieces = "self.GetOutputInformation(0).Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)"
         source.ScriptRequestInformation = pieces
         return vtk_to_numpy(servermanager.Fetch(source).GetPoints().GetData()).copy()
-"""
-MEMORY = """
-    data = OpenDataFile("rings.vti")
-    data.UpdatePipeline()
-    found = FindVortices(Input=data, DetectPeriodic=0, Surfaces="Streamsurfaces")
-    each_rank("0, 0, 0", "tracemalloc.start()")
-    found.UpdatePipeline()
-    report(held=each_rank("peak, *tracemalloc.get_traced_memory()[::-1]", "gc.collect()") / 1e6)
-    report(count=servermanager.Fetch(found, idx=2).GetNumberOfRows())
 """
 SCRIPT = """
     import time
@@ -90,6 +81,8 @@ SCRIPT = """
     report(
         share=own / len(families),
         kinds=vtk_to_numpy(cells.GetArray("Kind"))[first] if cells.HasArray("Kind") else 0 * first,
+        sizes=np.transpose([vtk_to_numpy(cells.GetArray(name))[first] for name in ("Volume", "Circulation")
+            if cells.HasArray(name)]),
         points=[points[corners[families == number][::23]] for number in range(len(first))],
     )
 """
@@ -102,13 +95,20 @@ def remoteness(one: Any, other: Any) -> float:
 
 
 def agreement(serial: dict[str, Any], shared: dict[str, Any]) -> str:
-    """How many families can be paired off, each with one that is within its radius."""
+    """How many families can be paired off, each with one within its radius, and how alike those are."""
     if serial["points"] == shared["points"]:
         return "identical"
-    near = np.array([[remoteness(own, other) < 1 for other in shared["points"]] for own in serial["points"]])
-    alike = near & np.equal.outer(serial["kinds"], shared["kinds"])
-    places, kinds = (flags[linear_sum_assignment(flags, maximize=True)].sum() for flags in (near, alike))
-    return f"{places} in place, {kinds} in kind"
+    gaps = np.full((len(serial["points"]), len(shared["points"])), 1.0)
+    middles = [np.array([np.mean(points, axis=0) for points in run["points"]]) for run in (serial, shared)]
+    for one, nearest in enumerate(cKDTree(middles[1]).query(middles[0], min(5, len(middles[1])))[1]):
+        for other in np.ravel(nearest):
+            gaps[one, other] = min(remoteness(serial["points"][one], shared["points"][other]), 1)
+    pairs = [pair for pair in zip(*linear_sum_assignment(gaps)) if gaps[pair] < 1]
+    alike = [(i, j) for i, j in pairs if serial["kinds"][i] == shared["kinds"][j]]
+    close = sum(
+        np.allclose(shared["sizes"][j], serial["sizes"][i], 0.05, 0, equal_nan=True) for i, j in alike
+    )
+    return f"{len(pairs)} in place, {len(alike)} in kind, {close} within 5 % in volume and circulation"
 
 
 def compare(name: str, pairs: list[list[dict[str, Any]]]) -> None:
@@ -136,7 +136,9 @@ def rings(points: Any) -> Any:
 
 
 def script_for(name: str, folder: Path) -> str:
-    shared = {"Surfaces": "Streamsurfaces"}  # the search that ranks share
+    shared = {"Surfaces": "Streamsurfaces"}
+    if name == "tubes":
+        return SCRIPT.format(path=str(CHANNEL), filter="FindVortices", settings={})
     if name == "rings":
         image(rings, (160, 20, 20), (19.1, 2.3, 2.3), (0.05,) * 3).save(folder / "rings.vti")
         return SCRIPT.format(
@@ -155,44 +157,23 @@ def measured(script: str, folder: Path, ranks: int) -> dict[str, Any]:
     return run_script(EACH_RANK + script, folder, "pvbatch", ranks, timeout=3600, OMP_NUM_THREADS="1").values
 
 
-def memory(folder: Path) -> None:
-    """One grid with few rings or many, all in its upper half along x. The ranks get equally many."""
-    row("Rings", "Ranks", "Peak MB", "Of that, Python's and NumPy's", "Of those, kept at the end")
-    row(*["---"] * 5)
-    for count, ranks in (4, 2), (12, 2), (12, 6):
-
-        def some(x: Any, count: int = count) -> Any:
-            number = (x[:, :1] // 2.4 - 6) * 2 + x[:, 1:2] // 2.4
-            return np.where((number >= 0) & (number < count), rings(x), hill(np.array([[9.0, 9, 9]])))
-
-        image(some, (240, 40, 20), (28.7, 4.7, 2.3), (0.05,) * 3).save(folder / "rings.vti")
-        run = measured(MEMORY, folder, ranks)
-        row(run["count"], ranks, *(", ".join(f"{mb:.0f}" for mb in own) for own in np.transpose(run["held"])))
-
-
 def main() -> None:
-    names = sys.argv[1:] or ["channel", "rings", "buildings", "memory"]
-    if flows := [name for name in names if name != "memory"]:
-        row(
-            "Flow",
-            "Ranks",
-            "Families",
-            "Of the serial ones",
-            "Seconds (speed-up)",
-            "Of each run",
-            "Processor seconds of the busiest rank",
-            "Peak GB of each rank",
-            "Triangles on rank 0",
-        )
-        row(*["---"] * 9)
-    for name in flows:
+    row(
+        "Flow",
+        "Ranks",
+        "Families",
+        "Of the serial ones",
+        "Seconds (speed-up)",
+        "Of each run",
+        "Processor seconds of the busiest rank",
+        "Peak GB of each rank",
+        "Triangles on rank 0",
+    )
+    row(*["---"] * 9)
+    for name in sys.argv[1:] or ["tubes", "channel", "rings", "buildings"]:
         with tempfile.TemporaryDirectory() as folder:
             script = script_for(name, Path(folder))
             compare(name, [[measured(script, Path(folder), n) for n in (1, 2)] for _ in range(REPEATS)])
-    if "memory" in names:
-        print()
-        with tempfile.TemporaryDirectory() as folder:
-            memory(Path(folder))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Vector fields on grids: interpolation, derivatives and periodic seams."""
 
+from .blocks import Block
 from .bricks import Bricks
 from .bsplines import Knots, quadratics
 from .components import (
@@ -39,6 +40,7 @@ __all__ = [
     "SPHERICAL",
     "STENCIL_REACH",
     "Arrangement",
+    "Block",
     "Bricks",
     "Differences",
     "Field",

@@ -6,13 +6,14 @@ is probed once, at the points of a `BrickLayout`.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Callable
 
 import numpy as np
 
+from ..parallel import LOCAL, Executor
 from ..runtime import Array, Flags, Floats, Ints, Progress, require_memory, silent
 from .brick_layout import SIDE, BrickLayout
 from .field import Field
@@ -25,6 +26,7 @@ _POINTS = (SIDE + 1) ** 3
 _STRIDES = np.array([(SIDE + 1) ** 2, SIDE + 1, 1])
 _CORNERS = (np.array(list(np.ndindex(2, 2, 2))) @ _STRIDES)[:, None]
 _PIECE = 8192
+_GROUPS_AT_ONCE = 32  # of up to 1.5 MB each, which the ranks probe before they send them
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +59,32 @@ class Bricks:
         periods: Floats,
         prober: Callable[[Floats], Callable[[Floats], Floats]],
         progress: Progress = silent,
+        executor: Executor = LOCAL,
     ) -> Bricks:
         """Resample the mesh that has these `nodes`.
 
         `prober(matrix)` gives the mesh's vectors, NaN outside it, as a function of `matrix` @ point. A search
         tree along x, y and z does badly among flat, oblique cells, and the matrix makes them cubes. It also
         makes them about 1 long, since the search of older VTK has an absolute tolerance.
+        The ranks of the `executor` all have the mesh, and share the probing.
         """
         layout = BrickLayout.of(nodes)
-        groups, probe = layout.groups(), prober(np.linalg.inv(layout.units))
+        groups, probe = list(layout.groups().values()), prober(np.linalg.inv(layout.units))
         count, scale = len(layout.leaves), np.array([float(np.nanmax(abs(nodes.vectors))) or 1.0])
         require_memory(16.0 * count * _POINTS, "The mesh's field", "Analyse a smaller box.")
         values, brick = np.zeros((count, _POINTS, 4), np.float32), np.full(len(layout.first), -1)
         brick[layout.leaves] = np.arange(count)
-        for done, leaves in enumerate(groups.values()):
-            progress(done / len(groups))
-            vectors = probe(layout.points(leaves)).reshape(len(leaves), *[SIDE + 1] * 3, 3) / scale
-            values[brick[leaves]] = _extrapolate(vectors).reshape(len(leaves), _POINTS, 4)
+
+        def probe_groups(own: Sequence[Ints]) -> Iterator[Floats]:
+            for leaves in own:
+                vectors = probe(layout.points(leaves)).reshape(len(leaves), *[SIDE + 1] * 3, 3) / scale
+                yield _extrapolate(vectors).reshape(len(leaves), _POINTS, 4)
+                progress(start / len(groups))
+
+        for start in range(0, len(groups), _GROUPS_AT_ONCE):
+            some = groups[start : start + _GROUPS_AT_ONCE]
+            for leaves, rows in zip(some, executor.map_shares(probe_groups, some)):
+                values[brick[leaves]] = rows
         origin, axes = layout.units @ layout.start, layout.units * layout.extent
         tree = layout.lower, layout.sides, layout.across, layout.first
         return cls(origin, axes, box, periods, scale, *tree, brick, values)

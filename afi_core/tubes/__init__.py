@@ -3,17 +3,18 @@
 `search.py` runs the steps, which have a file each: `swirl`, `integral`, `basins`, `criteria`, `regions`,
 `boundaries` and `core_lines`. They see the data as a `Mesh`, of a tensor grid or of any cells.
 `choice.py` has the rule by which Find Vortices shows either tubes or streamsurfaces, and `motion.py` the
-measure of unsteadiness that it uses.
+measure of unsteadiness that it uses. `blocks.py` shares the search among ranks.
 """
 
+from .blocks import find_tubes_in_blocks
 from .cell_mesh import CellMesh
-from .choice import MAX_CANDIDATES, Choice, Reason, Streamsurface, choose, have_changed, reason_not_to_search
+from .choice import MAX_TUBES, Choice, Reason, Streamsurface, choose, have_changed, reason_not_to_search
 from .grid_mesh import GridMesh
 from .meshes import Mesh
 from .search import Tube, find_tubes
 
 __all__ = [
-    "MAX_CANDIDATES",
+    "MAX_TUBES",
     "CellMesh",
     "Choice",
     "GridMesh",
@@ -23,6 +24,7 @@ __all__ = [
     "Tube",
     "choose",
     "find_tubes",
+    "find_tubes_in_blocks",
     "have_changed",
     "reason_not_to_search",
 ]

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Callable
 
 import numpy as np
 
 from ..fields import dot, q_criterion, swirling_strength, unit
-from ..runtime import Array, Floats, Ints, Progress, in_parallel, silent
+from ..runtime import Array, Flags, Floats, Ints, Progress, in_parallel, silent
 from .meshes import Mesh
 
 # Swirl of less than this share of the velocity gradient is rounding, as on a plane of symmetry.
@@ -42,22 +44,36 @@ class Swirl:
     @property
     def noise(self) -> float:
         """The root mean square divergence over the swirling strength, where the swirl is strongest."""
-        weights = np.square(self.strength, dtype=float)
-        signal = weights @ weights
-        return float(np.sqrt(weights @ np.square(self.divergence[self.nodes]) / signal)) if signal else 0.0
+        total, signal = self.noise_sums(slice(None))
+        return float(np.sqrt(total / signal)) if signal else 0.0
+
+    def noise_sums(self, rows: Flags | slice) -> tuple[float, float]:
+        """The two sums over some `rows` of the `nodes` whose ratio is the square of the `noise` there."""
+        weights = np.square(self.strength[rows], dtype=float)
+        return float(weights @ np.square(self.divergence[self.nodes[rows]])), float(weights @ weights)
 
 
 def measure_swirl(mesh: Mesh, progress: Progress = silent) -> Swirl:
     """The swirl of the data, after the weakest filter that leaves little noise in it."""
-    swirl = _unfiltered_swirl(mesh, progress)
+    swirl_under = lru_cache(2)(lambda width: filtered_swirl(mesh, width, progress))
+    return swirl_under(choose_filter_width(lambda width: swirl_under(width).noise))
+
+
+def choose_filter_width(noise_under: Callable[[float], float]) -> float:
+    """The width of that filter, or 0 for none, given the `Swirl.noise` under a filter of any width."""
+    chosen, noise = 0.0, noise_under(0.0)
     for width in FILTER_WIDTHS:
-        if swirl.noise <= ACCEPTABLE_NOISE:
+        if noise <= ACCEPTABLE_NOISE or (left := noise_under(width)) * MIN_FILTER_GAIN > noise:
             break
-        filtered = _unfiltered_swirl(mesh.filter_noise(width), lambda _: progress(1.0), mesh.rate_scale)
-        if filtered.noise * MIN_FILTER_GAIN > swirl.noise:
-            break
-        swirl = filtered
-    return swirl
+        chosen, noise = width, left
+    return chosen
+
+
+def filtered_swirl(mesh: Mesh, width: float, progress: Progress) -> Swirl:
+    """The swirl under a noise filter that is `width` cells wide, or under none if that is 0."""
+    if not width:
+        return _unfiltered_swirl(mesh, progress)
+    return _unfiltered_swirl(mesh.filter_noise(width), lambda _: progress(1.0), mesh.rate_scale)
 
 
 def _unfiltered_swirl(mesh: Mesh, progress: Progress, rate_scale: float = 0.0) -> Swirl:

@@ -79,6 +79,16 @@ def test_a_search_with_too_many_candidates_is_given_up_unless_it_is_asked_for(mo
     assert found(data, Order=4, Surfaces="Streamsurfaces")[2]["TangentTo"].tolist() == [0]
 
 
+def test_a_change_of_surfaces_does_not_search_again(monkeypatch):
+    search, searches = find_vortices.search_streamsurfaces, []
+    monkeypatch.setattr(find_vortices, "search_streamsurfaces", lambda *a: searches.append(a) or search(*a))
+    step = FindVortices(Order=4)
+    step.apply(slab(gaussian))
+    step.SetSurfaces("Streamsurfaces")
+    assert shown(step.apply()) == "Streamsurfaces, because Surfaces is Streamsurfaces."
+    assert len(searches) == len(step.families) == 1
+
+
 def test_cells_that_one_streamsurface_would_fuse_get_tubes():
     def taylor_green(points):
         x, y, z = points.T

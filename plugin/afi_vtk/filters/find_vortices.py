@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from afi_core.describe import VortexTracker
-from afi_core.parallel import any_rank
+from afi_core.parallel import allgather, any_rank
 from afi_core.runtime import subtask
 from afi_core.solution import Solution
 from afi_core.surfaces import Family, passing_families
@@ -17,7 +17,6 @@ from afi_core.tubes import (
     Streamsurface,
     Tube,
     choose,
-    find_tubes,
     have_changed,
     reason_not_to_search,
 )
@@ -28,7 +27,15 @@ from ..inputs import Source, is_velocity, observer_for, open_source, source_of
 from ..outputs import add_arrays, rejections
 from ..pipeline import Parameter, SeriesFilter, Settings, current_ranks
 from ..pipeline import shared_parameters as p
-from .streamsurface_search import MAX_UNASKED_FITS, Levels, search_streamsurfaces
+from .streamsurface_search import (
+    MAX_UNASKED_FITS,
+    Levels,
+    Search,
+    distinct_in_blocks,
+    search_in_blocks,
+    search_streamsurfaces,
+)
+from .tube_search import Tubes, search_tubes
 from .vortex_outputs import Outputs, Vortex, fill_outputs, own_share
 
 AUTOMATIC, STREAMSURFACES, VORTEX_TUBES = ("Automatic", "Streamsurfaces", "Vortex Tubes")
@@ -54,22 +61,25 @@ _NO_TUBE = (
     "No vortex was found: no swirl stands clear of the noise and the shear round it. For measured data try "
     "Smoothing, and for a steady flow set Surfaces to Streamsurfaces."
 )
+_TOO_LARGE = "streamsurfaces are not sought unasked in a field that is too large for one rank"
 
 
 @dataclass(frozen=True, eq=False)
 class _Shown:
-    """The `families` of some `levels` and the `tubes` that are shown, and the end of a sentence on why."""
+    """The `families` of some `levels` and the `tubes` that are shown, and the end of a sentence on why.
+
+    The tubes are this rank's, by their places.
+    """
 
     why: str
-    tubes: Sequence[Tube] = ()
+    tubes: Mapping[int, Tube] = field(default_factory=dict)
     families: Sequence[Family] = ()
     levels: Levels | None = None
 
-    @property
-    def sentence(self) -> str:
+    def sentence(self, any_tubes: bool) -> str:
         if not self.levels:
             return f"Vortex tubes, because {self.why}."
-        more = " Vortex tubes show the vortices that they miss." * bool(self.tubes)
+        more = " Vortex tubes show the vortices that they miss." * any_tubes
         return f"Streamsurfaces, because {self.why}.{more}"
 
 
@@ -100,48 +110,46 @@ class FindVortices(SeriesFilter):
         replace(p.NUMBER_OF_ISOVALUES, advanced=True),
         replace(p.MAX_ANGLE, advanced=True, help=p.MAX_ANGLE.help + " It does not apply to vortex tubes."),
     )
+    DISTRIBUTED = True
 
-    solution: Solution | None = None  # of this rank's last streamsurfaces, in world coordinates
+    solution: Solution | None = None  # of the last streamsurfaces that this rank knows, in world coordinates
     families: Sequence[Family] = ()  # likewise, in the frame of its source
-    vortices: Sequence[Vortex] = ()  # those families, and the vortex tubes
+    vortices: Sequence[Vortex] = ()  # the streamsurfaces and the tubes that this rank shows
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
         self._tracker, self._series = VortexTracker(), _Series()
-
-    def leave_idle(self) -> None:
-        self.solution, self.families, self.vortices = empty_solution(np.zeros(3)), (), ()
-
-    def is_distributed(self) -> bool:
-        return _surfaces_asked_for(self.settings()) == STREAMSURFACES
 
     def preview_key(self, settings: Settings) -> object:
         return settings.key(_INPUT) if _surfaces_asked_for(settings) == AUTOMATIC else None
 
     def preview(self, data: vtk.vtkDataObject, settings: Settings) -> None:
         self._series = _Series((self.times, settings.key(_INPUT)))
-        source = open_source(data, settings)
+        source = open_source(data, settings, spread=True)
         if is_velocity(source, settings):
             self.step("another time step")
-            self._series.other_step = find_tubes(source.mesh(), self.progress)
+            self._series.other_step = search_tubes(source, self.progress).strongest
 
     def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: Outputs) -> None:
         self.solution, self.families, self.vortices = None, (), ()
         source = source_of(self, data, settings, spread=True)
         shown = self._choose_surfaces(data, source, settings)
-        vortices, solution = [], empty_solution(source.periods)
+        ranks, vortices, solution = current_ranks(), [], empty_solution(source.periods)
+        any_tubes = any_rank(ranks, shown.tubes)
         if shown.levels:
             self.step("streamlines and cores")
             vortices = shown.levels.vortices(
                 shown.families, settings[p.MEMBERS], subtask(self.progress, 0.9, 0.99)
             )
+            vortices = own_share(vortices, shown.levels.search.executor.comm)
             solution = shown.levels.search.solution
             self._warn_of_streamsurfaces(solution, shown, settings[p.MAX_ANGLE])
-        elif not shown.tubes:
+        elif not any_tubes:
             self.warn(_NO_TUBE)
-        vortices += [Vortex.of_tube(tube, n) for n, tube in enumerate(shown.tubes, len(solution.patches))]
-        fill_outputs(outputs, own_share(vortices, current_ranks()), data, source, self._tracker)
-        about = {"Surfaces": [shown.sentence], "Observer": [observer_for(source, settings)]}
+        first = int(allgather(ranks, [len(solution.patches)]).max())
+        vortices += [Vortex.of_tube(tube, first + place) for place, tube in sorted(shown.tubes.items())]
+        fill_outputs(outputs, vortices, data, source, self._tracker)
+        about = {"Surfaces": [shown.sentence(any_tubes)], "Observer": [observer_for(source, settings)]}
         add_arrays(outputs[0].GetFieldData(), {**about, **rejections(solution)})
         source.finish(*outputs)
         self.solution, self.families, self.vortices = solution.placed(source.frame), shown.families, vortices
@@ -153,7 +161,7 @@ class FindVortices(SeriesFilter):
                 self.warn(
                     "The analysed field is no velocity, so the tubes follow its curl and not the field."
                 )
-            return _Shown(f"Surfaces is {asked}", self._tubes(data, source, settings))
+            return _Shown(f"Surfaces is {asked}", self._tubes(data, source, settings).own)
         if asked == STREAMSURFACES:
             why = f"Surfaces is {asked}"
         elif observer_for(source, settings) == p.FIXED:
@@ -162,7 +170,17 @@ class FindVortices(SeriesFilter):
             return self._choose_in_series(data, source, settings)
         levels = self._levels(data, source, settings, np.inf)
         assert levels
-        return _Shown(why, (), _families(levels, settings), levels)
+        families = _families(levels, settings)
+        if levels.search.by_blocks:
+            kept, cut = distinct_in_blocks(families, levels.search, source.periods)
+            families = _subset(families, kept)
+            if cut:
+                self.warn(
+                    f"The field is too large for one rank, and was searched in blocks. {cut} of the vortices "
+                    "are longer than the blocks overlap, and are shown only in part. Give each rank more "
+                    "memory, or set Bounds round those vortices."
+                )
+        return _Shown(why, {}, families, levels)
 
     def _choose_in_series(self, data: vtk.vtkDataObject, source: Source, settings: Settings) -> _Shown:
         """Once a time series has shown that it evolves, all its steps get tubes."""
@@ -171,63 +189,66 @@ class FindVortices(SeriesFilter):
             self._series = _Series(key)
         series = self._series
         other_step, series.other_step = series.other_step, ()
-        if have_changed(tubes, other_step, source.periods):
+        if have_changed(tubes.strongest, other_step, source.periods):
             series.evolving_at = source.time
         if series.evolving_at is not None and (self.times or series.evolving_at != source.time):
-            return _Shown(Reason.EVOLVING.value, tubes)
+            return _Shown(Reason.EVOLVING.value, tubes.own)
         shown = self._choose_in_snapshot(data, source, settings, tubes)
-        series.evolving_at = source.time if tubes and not shown.families else None
+        series.evolving_at = source.time if tubes.strongest and not shown.families else None
         return shown
 
     def _choose_in_snapshot(
-        self, data: vtk.vtkDataObject, source: Source, settings: Settings, tubes: Sequence[Tube]
+        self, data: vtk.vtkDataObject, source: Source, settings: Settings, tubes: Tubes
     ) -> _Shown:
-        if reason := reason_not_to_search(tubes):
-            return _Shown(reason.value, tubes)
+        if reason := reason_not_to_search(tubes.strongest):
+            return _Shown(reason.value, tubes.own)
+        if not source.fits_every_rank():
+            return _Shown(_TOO_LARGE, tubes.own)
         if not (levels := self._levels(data, source, settings, MAX_UNASKED_FITS)):
-            return _Shown(Reason.CANDIDATES.value, tubes)
+            return _Shown(Reason.CANDIDATES.value, tubes.own)
         families, flow = _families(levels, settings), levels.search.flow
         cores = levels.cores(families, subtask(self.progress, 0.88, 0.9))
         found = [Streamsurface(own.members[0], core, own.parent) for own, core in zip(families, cores)]
-        choice = choose(tubes, found, flow.at, flow.periods)
-        shown = [tubes[number] for number in choice.tubes]
+        choice = choose(tubes.strongest, found, flow.at, flow.periods)
+        shown = {place: tubes.own[place] for place in choice.tubes if place in tubes.own}
         if not choice.streamsurfaces:
             # With nothing of either kind to show, the search's notes tell the user why.
             return (
                 _Shown(choice.reason.value, shown)
-                if shown
+                if choice.tubes
                 else _Shown("no vortex tube was found", levels=levels)
             )
         return _Shown(choice.reason.value, shown, _subset(families, choice.streamsurfaces), levels)
 
-    def _tubes(self, data: vtk.vtkDataObject, source: Source, settings: Settings) -> list[Tube]:
-        def find() -> list[Tube]:
+    def _tubes(self, data: vtk.vtkDataObject, source: Source, settings: Settings) -> Tubes:
+        def find() -> Tubes:
             self.step("vortex tubes")
             end = 0.95 if settings[SURFACES] == VORTEX_TUBES else 0.15
-            return find_tubes(source.mesh(), subtask(self.progress, 0.0, end))
+            return search_tubes(source, subtask(self.progress, 0.0, end))
 
         return self.cached("tubes", (data.GetMTime(), settings.key(_INPUT)), find)
 
     def _levels(
         self, data: vtk.vtkDataObject, source: Source, settings: Settings, max_fits: float
     ) -> Levels | None:
-        """The level surfaces of the search for streamsurfaces; None if it has too many candidates."""
-        key, count = (data.GetMTime(), settings.key(_SEARCH)), settings[p.NUMBER_OF_ISOVALUES]
-        travelling, progress = (
-            observer_for(source, settings) == p.TRAVELLING,
-            subtask(self.progress, 0.15, 0.8),
-        )
-        self.step("search")
-        search = self.cached(
-            "search",
-            key,
-            lambda: search_streamsurfaces(source, settings[p.ORDER], travelling, progress, max_fits),
-        )
-        if search is None:
+        """The level surfaces of the search for streamsurfaces; None if it needs more than `max_fits`."""
+        travelling, order = observer_for(source, settings) == p.TRAVELLING, settings[p.ORDER]
+        key = (data.GetMTime(), settings.key(_INPUT), travelling, order)
+        searches: dict[float, Search | None] = self.cached("searches", key, dict)  # by their limits
+        # A search that has ended within its limit is also the one that has none.
+        if not (searches.get(MAX_UNASKED_FITS) or max_fits in searches):
+            self.step("search")
+            progress = subtask(self.progress, 0.15, 0.8)
+            if source.fits_every_rank():
+                searches[max_fits] = search_streamsurfaces(source, order, travelling, progress, max_fits)
+            else:
+                searches[max_fits] = search_in_blocks(source, order, travelling, progress)
+        if not (search := searches.get(MAX_UNASKED_FITS) or searches[max_fits]):
             return None
         self.step("surfaces")
+        count = settings[p.NUMBER_OF_ISOVALUES]
         return self.cached(
-            "levels", (key, count), lambda: Levels.of(search, count, subtask(self.progress, 0.8, 0.88))
+            "levels", (search, count), lambda: Levels.of(search, count, subtask(self.progress, 0.8, 0.88))
         )
 
     def _warn_of_streamsurfaces(self, solution: Solution, shown: _Shown, max_angle: float) -> None:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import compress
 
+import numpy as np
+
+from afi_core.barriers import places_among_kept
 from afi_core.describe import Core
-from afi_core.fields import Flow, SplinePatch
-from afi_core.parallel import Executor
+from afi_core.fields import Block, Field, Flow, Grid, SplinePatch
+from afi_core.parallel import LOCAL, Executor, allgather, allgather_objects
 from afi_core.runtime import Floats, Progress, subtask
 from afi_core.solution import Patch, Solution
 from afi_core.streamlines import streamline_evidence
 from afi_core.surfaces import Family, Surface, chosen_members, level_surfaces, patch_level_sets, turns_on
-from afi_core.vortices import TooManyFits, core_of, kinds_of, solve_automatic
+from afi_core.vortices import TooManyFits, core_of, empty_solution, kinds_of, solve_automatic
 
 from ..inputs import Source
 from ..outputs import contour
@@ -22,15 +27,23 @@ from .vortex_outputs import Member, Vortex
 
 # The most fits that a search may start if the user has not asked for streamsurfaces. Each may take seconds.
 MAX_UNASKED_FITS = 100
+# Cells by which a rank looks past its own block, if the field is too large for it to hold all.
+BLOCK_OVERLAP = 32
+_MIN_CLEARANCE = 2  # cells from a face of a block, within which a vortex may have been cut short
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The vortices in a `flow`. All ranks of the `executor` have both, and share the work on them."""
+    """The vortices in a `flow`. All ranks of the `executor` have both, and share the work on them.
+
+    If the search went `by_blocks`, each rank has its own, and the flow is that in its `window`, if any.
+    """
 
     solution: Solution
     flow: Flow
     executor: Executor
+    by_blocks: bool = False
+    window: Block | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,3 +129,38 @@ def search_streamsurfaces(
         except TooManyFits:
             return None
     return Search(solution, flow, executor)
+
+
+def search_in_blocks(source: Source, order: int, travelling: bool, progress: Progress) -> Search:
+    """Each rank seeks the vortices that start in its own block, with some overlap round that."""
+    ranks = current_ranks()
+    with ranks.together():
+        own = Block.of_rank(source.node_grid(), ranks.rank, ranks.size, BLOCK_OVERLAP)
+        window = own and own.widened(BLOCK_OVERLAP)
+        flow, solution = source.block_flow(window), empty_solution(source.periods)
+        if own and flow:
+            solution = solve_automatic(flow, order, own=own.box, travelling=travelling, progress=progress)
+        summaries = allgather_objects(ranks, (len(solution.patches), solution.notes, solution.rejected))
+    counts, notes, rejected = zip(*summaries)
+    total = sum((Counter(dict(each)) for each in rejected), Counter[str]())
+    solution = replace(
+        solution, notes=() if any(counts) else sum(notes, ())[:1], rejected=tuple(total.items())
+    )
+    nothing = Flow(Field(Grid.uniform(source.bounds, (2, 2, 2)), np.full((2, 2, 2, 3), np.nan)))
+    return Search(solution, flow or nothing, LOCAL, True, window)
+
+
+def distinct_in_blocks(families: Sequence[Family], search: Search, periods: Floats) -> tuple[list[int], int]:
+    """Which of this rank's `families` to show, and how many of all ranks' end at a face of their block.
+
+    Of a vortex that two ranks have found the larger is shown, with the families inside it.
+    """
+    ranks, roots = current_ranks(), [n for n, family in enumerate(families) if family.parent < 0]
+    outermost = [families[number].members[0] for number in roots]
+    shown = places_among_kept(outermost, periods, ranks) >= 0
+    kept = list(compress(roots, shown))
+    for number, family in enumerate(families):
+        kept += [number] * (family.parent in kept)
+    window = search.window
+    cut = sum(window.depth(s.points).min() < _MIN_CLEARANCE for s in compress(outermost, shown) if window)
+    return sorted(kept), int(allgather(ranks, [cut]).sum())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from afi_core.fields import Field, FieldView, Flow, Frame, Grid, interpolate, is_even
+from afi_core.parallel import Executor
 from afi_core.runtime import Floats, Ints, Numbers, require_memory
 from afi_core.tubes import GridMesh, Mesh
 
@@ -26,6 +27,7 @@ class Domain:
     region: RegionOfInterest
     spacing: Floats
     is_mesh = False  # whether `flow` is finer than `field`
+    node_memory = 100.0  # bytes for each node, for a rank that gathers the field and seeks streamsurfaces
 
     def notes(self) -> list[str]:
         raise NotImplementedError
@@ -38,6 +40,10 @@ class Domain:
         """The axes of an even grid that suits the region."""
         raise NotImplementedError
 
+    def node_axes(self) -> list[Floats]:
+        """Axes from end to end of the region, whose nodes are about as dense as those of the data."""
+        return self.even_axes()
+
     def make(self, box: Floats) -> None:
         """Compute the field in `box`, which holds the region. The methods below then read from it."""
         raise NotImplementedError
@@ -49,8 +55,11 @@ class Domain:
         """`field`, without a copy if the data lie on its grid."""
         return self.field(box)
 
-    def flow(self, box: Floats) -> Flow | None:
-        """The field at the data's own resolution; None if `box` has no data."""
+    def flow(self, box: Floats, executor: Executor) -> Flow | None:
+        """The field at the data's own resolution; None if `box` has no data.
+
+        All ranks of the `executor` must ask for the same box, and share the work.
+        """
         field = self.view(box)
         return Flow(field) if field.valid.any() else None
 
@@ -105,6 +114,10 @@ class LatticeDomain(Domain):
             axes.append(np.linspace(low, high, count * -(-(MIN_POINTS - 1) // count) + 1))
         return axes
 
+    def node_axes(self) -> list[Floats]:
+        axes = covering_nodes(self._data.grid, self.region.box)[1].axes
+        return list(map(_between, axes, self.region.box, self.region.periods))
+
     def make(self, box: Floats) -> None:
         self._data.make(box, self.region.box)
 
@@ -147,7 +160,7 @@ class _SampledDomain(Domain):
 class _OnMesh(_SampledDomain):
     """A mesh is sampled twice in each of its smaller cells, as far as the limit on points allows."""
 
-    is_mesh = True
+    is_mesh, node_memory = True, 2000.0
 
     def __init__(self, mesh: MeshField | SpreadMesh, bounds: Numbers | None) -> None:
         self._mesh, self.frame = mesh, mesh.frame
@@ -172,13 +185,25 @@ class _OnMesh(_SampledDomain):
             )
         return notes + self._mesh.notes
 
-    def flow(self, box: Floats) -> Flow | None:
+    def node_axes(self) -> list[Floats]:
+        """Equally many of the cells lie between any two nodes of an axis."""
+        ranges, count = self._mesh.cells_in(self.region.box)
+        centres, sizes = ranges.mean(axis=1), np.ptp(ranges, axis=1)
+        cells = (np.ptp(np.quantile(centres, [0.25, 0.75], axis=0), axis=0) + self._typical) / self._typical
+        cells *= (count / cells.prod()) ** (1 / 3)
+        places = centres + sizes * np.random.default_rng(0).uniform(-0.5, 0.5, sizes.shape)
+        return [
+            _between(np.quantile(_folded(x, ends, period), np.arange(1, int(n)) / int(n)), ends, 0.0)
+            for x, n, ends, period in zip(places.T, cells.clip(2), self.region.box, self._mesh.periods)
+        ]
+
+    def flow(self, box: Floats, executor: Executor) -> Flow | None:
         self._resolved, part = True, self._part(box)
-        return part.flow(box) if part else None
+        return part.flow(box, executor) if part else None
 
     def mesh(self, box: Floats) -> Mesh | None:
         self._resolved, part = True, self._part(box)
-        return part.cell_mesh(box) if part else None
+        return part.cell_mesh(box, self.region.box) if part else None
 
     def _part(self, box: Floats) -> MeshField | None:
         """Cells that cover `box`, with the field made in them; None if there are none."""
@@ -259,6 +284,17 @@ class TurnedDomain(_SampledDomain):
 
     def _in_image(self, box: Floats) -> Floats:
         return bounding_box(corners(box) @ self._rotation)
+
+
+def _folded(x: Floats, ends: Floats, period: float) -> Floats:
+    """Coordinates that are moved by whole periods, to be as near as they can to the middle of two `ends`."""
+    return x - period * np.round((x - ends.mean()) / period) if period else x
+
+
+def _between(x: Floats, ends: Floats, period: float) -> Floats:
+    """The two `ends`, and in order the coordinates `x` that lie between them once they are `_folded`."""
+    x = _folded(x, ends, period)
+    return np.union1d(x[abs(x - ends.mean()) < (0.5 - 1e-9) * np.ptp(ends)], ends)
 
 
 def _few_nodes(counts: Numbers) -> list[str]:

@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 
 from afi_core.errors import AfiError
 from afi_core.fields import Bricks, Flow, Frame, MeshNodes, fit_derivative, norm
+from afi_core.parallel import Executor
 from afi_core.runtime import Flags, Floats, Ints, Numbers, Progress, in_parallel, require_memory
 from afi_core.tubes import CellMesh
 
@@ -158,7 +159,7 @@ class MeshField:
                 result = np.where(np.isnan(result), found, result)
         return result
 
-    def flow(self, box: Floats) -> Flow | None:
+    def flow(self, box: Floats, executor: Executor) -> Flow | None:
         """The field in `box` at the mesh's own resolution; None if it has no data there."""
         values, usable = self._at_points(self._values)
         usable &= self._meets(box)
@@ -166,18 +167,18 @@ class MeshField:
             return None
         nodes, _ = self._linked_corners(values, usable)
         prober = partial(OrderedProbe, self._grid, self._solid[usable], self._points, values)
-        bricks = Bricks.of(nodes, box, self.periods, prober, lambda _: self._progress(0.0))
+        bricks = Bricks.of(nodes, box, self.periods, prober, lambda _: self._progress(0.0), executor)
         return Flow(bricks, nodes.within(box, self.periods))
 
-    def cell_mesh(self, box: Floats) -> CellMesh | None:
-        """The cells in `box` that have data, for the search for vortex tubes; None if there are none."""
+    def cell_mesh(self, box: Floats, region: Floats) -> CellMesh | None:
+        """The cells that have data in a `box` of the `region`, for vortex tubes; None if there are none."""
         values, usable = self._at_points(self._values)
         usable &= self._meets(box)
         if not usable.any():
             return None
         nodes, node_of = self._linked_corners(values, usable)
         crossings = partial(cell_crossings, self._grid, self._solid[usable], self._points, node_of)
-        return CellMesh(nodes, box, self.periods, crossings)
+        return CellMesh(nodes, region, self.periods, crossings)
 
     def _linked_corners(self, values: Floats, chosen: Flags) -> tuple[MeshNodes, Ints]:
         """The corners of the `chosen` cells with the points' `values`, and the number of each point's."""

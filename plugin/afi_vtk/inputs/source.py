@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from afi_core.errors import AfiError
-from afi_core.fields import Field, Flow, Grid
-from afi_core.parallel import any_rank
-from afi_core.runtime import Floats, Numbers, Progress, require_memory, silent
+from afi_core.fields import Block, Field, Flow, Grid
+from afi_core.parallel import LOCAL, Executor, any_rank
+from afi_core.runtime import Floats, Numbers, Progress, available_memory, require_memory, silent
 from afi_core.tubes import Mesh
 
 from .. import vtk_api as vtk
@@ -46,7 +46,7 @@ class Source:
 
     `bounds` (6,) is the region, which may cross a periodic seam. `periods` (3,) is 0 on an axis unless the
     region spans its whole period. `spacing` (3,) is typical of the data. `notes` are warnings for the user.
-    On distributed input all ranks call `field`, `flow`, `mesh`, `scalars` and `nearest` together.
+    On distributed input all ranks call together the methods that read the data.
     """
 
     def __init__(
@@ -67,6 +67,8 @@ class Source:
         self._last: tuple[Floats, Field] | None = None
         self._mesh: tuple[Floats, Flow | None] | None = None
         self._flow: Flow | None = None
+        self._fits: bool | None = None
+        self._has_data = False
 
     @property
     def notes(self) -> list[str]:
@@ -149,18 +151,37 @@ class Source:
     def flow(self) -> Flow:
         """The chosen field in the region, at the data's own resolution. It may share the input's memory."""
         if self._flow is None:
-            self._flow = self._whole(self._domain.flow)
+            self._flow = self._whole(lambda box: self._domain.flow(box, Executor(self._ranks)))
         return self._flow
 
     def mesh(self) -> Mesh:
         """The chosen field in the region on the data's own nodes, for the search for vortex tubes."""
         return self._whole(self._domain.mesh)
 
+    def node_grid(self) -> Grid:
+        """A grid over the region that is about as dense as the data. Blocks are measured in its cells."""
+        return Grid(tuple(self._domain.node_axes()), tuple(self.periods))
+
+    def fits_every_rank(self) -> bool:
+        """Whether each rank has the memory for the whole `flow`, and for a search in it."""
+        if self._fits is None:  # it is asked only once, since the flow then takes some of that memory
+            needed = self._domain.node_memory * self.node_grid().size
+            self._fits = self._ranks.size == 1 or not any_rank(self._ranks, needed > available_memory())
+        return self._fits
+
+    def block_flow(self, block: Block | None) -> Flow | None:
+        """`flow` in this rank's own `block`; None if it has no block, or no data there."""
+        return self._in_block(block, lambda box: self._domain.flow(box, LOCAL))
+
+    def block_mesh(self, block: Block | None) -> Mesh | None:
+        """Likewise for `mesh`."""
+        return self._in_block(block, self._domain.mesh)
+
     def mesh_flow(self, bounds: Numbers) -> Flow | None:
         """`field(bounds)` at a mesh's own resolution, once that has been made; None for a tensor grid."""
         box = np.reshape(np.array(bounds, float), (3, 2))
         if self._domain.is_mesh and (self._mesh is None or not np.array_equal(self._mesh[0], box)):
-            self._mesh = (box, self._domain.flow(box))
+            self._mesh = (box, self._domain.flow(box, LOCAL))
         return self._mesh and self._mesh[1]
 
     def scalars(self, name: str) -> Floats:
@@ -186,6 +207,17 @@ class Source:
                 raise no_flow()
         return found
 
+    def _in_block(self, block: Block | None, read: Callable[[Floats], T | None]) -> T | None:
+        """Likewise for a `block`. A rank that has none asks for a corner, so as to serve the others."""
+        corner = self._domain.region.box[:, :1] + self.spacing[:, None] * [0, 1e-3]
+        with self._ranks.together():
+            self._make([])
+            found = read(block.box if block else corner)
+            if not self._has_data and not any_rank(self._ranks, found):  # the first blocks fill the region
+                raise no_flow()
+        self._has_data = True
+        return found if block else None
+
     def _make(self, boxes: Sequence[Floats]) -> None:
         known = self._domain.region.box if self._made is None else self._made
         box = bounding_box(np.concatenate([corners(box) for box in (known, *boxes)]))
@@ -201,7 +233,7 @@ def open_source(
     """`settings` holds checked values of `shared_parameters.SOURCE`; a missing one means its default.
 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
-    With `spread`, an unstructured mesh on several ranks is not gathered, and offers only `flow` and `mesh`.
+    With `spread`, an unstructured mesh on several ranks is not gathered, and offers only flows and meshes.
     """
     wanted = {item.name: settings.get(item.name, item.default) for item in p.SOURCE}
     settings = Settings({**wanted, p.DETECT_PERIODIC.name: settings.get(p.DETECT_PERIODIC.name, 0)})

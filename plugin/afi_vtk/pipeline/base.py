@@ -116,13 +116,6 @@ class Filter(Properties):
         """Where the image output will lie. VTK asks before the filter executes."""
         return None
 
-    def is_distributed(self) -> bool:
-        """Whether `compute` runs on every rank with the present settings."""
-        return self.DISTRIBUTED
-
-    def leave_idle(self) -> None:
-        """Called in place of `compute` on a rank whose data have gone to rank 0."""
-
     def cached(self, name: str, key: object, make: Callable[[], T]) -> T:
         """The result of `make`, kept under `name` until `key` changes."""
         if name not in self._cache or self._cache[name][0] != key:
@@ -224,14 +217,13 @@ class Filter(Properties):
         """Call `work` with the input on the ranks that compute. Any failure becomes one error on all."""
         ranks = self._ranks()
         with ranks.together(), as_user_error():
-            distributed = self.is_distributed()
+            distributed = self.DISTRIBUTED
             if ranks.size > 1:
                 data = self._input.of(data, ranks, gathered=not distributed)
             if distributed or not ranks.rank:
                 memory = other_ranks_idle() if ranks.size > 1 and not distributed else nullcontext()
                 with running_on(ranks if distributed else ALONE), blas_threads(cores()), memory:
                     return work(data)
-        self.leave_idle()
         return None
 
     def _foreseen_layout(self) -> dict[str, Array]:
