@@ -12,9 +12,14 @@ from .flow import Flow
 
 @dataclass(frozen=True, eq=False)
 class ReferenceFrame:
-    """A frame that translates at `velocity` (3,) through the frame of the data."""
+    """A frame that translates at `velocity` (3,) through the frame of the data.
+
+    It is `confirmed` if the equation of motion shows that the vortex which is seen from it is steady there.
+    That does not count when two frames are compared.
+    """
 
     velocity: Floats
+    confirmed: bool = False
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ReferenceFrame) and np.array_equal(self.velocity, other.velocity)

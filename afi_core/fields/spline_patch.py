@@ -22,6 +22,7 @@ class SplinePatch:
     H is a rising function of it: 0 at the first of the `levels`, 1 at the last, and in even steps between.
     `turns` is how often streamlines go round at each level. `parent` is the place in the solution of the
     patch that encloses this one, or −1. The streamlines are those seen from a frame of this `velocity`.
+    `velocity_known` says that the vortex was shown to travel so. It is not saved.
     """
 
     knots: Knots
@@ -31,6 +32,7 @@ class SplinePatch:
     turns: Floats
     parent: int = -1
     velocity: Floats = field(default_factory=lambda: np.zeros(3))
+    velocity_known: bool = False
 
     @property
     def box(self) -> Floats:

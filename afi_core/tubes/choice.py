@@ -24,9 +24,8 @@ from ..surfaces import Surface, subsample
 from .motion import common_translation
 from .search import Tube
 
-# The most tubes, and the most candidates of the search, for which streamsurfaces are sought unasked.
+# The most tubes for which streamsurfaces are sought unasked.
 MAX_TUBES = 100
-MAX_CANDIDATES = 200
 # Degrees. Vortex lines follow a tube that they cross at less than this, so its core moves with the fluid.
 MAX_FOLLOWED_ANGLE = 8.0
 # The speed of the fluid across a core, over that round it, past which the flow is not steady in a frame.

@@ -47,7 +47,7 @@ def outcome_of(candidate: Candidate, flow: Flow, options: FitOptions, vortices: 
         neighbours = list(neighbour_candidates(fits.first_branch, candidate))
     if isinstance(fits.result, Rejection):
         return Outcome(fits.result, _explored_regions(candidate, fits, None), neighbours)
-    vortex = Vortex.of(fits.result, candidate.frame.velocity, fits.cores, fits.last_coarse)
+    vortex = Vortex.of(fits.result, candidate.frame, fits.cores, fits.last_coarse)
     children = (
         [] if candidate.source is CandidateSource.CHILD else list(child_candidates(fits.cores, candidate))
     )

@@ -35,7 +35,7 @@ def refit(solution: Solution, data: Sampled, order: int, progress: Progress) -> 
             candidate, flow, FitOptions(order, solution.normalized), lambda _: False
         ).result
         if isinstance(result, Assessment):
-            patches.append(Vortex.of(result, velocity).patch)
+            patches.append(Vortex.of(result, candidate.frame).patch)
     return replace(solution, order=order, patches=tuple(patches))
 
 

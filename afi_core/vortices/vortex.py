@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 from scipy import ndimage
 
-from ..fields import Knots, SplinePatch, nearest_image
+from ..fields import Knots, ReferenceFrame, SplinePatch, nearest_image
 from ..runtime import Flags, Floats
 from ..surfaces import subsample
 from . import settings
@@ -70,12 +70,12 @@ class Vortex:
     def of(
         cls,
         result: Assessment,
-        velocity: Floats,
+        frame: ReferenceFrame,
         cores: Sequence[Branch] = (),
         coarse: Assessment | None = None,
     ) -> Vortex:
-        """Build it from the final `result`, its frame's `velocity`, its `cores` and the last `coarse` fit."""
-        patch = _spline_patch(result, velocity)
+        """Build it from the final `result`, its `frame`, its `cores` and the last `coarse` fit."""
+        patch = _spline_patch(result, frame)
         # The highest maximum may be too small to have bands.
         regions = (
             np.vstack([core.maximum_point, subsample(core.points(0), settings.SADDLE_SAMPLES)])
@@ -122,7 +122,7 @@ def lowest_level(patch: SplinePatch, points: Floats) -> float:
     return float(patch.knots.evaluate(patch.coefficients, patch.knots.index(points))[0].min())
 
 
-def _spline_patch(result: Assessment, velocity: Floats) -> SplinePatch:
+def _spline_patch(result: Assessment, frame: ReferenceFrame) -> SplinePatch:
     branch, fit, edge = result.branch, result.branch.fit, result.edge
     levels = branch.levels[edge:].copy()
     levels[0] = branch.level(edge + result.edge_depth)
@@ -132,4 +132,5 @@ def _spline_patch(result: Assessment, velocity: Floats) -> SplinePatch:
     support = ndimage.maximum_filter(inside, 3, mode="wrap")
     for a in np.flatnonzero(~fit.knots.wraps):
         support.swapaxes(0, a)[[0, -1]] = False
-    return SplinePatch(fit.knots, fit.coefficients.astype(np.float32), support, levels, turns, -1, velocity)
+    coefficients = fit.coefficients.astype(np.float32)
+    return SplinePatch(fit.knots, coefficients, support, levels, turns, -1, frame.velocity, frame.confirmed)

@@ -27,11 +27,12 @@ def never():
 
 
 def winding(turns, one_way=None, context=FINAL, excursion=None, periodic=False, net_rotation=1.0):
-    """Unless `one_way` is given, the streamlines make half of their turns each way."""
+    """A number for a band is its only streamline. Unless `one_way` is given, half of the turns are each way."""
     turns = np.array(turns, float)
-    one_way = turns / 2 if one_way is None else np.array(one_way, float)
-    excursion = 0 * turns if excursion is None else np.array(excursion)
-    return Winding(context, periodic, turns, one_way, excursion, net_rotation)
+    one_way = turns / 2 if one_way is None else one_way
+    excursion = 0 * turns if excursion is None else excursion
+    by_band = (np.reshape(values, (len(turns), -1)) for values in (turns, one_way, excursion))
+    return Winding(context, periodic, *by_band, net_rotation)
 
 
 def tube(**changes):
@@ -51,7 +52,10 @@ def ring(**changes):
 # For each criterion: the measurements that meet it, and those that do not.
 CASES = {
     criteria.has_tangent_surfaces: ([Alignment(2, never)], [Alignment(1, never), Alignment(0, never)]),
-    criteria.exceeds_noise: ([Alignment(9, given(4.0))], [Alignment(9, given(3.9))]),
+    criteria.exceeds_noise: (
+        [Alignment(9, given(4.0))],
+        [Alignment(9, given(3.9)), Alignment(9, given(np.nan))],
+    ),
     criteria.has_net_rotation: (
         [winding([9], periodic=True, net_rotation=0.25), winding([9], net_rotation=0.0)],
         [winding([9], periodic=True, net_rotation=0.1)],
@@ -139,7 +143,7 @@ def test_the_first_criterion_that_fails_gives_the_reason_and_later_ones_measure_
     ("angles", "context", "first"),
     [
         ([9, 4.1, 3.9, 2, 2, 2], FINAL, 2),  # twice the best
-        ([9, 1.1, 0.9, 0.1, 0.1, 0.1], FINAL, 2),  # but never under a degree
+        ([9, 2.6, 2.4, 0.1, 0.1, 0.1], FINAL, 2),  # but never under what a fit alone can err by
         ([9, 5.1, 4.9, 4, 4, 4], FINAL, 2),  # and never over five
         ([9, 5.9, 3.9, 2, 2, 2], COARSE, 1),
         ([9, 4.1, 3.9, 2, 2, 2], replace(FINAL, best_earlier_angle=1.5), 3),
@@ -147,14 +151,34 @@ def test_the_first_criterion_that_fails_gives_the_reason_and_later_ones_measure_
     ],
 )
 def test_a_vortex_ends_where_its_angle_rises(angles, context, first):
-    bands = extent.aligned_bands(np.array(angles, float), np.zeros(6, bool), context)
+    bands, _ = extent.aligned_bands(np.array(angles, float), np.zeros(6, bool), context)
     assert bands.tolist() == list(range(first, 6))
 
 
 @pytest.mark.parametrize(("saddle", "angle", "first"), [(0.25, 0.8, 3), (0.25, 0.4, 0), (0.5, 0.8, 0)])
 def test_only_accurate_surfaces_go_round_two_vortices(saddle, angle, first):
     envelopes = extent.envelope_bands(np.arange(8) / 10, 1.0, [(saddle, 0.8)])
-    assert extent.aligned_bands(np.full(8, angle), envelopes, FINAL)[0] == first
+    assert extent.aligned_bands(np.full(8, angle), envelopes, FINAL)[0][0] == first
+
+
+def test_the_edge_moves_smoothly_as_the_angles_rise():
+    places = []
+    for rise in np.linspace(0, 1, 21):
+        bands, depth = extent.aligned_bands(
+            np.array([5, 4, 3, 2, 1, 0.1, 0.1]) + rise * np.array([1, 1, 1, 1, 1, 0, 0]),
+            np.zeros(7, bool),
+            FINAL,
+        )
+        places.append(bands[0] + depth)
+    assert places == pytest.approx(np.linspace(3.5, 4.5, 21))
+
+
+def test_the_edge_moves_by_one_streamline_for_each_that_winds_too_little():
+    places = [
+        extent.winding_edge(winding(np.where(np.arange(54) < count, 0, 3).reshape(6, 9)))
+        for count in range(9, 27)
+    ]
+    assert places == pytest.approx(np.arange(9, 27) / 9 + extent.MID_BAND)
 
 
 def test_one_lucky_band_does_not_set_the_best_angle():
@@ -212,6 +236,9 @@ def test_tori_at_the_top_of_a_branch_are_assessed_anew(inner_turns, context, fir
     assert extent.band_below_tori(measures, bands, bands[first:]) == below
 
 
-@pytest.mark.parametrize(("cut", "first"), [("xx....", 2), ("xxxx..", 0), ("......", 0), ("x.", 0)])
-def test_a_vortex_that_is_mostly_clear_of_the_boundary_ends_before_it(cut, first):
-    assert extent.first_uncut_band(np.array(list(cut)) == "x") == first
+@pytest.mark.parametrize(
+    ("cut", "has_tori", "first"),
+    [("xx....", False, 2), ("xxxx..", False, 0), ("xxxx..", True, 4), ("......", False, 0), ("x.", True, 0)],
+)
+def test_tori_and_vortices_that_are_mostly_clear_of_the_boundary_end_before_it(cut, has_tori, first):
+    assert extent.first_uncut_band(np.array(list(cut)) == "x", has_tori) == first

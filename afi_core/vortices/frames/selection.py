@@ -107,7 +107,7 @@ def _frames_to_try(
         and estimate.misfit(velocity) < settings.MAX_FRAME_MISFIT
         and not region.is_secondary
     )
-    frame = ReferenceFrame(velocity)
+    frame = ReferenceFrame(velocity, bool(confirmed))
     if confirmed or frame in (AT_REST, fallback.frame):
         return [FrameChoice(frame)]
     refuted = estimate and estimate.misfit(fallback.frame.velocity) > settings.MAX_FRAME_MISFIT

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -15,11 +16,12 @@ from afi_core.solve import solve
 from afi_core.surfaces import arcsin_degrees, grid_errors
 
 from .. import vtk_api as vtk
-from ..inputs import observer_for, source_of
+from ..inputs import Source, observer_for, source_of
 from ..outputs import add_arrays, embed, embed_data, fill_image, rejections
 from ..pipeline import Filter, Parameter, Settings
 from ..pipeline import shared_parameters as p
 
+_DETECT_PERIODIC = replace(p.DETECT_PERIODIC, shown_when=("Method", p.AUTOMATIC))
 _SOLVER = Parameter(
     "Solver", "choice", REAL,
     "The formulation, from the paper's appendices. Real Constrained, Complex and SVD find the same H, "
@@ -53,19 +55,19 @@ class ApproximateFirstIntegral(Filter):
     LABEL = "Approximate First Integral"
     OUTPUTS = (("First Integral", "vtkImageData"),)
     PARAMETERS = (
-        *p.SOURCE, p.RESOLUTION, p.METHOD, p.OBSERVER, p.ORDER, p.NORMALIZE,
+        *p.SOURCE, _DETECT_PERIODIC, p.RESOLUTION, p.METHOD, p.OBSERVER, p.ORDER, p.NORMALIZE,
         _SOLVER, _COMBINATION, _RIDGE_LAMBDAS,
     )  # fmt: skip
 
     solution: Solution | None = None  # of the last execution, in world coordinates
 
     def image_geometry(self, data: vtk.vtkDataObject, settings: Settings) -> tuple[Frame, Grid]:
-        source = source_of(self, data, settings)
+        source = self._source(data, settings)
         return source.frame, source.image_grid(settings[p.RESOLUTION])
 
     def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: tuple[vtk.vtkImageData]) -> None:
         self.solution = None
-        source = source_of(self, data, settings)
+        source = self._source(data, settings)
         frame, grid = self.image_geometry(data, settings)
         flow = None if settings[p.METHOD] == p.PUBLISHED else source.flow()
         original = flow.data if flow else source.field()
@@ -84,6 +86,11 @@ class ApproximateFirstIntegral(Filter):
             embed_data(outputs[0], solution, original, frame)
         if variant.ridge_lambda is not None:
             add_arrays(outputs[0].GetFieldData(), {"RidgeLambda": [variant.ridge_lambda]})
+
+    def _source(self, data: vtk.vtkDataObject, settings: Settings) -> Source:
+        """The Published method takes the periodic axes as they are given, as the paper does."""
+        detect = settings[_DETECT_PERIODIC] and settings[p.METHOD] != p.PUBLISHED
+        return source_of(self, data, settings.with_value(_DETECT_PERIODIC, int(detect)))
 
     def _solve(self, field: Field, flow: Flow | None, observer: str, settings: Settings) -> Variant:
         if settings[p.OBSERVER] == p.TRAVELLING and not (flow and observer == p.TRAVELLING):
