@@ -292,7 +292,7 @@ MAX_ANGLE = 5.0  # degrees
 MAX_ANGLE_RATIO = 2.0  # ratio
 # It does not end while the angle is below this. The fit alone can err so much beside a separatrix, so that a
 # lower limit would let the fit, and not the flow, place the edge.
-ALWAYS_ACCEPTED_ANGLE = 2.5  # degrees
+ALWAYS_ACCEPTED_ANGLE = 1.5  # degrees
 # A band that goes round two vortices makes them one family only if its angle is below this.
 MAX_ENVELOPE_ANGLE = 0.5  # degrees
 # Two maxima of H are two vortices if their saddle is below this share of the lower.

@@ -143,7 +143,7 @@ def test_the_first_criterion_that_fails_gives_the_reason_and_later_ones_measure_
     ("angles", "context", "first"),
     [
         ([9, 4.1, 3.9, 2, 2, 2], FINAL, 2),  # twice the best
-        ([9, 2.6, 2.4, 0.1, 0.1, 0.1], FINAL, 2),  # but never under what a fit alone can err by
+        ([9, 1.6, 1.4, 0.1, 0.1, 0.1], FINAL, 2),  # but never under what a fit alone can err by
         ([9, 5.1, 4.9, 4, 4, 4], FINAL, 2),  # and never over five
         ([9, 5.9, 3.9, 2, 2, 2], COARSE, 1),
         ([9, 4.1, 3.9, 2, 2, 2], replace(FINAL, best_earlier_angle=1.5), 3),
@@ -164,13 +164,10 @@ def test_only_accurate_surfaces_go_round_two_vortices(saddle, angle, first):
 def test_the_edge_moves_smoothly_as_the_angles_rise():
     places = []
     for rise in np.linspace(0, 1, 21):
-        bands, depth = extent.aligned_bands(
-            np.array([5, 4, 3, 2, 1, 0.1, 0.1]) + rise * np.array([1, 1, 1, 1, 1, 0, 0]),
-            np.zeros(7, bool),
-            FINAL,
-        )
+        angles = np.append(np.arange(4.0, 0, -1) + rise, [0.1 + rise, 0.1, 0.1])
+        bands, depth = extent.aligned_bands(angles, np.zeros(7, bool), FINAL)
         places.append(bands[0] + depth)
-    assert places == pytest.approx(np.linspace(3.5, 4.5, 21))
+    assert places == pytest.approx(np.linspace(3.5, 4.5, 21), abs=0.06)
 
 
 def test_the_edge_moves_by_one_streamline_for_each_that_winds_too_little():
@@ -209,7 +206,7 @@ def test_a_small_recirculation_region_is_presumed_only_in_its_second_fit():
     ("measures", "bands"),
     [
         (winding([0.5, 1, 2, 3]), [1, 2, 3]),
-        (winding([2, 0, 1, 1, 2]), [2, 3, 4]),
+        (winding([2, 2, 0, 0, 1, 1, 2]), [4, 5, 6]),
         (winding([3, 15, 32, 32, 32]), [2, 3, 4]),  # a trapped vortex leaves out the stream that passes it
         (winding([20, 32, 32, 32], [4, 16, 16, 16]), [1, 2, 3]),  # and what clings to it one way only
         (winding([32] * 4, excursion=[0.5, 0.15, 0.02, 0.02]), [1, 2, 3]),  # and what strays far

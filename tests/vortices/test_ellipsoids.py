@@ -64,14 +64,17 @@ def test_turns_in_a_helical_stream_are_the_chord_over_the_pitch():
         return np.column_stack([-y, x, np.full(len(x), pitch / (2 * np.pi))])
 
     patches = [ball(np.diag([0.2, 0.2, 0.3 * s]), (0, 0, 9 * i)) for i, s in enumerate(stretches)]
-    *long, flat = count_turns(patches, helical)
+    *long, flat = count_turns(patches, np.zeros(3), helical)
     for patch, stretch in zip(long, stretches):
         diameter = 2 * 2 ** (1 / 3) * 7 * 0.3 * stretch  # of twice the volume
         assert 0.85 < patch.turns[-1] * pitch / diameter < 1.02  # the last step each way is not counted
         assert 0.55 < patch.turns[0] * pitch / diameter < 1.02  # from the waist, or from near a pole
     assert flat is None
-    np.testing.assert_allclose(count_turns(patches[1:2], helical)[0].turns, long[1].turns, rtol=1e-3)
-    assert count_turns(patches[:1], np.ones_like) == [None]
+    np.testing.assert_allclose(
+        count_turns(patches[1:2], np.zeros(1), helical)[0].turns, long[1].turns, rtol=1e-3
+    )
+    assert count_turns(patches[:1], np.zeros(1), np.ones_like) == [None]
+    assert count_turns(patches[:1], np.full(1, 100.0), helical) == [None]  # it is all slower than the noise
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -25,7 +25,7 @@ def tube(x, radius):
     patch = SplinePatch(KNOTS, heights, cells, np.linspace(0, 1, 20), np.full(20, 3.0))
     mask = Mask(CellSet(KNOTS, cells), points, cells.sum() / 1000, box)
     maxima = np.array([[x, 0, 1.0]])
-    return Vortex(patch, mask, None, maxima, np.zeros(1), False, False, False, 2.0)
+    return Vortex(patch, mask, None, maxima, np.zeros(1), False, False, False, 2.0, 0.0)
 
 
 def test_an_envelope_is_the_parent_of_a_pair_and_needs_its_spline_only_for_its_levels():
