@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Callable
 
 import numpy as np
 
@@ -17,59 +16,61 @@ from ..elliptic import MIN_MARGIN, Galerkin, Window, unwrap_points, window_on
 from ..fields import Flow, Knots, norm
 from ..runtime import Floats
 from . import settings
-from .assess.assessment import Assessment, assess_alignment, assess_section, context_of, radii_in_cells
+from .adapt import FitOptions, Fitter
+from .assess.assessment import Assessment, assess_alignment, assess_section, radii_in_cells
 from .assess.branch import Branch
 from .assess.criteria import Rejection
+from .assess.measures import Context
 from .candidates import Candidate
-from .exit_time import fit_exit_time
+from .exit_time import Fit, fit_exit_time
 
 
-def fit_in_ellipsoids(
-    candidate: Candidate,
-    flow: Flow,
-    final_knots: float,
-    normalize: bool,
-    is_duplicate: Callable[[Assessment], bool],
-) -> Assessment | Rejection | None:
-    """Run up to two coarse fits, and one with `final_knots` in the radius. None of them traces a streamline.
+class NeedsFreeWindows(Exception):
+    """The candidate is no vortex of turbulence: it is wide and trapped or of low residual, or fills a period."""
 
-    Return None if the candidate needs the full method: if it is wide, and trapped or of low residual, or if
-    it fills a period.
+
+class EllipsoidFitter(Fitter):
+    """Up to two coarse fits and a final one, in the ellipsoid of `centre` and `radii` (3, 3).
+
+    None of them traces a streamline. Any step may raise `NeedsFreeWindows`.
     """
-    points, spacing = unwrap_points(candidate.points, flow.periods)[0], candidate.data_spacing
-    centre, radii = _ellipsoid(points, candidate.cell)
-    if candidate.trapped and (_is_wide(radii, spacing) or _fills_a_period(radii, flow.periods)):
-        return None
-    if candidate.inside_vortex:
-        return Rejection.UNRESOLVED
-    passed: list[Assessment] = []
-    for coarse in True, True, False:
-        if coarse and passed and radii_in_cells(spacing, radii)[1] < settings.FAST_SECOND_FIT_RADIUS:
-            continue
-        if not coarse and passed[-1].best_angle > settings.FAST_MAX_COARSE_ANGLE:
-            return Rejection.NOT_TANGENT
-        knots = settings.COARSE_KNOTS if coarse else max(final_knots, settings.COARSE_KNOTS)
-        window, galerkin = _window(centre, radii / knots, knots, flow.periods)
-        if (fit := fit_exit_time(window, flow.at, normalize, 0.0, galerkin=galerkin)) is None:
-            return Rejection.NOT_TANGENT
-        branch = Branch.over(fit, passed[-1].core if passed else points)
-        if not coarse:
-            branch = branch.limit_volume(passed[-1].volume * settings.FAST_FINAL_VOLUME_RATIO)
-        result = assess_alignment(branch, context_of(candidate, passed, coarse))
+
+    def __init__(self, candidate: Candidate, flow: Flow, options: FitOptions) -> None:
+        super().__init__(candidate, flow, options)
+        self.centre, self.radii = _ellipsoid(unwrap_points(candidate.points, flow.periods)[0], candidate.cell)
+        if candidate.trapped:
+            self._require_small(self.radii, is_orderly=True)
+
+    def solve(self, coarse: bool) -> Fit | None:
+        knots = settings.COARSE_KNOTS if coarse else max(self.options.final_knots, settings.COARSE_KNOTS)
+        window, galerkin = _window(self.centre, self.radii / knots, knots, self.flow.periods)
+        return fit_exit_time(window, self.flow.at, self.options.normalize, 0.0, galerkin=galerkin)
+
+    def assess(self, branch: Branch, context: Context) -> Assessment | Rejection:
+        if not context.coarse:
+            branch = branch.limit_volume(self.passed[-1].volume * settings.FAST_FINAL_VOLUME_RATIO)
+        result = assess_alignment(branch, context)
         if isinstance(result, Rejection):
             return result
-        centre, radii = _ellipsoid(result.points, window.knots.cell / 2)
-        low_residual = result.best_angle <= settings.FAST_LOW_RESIDUAL_ANGLE
-        if (low_residual and _is_wide(radii, spacing)) or _fills_a_period(radii, flow.periods):
-            return None
-        if rejection := assess_section(
-            result, spacing * (settings.FAST_COARSE_WIDENING if coarse else 1), coarse
-        ):
-            return rejection
-        if coarse and is_duplicate(result):
-            return Rejection.DUPLICATE
-        passed.append(result)
-    return passed[-1]
+        radii = _ellipsoid(result.points, branch.fit.knots.cell / 2)[1]
+        self._require_small(radii, is_orderly=result.best_angle <= settings.FAST_LOW_RESIDUAL_ANGLE)
+        spacing = settings.FAST_COARSE_WIDENING * self.candidate.data_spacing
+        return (context.coarse and assess_section(result, spacing, coarse=True)) or result
+
+    def follow(self, result: Assessment) -> None:
+        self.centre, self.radii = _ellipsoid(result.points, result.branch.fit.knots.cell / 2)
+
+    def has_settled(self) -> bool:
+        thin = radii_in_cells(self.candidate.data_spacing, self.radii)[1] < settings.FAST_SECOND_FIT_RADIUS
+        return thin or len(self.passed) > 1
+
+    def reason_to_stop(self) -> Rejection | None:
+        return Rejection.NOT_TANGENT if self.passed[-1].best_angle > settings.FAST_MAX_COARSE_ANGLE else None
+
+    def _require_small(self, radii: Floats, is_orderly: bool) -> None:
+        wide = is_orderly and _is_wide(radii, self.candidate.data_spacing)
+        if wide or _fills_a_period(radii, self.flow.periods):
+            raise NeedsFreeWindows
 
 
 def _is_wide(radii: Floats, data_spacing: Floats) -> bool:

@@ -66,7 +66,6 @@ def fit_exit_time(
     normalize: bool,
     error_allowance: float,
     source_weight: Callable[[Floats], Floats] | None = None,
-    expected_angle: float = 0.0,
     galerkin: Galerkin | None = None,
 ) -> Fit | None:
     """Solve for the mean exit time from `window`. Return None if nothing moves on the candidate.
@@ -78,7 +77,6 @@ def fit_exit_time(
     normalize : whether the vectors are scaled to length one.
     error_allowance : the sin² of the angle that vorticity-aligned diffusion may add. 0 switches that off.
     source_weight : a function from points (n, 3) to factors (n,) on the source, which is otherwise uniform.
-    expected_angle : the residual that the fit is expected to have, in degrees.
     galerkin : the discretisation of `window`, if the caller already has it.
     """
     knots, galerkin = window.knots, galerkin or Galerkin(window)
@@ -94,15 +92,8 @@ def fit_exit_time(
     vectors /= scale
     differences = (vectors.swapaxes(1, 2) @ (2 * SAMPLES)).reshape(-1, 9)
     gradient = _local_mean(differences, adjacent).reshape(-1, 3, 3)
-    # Walls or still fluid all round a vortex would flatten H inside it, if they leaked less than a fit errs.
-    rim = (adjacent < 0).any(axis=0)
-    enclosed = moving[rim].sum() < settings.ENCLOSED_MOVING_SHARE * moving[rim].size
-    leakage = max(np.radians(expected_angle) ** 2, settings.CROSS_DIFFUSION)
-    across = np.where(enclosed & ~moving, leakage, settings.CROSS_DIFFUSION)
     along = unit(vectors) if normalize else vectors
-    tensor = _diffusivity(
-        along.astype(galerkin.precision), gradient, source, adjacent, error_allowance, across
-    )
+    tensor = _diffusivity(along.astype(galerkin.precision), gradient, source, adjacent, error_allowance)
     coefficients, values, slopes = galerkin.solve(tensor, source)
     return Fit(knots, coefficients, cells, adjacent, scale, vectors, gradient, values, slopes)
 
@@ -113,9 +104,9 @@ def curl_of(gradient: Floats) -> Floats:
 
 
 def _diffusivity(
-    vectors: Floats, gradient: Floats, source: Floats, adjacent: Ints, error_allowance: float, across: Floats
+    vectors: Floats, gradient: Floats, source: Floats, adjacent: Ints, error_allowance: float
 ) -> Floats:
-    """Return D (3, 3, n, 8) at the samples. `across` (n, 8) is its isotropic part."""
+    """Return D (3, 3, n, 8) at the samples."""
     has_data, along = np.isfinite(vectors[..., 0]), np.nan_to_num(vectors).transpose(2, 0, 1)
     # The motion round the core sets the scale, however fast the stream along it.
     rows = along.reshape(3, -1)
@@ -127,7 +118,7 @@ def _diffusivity(
     if error_allowance:
         gamma, curl = _curl_diffusion(along, gradient, adjacent, error_allowance)
         tensor += (gamma * curl.T[:, None] * curl.T)[..., None] * has_data
-    tensor[np.diag_indices(3)] += across
+    tensor[np.diag_indices(3)] += settings.CROSS_DIFFUSION
     return tensor
 
 

@@ -10,21 +10,16 @@ from ..surfaces import subsample
 from . import settings
 from .candidates import Candidate, CandidateSource
 from .vortex import Vortex, inside_any
-from .work_queue import WorkQueue
 
 
-def place_candidate(candidate: Candidate, vortices: Sequence[Vortex], queue: WorkQueue) -> Candidate | None:
+def place_candidate(candidate: Candidate, vortices: Sequence[Vortex]) -> Candidate | None:
     """Return the candidate as it is to be fitted among the `vortices`, or None if they account for it.
 
-    A trapped streamline inside a vortex must prove a recirculation region, together with those in the `queue`
-    that it touches. A secondary maximum of swirl at the edge of a trapped vortex is dropped: the jet through
-    the hole of a ring is one. Any other region of swirl loses the turns that it makes inside the vortices.
+    A trapped streamline inside a vortex must prove a recirculation region. A region of swirl loses the turns
+    that it makes inside the vortices.
     """
     if candidate.source is CandidateSource.RECURRENCE:
         points = subsample(candidate.points, settings.PLACEMENT_SAMPLES)
         if any(v.mask.contains(points).mean() > settings.INSIDE_VORTEX_SHARE for v in vortices):
-            return replace(candidate, points=queue.connected_points(candidate), inside_vortex=True)
-    layers = (vortex.outer_layer for vortex in vortices if vortex.outer_layer)
-    if candidate.is_secondary and any(layer.contains(candidate.points).any() for layer in layers):
-        return None
+            return replace(candidate, inside_vortex=True)
     return candidate.exclude(partial(inside_any, vortices)) if vortices else candidate

@@ -10,9 +10,10 @@ from ..fields import Flow, Grid, ReferenceFrame, Sampled, SplinePatch
 from ..runtime import Floats, Progress
 from ..solution import Patch, Solution
 from . import settings
-from .adapt import FitOptions, fit_candidate
+from .adapt import FitOptions
 from .assess.assessment import Assessment
 from .candidates import Candidate, CandidateSource
+from .outcomes import fit_candidate
 from .vortex import Vortex
 
 

@@ -160,12 +160,6 @@ SWIRL_ENERGY_FACTOR = 3.0  # ratio
 MIN_SWIRL_ENERGY_SHARE = 1e-4  # share
 # The source falls from 1 on the candidate to 0 at this distance from it.
 SOURCE_TAPER = 2.0  # knots
-# A vortex is enclosed by walls or still fluid if less than this share of its window's rim moves.
-ENCLOSED_MOVING_SHARE = 1 / 6  # share
-# The walls of an enclosed vortex leak by this many times the last fit's angle, lest H be flat inside.
-WALL_LEAK_ANGLE_RATIO = 2.0  # ratio
-# Those walls leak by no more than this.
-MAX_WALL_LEAK_ANGLE = 1.0  # degrees
 
 # ---- Window adaptation (adapt.py)
 
@@ -193,10 +187,6 @@ WORK_ORDER_EXPONENT = 5  # exponent
 REFINED_FINAL_WORK_FACTOR = 2.0  # ratio
 # A candidate gets at most this many coarse fits.
 MAX_COARSE_FITS = 8  # count
-# A candidate's volume cannot count as settled before this many coarse fits.
-MIN_COARSE_FITS = 2  # count
-# A candidate inside a vortex needs this many instead.
-MIN_NESTED_COARSE_FITS = 4  # count
 # The volume has settled if the smaller of the last two is over this share of the larger.
 SETTLED_VOLUME_RATIO = 0.85  # share
 # The coarse knots are refined at most once, by this factor.
@@ -211,14 +201,6 @@ REFINEMENT_ANGLE_RATIO = 1.5  # ratio
 REFINEMENT_MIN_ANGLE = 0.5  # degrees
 # A fit with a high residual is refined only if it has also shrunk to this share of the last volume.
 REFINEMENT_VOLUME_RATIO = 0.85  # share
-# A vortex has broken up if it has shrunk to this share of the last volume.
-BREAKUP_VOLUME_RATIO = 0.5  # share
-# It has not broken up if its angle has also fallen to this share of the last.
-BREAKUP_ANGLE_RATIO = 0.5  # share
-# A leaky vortex stops growing once its angle is this many times the best so far.
-DEGRADED_ANGLE_RATIO = 1.5  # ratio
-# It goes on growing while its angle is below this.
-DEGRADED_MIN_ANGLE = 10 / 3  # degrees
 # A recirculation region gets a second final fit if the first has under this share of the last coarse volume.
 SECOND_FINAL_FIT_RATIO = 0.5  # share
 # A refit, which does not know the data's cell, takes that for this share of the knots' cell.
@@ -309,10 +291,6 @@ EDGE_BANDS = 2  # count
 MIN_TRAPPED_SHARE = 0.5  # share
 # This share is enough for a periodic tube, and round a streamline that was detected as trapped.
 MIN_TRAPPED_SHARE_OF_TORI = 1 / 6  # share
-# This many inner bands are presumed trapped in the second coarse fit of a recirculation region.
-PRESUMED_TRAPPED_BANDS = 5  # count
-# Unless a vortex is periodic, a chaotic layer is trimmed off only if over this share of its bands is trapped.
-CHAOTIC_LAYER_TRAPPED_SHARE = 0.5  # share
 # A band is in that layer if its radial excursion is over this many times that of the trapped bands.
 MAX_EXCURSION_RATIO = 2.0  # ratio
 # An excursion of less than this share of the vortex's volume never puts a band in that layer.
@@ -355,11 +333,9 @@ PLANAR_ISLAND_ORBIT_VARIANCE = 1 / 36  # share
 
 # ---- Several cores in one vortex (assess/maxima.py, adapt.py)
 
-# A secondary maximum of H is persistent if its saddle is below this share of it.
+# A secondary maximum of H on a stagnant line can be a core only if its saddle is below this share of it.
 PERSISTENT_CORE_SADDLE = 0.85  # share
-# A persistent maximum is a core without further test if its median angle is below this.
-EVIDENT_CORE_ANGLE = 1.0  # degrees
-# Otherwise this many lines are traced both ways from the maximum.
+# This many lines are traced both ways from a secondary maximum, to tell whether it is a core.
 CORE_TEST_LINES = 3  # count
 # Those lines are this many times as long as the window, unless the core is stagnant.
 CORE_TEST_LENGTH = 3.0  # ratio
@@ -402,12 +378,6 @@ EXPLORED_DISTANCE = 2.0  # cells
 INSIDE_VORTEX_SHARE = 0.5  # share
 # That share, and the ellipsoid of a candidate, are taken on this many of its points.
 PLACEMENT_SAMPLES = 100  # count
-# Two trapped streamlines inside a vortex touch where they are closer than this.
-TOUCHING_DISTANCE = 1.0  # cells
-# They are fitted together if over this share of one touches the other.
-TOUCHING_SHARE = 1 / 6  # share
-# A region of swirl is tried again if the vortex that it led to contains less than this share of it.
-RETRY_COVERED_SHARE = 1 / 6  # share
 # A neighbouring branch of H becomes a candidate if its saddle is below this share of its maximum.
 NEIGHBOUR_CANDIDATE_SADDLE = 0.6  # share
 # That candidate is the branch from this band inwards.
@@ -445,10 +415,6 @@ DISTINCT_CHILD_MIN_ANGLE = 1.0  # degrees
 MAX_ENVELOPED_VOLUME = 0.25  # share
 # Those tubes run side by side for at least this share of the longest.
 MIN_SIDE_BY_SIDE_SHARE = 0.6  # share
-# Two overlapping vortices are fitted again as one tube only if one has at most this median angle.
-MAX_PIECE_ANGLE = 1.0  # degrees
-# They are fitted again only if the smaller would add this share to the volume of the larger.
-MIN_PIECE_GAIN = 1 / 36  # share
 
 # ---- The fast preset of Barrier Extraction (ellipsoids.py, assess/batch_turns.py, candidates.py)
 

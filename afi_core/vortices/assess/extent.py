@@ -83,13 +83,9 @@ def _trapped_streamlines(winding: Winding) -> Flags:
 
     In a recirculation region they must stay for as long as they are traced.
     """
-    context = winding.context
-    if not context.must_recirculate:
-        return winding.one_way_turns >= settings.TRAPPED_TURNS_EACH_WAY
-    flags = winding.one_way_turns >= count_limits(context, winding.periodic)[0]
-    if context.coarse and context.earlier_fits == 1:  # coarse knots may not show a small region at all
-        flags[-settings.PRESUMED_TRAPPED_BANDS :] = True
-    return flags
+    if winding.context.must_recirculate:
+        return winding.one_way_turns >= count_limits(winding.context, winding.periodic)[0]
+    return winding.one_way_turns >= settings.TRAPPED_TURNS_EACH_WAY
 
 
 def is_trapped(winding: Winding) -> bool:
@@ -110,9 +106,6 @@ def winding_tests(winding: Winding) -> list[Flags]:
     if not is_trapped(winding):
         return [winding.turns >= min_edge_turns(winding.context, winding.periodic)]
     long, trapped = winding.turns >= settings.TRAPPED_TURNS, _trapped_streamlines(winding)
-    share = settings.CHAOTIC_LAYER_TRAPPED_SHARE
-    if _majority(trapped).sum() <= (1 if winding.periodic else _majority(long).sum() * share):
-        return [long]
     # A streamline of the chaotic layer round the last torus may cling to it for long, but seldom both ways,
     # and its radial excursion is much greater than that of those inside.
     relative = settings.MAX_EXCURSION_RATIO * float(np.median(winding.excursion[trapped]))
