@@ -26,7 +26,7 @@ from .exit_time import Fit, fit_exit_time
 
 
 class NeedsFreeWindows(Exception):
-    """The candidate is no vortex of turbulence: it is wide and trapped or of low residual, or fills a period."""
+    """The candidate fills a period, or it is wide and either trapped or of low residual."""
 
 
 class EllipsoidFitter(Fitter):

@@ -27,7 +27,7 @@ def never():
 
 
 def winding(turns, one_way=None, context=FINAL, excursion=None, periodic=False, net_rotation=1.0):
-    """A number for a band is its only streamline. Unless `one_way` is given, half of the turns are each way."""
+    """A number is a band with one streamline. Unless `one_way` is given, half of the turns are each way."""
     turns = np.array(turns, float)
     one_way = turns / 2 if one_way is None else one_way
     excursion = 0 * turns if excursion is None else excursion

@@ -50,7 +50,7 @@ def count_turns(
 
 
 def _seeds(patch: SplinePatch) -> tuple[Floats, Floats, float]:
-    """Return seeds (levels, k, 3) near some levels as fractional indices, those levels, and the escape level."""
+    """Return seeds (levels, k, 3) near some levels, those levels, and the escape level."""
     levels, lines = settings.FAST_COUNTED_LEVELS, settings.FAST_STREAMLINES_PER_LEVEL
     cells = np.argwhere(patch.support).astype(float)
     values = patch.knots.evaluate(patch.coefficients, cells)[0]

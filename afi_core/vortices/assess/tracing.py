@@ -22,7 +22,7 @@ from ..winding import azimuth_increments, max_steps, rotations, triads, winding_
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Where streamlines are traced. The functions take points (n, 3), and the number (n,) of the seed of each.
+    """Where streamlines are traced. The functions take points (n, 3) and the numbers (n,) of their seeds.
 
     `vectors` gives the field, and `height` gives H and its gradient. A streamline has left once H is below
     the `floors` entry of its seed, or once it is slower than that of `noise`.

@@ -167,7 +167,7 @@ def _integrate(
             lost = np.flatnonzero(np.isnan(apart[:, 0]))
             apart[lost], side[lost] = triad[lost, 1], -side[lost]
             there = velocity(moved)
-            # A step that has grown along a straight stretch may overshoot a corner. It is tried again, shorter.
+            # A step that has grown along a straight stretch may overshoot a corner. It is tried again.
             again = np.flatnonzero(np.isnan(there[:, 0]) & (step > settings.SEED_MAX_LAST_STEP))
             moved[again], there[again], apart[again] = x[again], here[again], triad[again, 1]
             x, here, before = moved, there, triad

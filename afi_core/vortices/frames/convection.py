@@ -45,6 +45,10 @@ class ConvectionEstimate:
     beside_wall: bool = False
 
     @property
+    def is_straight(self) -> bool:
+        return len(self.metric) == 2
+
+    @property
     def has_low_residual(self) -> bool:
         return self.residual < settings.MAX_CONVECTION_RESIDUAL
 
@@ -69,9 +73,17 @@ def estimate_convection(flow: Flow, points: Floats, cell: Floats) -> ConvectionE
     Return None if walls and faces leave no room for the weight, or if the equation does not determine it.
     """
     # Nothing is left to chance: an error of 0.2 % across a ring makes a twentieth of its fluid seem to leak.
-    places, beside_wall = subsample(points, settings.MAX_CONVECTION_SAMPLES), False
-    if len(places) < settings.MIN_CONVECTION_SAMPLES:
-        places = (places[:, None] + np.vstack([cell.T, -cell.T]) / 3).reshape(-1, 3)
+    if len(points) >= settings.MIN_CONVECTION_SAMPLES:
+        estimate = _estimate_at(flow, subsample(points, settings.MAX_CONVECTION_SAMPLES), cell)
+        if not (estimate and estimate.is_straight):
+            return estimate
+    # Along a straight tube the nodes repeat one equation, so it is taken round them, as it is round a few.
+    nodes = subsample(points, settings.MAX_SURROUNDED_NODES)
+    return _estimate_at(flow, (nodes[:, None] + np.vstack([cell.T, -cell.T]) / 3).reshape(-1, 3), cell)
+
+
+def _estimate_at(flow: Flow, places: Floats, cell: Floats) -> ConvectionEstimate | None:
+    beside_wall = False
     low, high = np.where(flow.periods[:, None], [-np.inf, np.inf], flow.data.grid.bounds.reshape(3, 2)).T
     low, high = low[:, None, None], high[:, None, None]
     for reach in settings.CONVECTION_STENCIL_RADII:
