@@ -53,9 +53,19 @@ class VortexTracker:
         self._before: Sequence[Detection] = ()
         self._time: float | None = None
 
-    def ids(self, vortices: Sequence[Detection], time: float | None, periods: Floats) -> Ints:
-        """Without a `time`, each vortex is taken to have travelled for as long as suits it best."""
+    def ids(
+        self,
+        vortices: Sequence[Detection],
+        time: float | None,
+        periods: Floats,
+        time_scale: float | None = 1.0,
+    ) -> Ints:
+        """`time_scale` turns a time into the unit that the velocities have.
+
+        Without it, or without a `time`, each vortex is taken to have travelled for as long as suits it best.
+        """
         span = None if time is None or self._time in (None, time) else time - float(self._time or 0)
+        span = span * time_scale if span and time_scale else None
         step = (time, *(f"{x:.3g}" for new in vortices for x in (*new.core.centre, new.core.radius)))
         pairs = _pairs(vortices, self._before, span, periods)
         ids = self._identities.of(step, len(vortices), pairs)

@@ -37,10 +37,17 @@ def data_sets(data: vtk.vtkDataObject) -> list[vtk.vtkDataSet]:
     return [block for block in leaves(data) if isinstance(block, vtk.vtkDataSet)]
 
 
+def attributes_in(data: vtk.vtkDataObject) -> list[vtk.vtkFieldData]:
+    """The point, cell, row and field data of `data` and of its blocks."""
+    kinds = (vtk.vtkDataObject.POINT, vtk.vtkDataObject.CELL, vtk.vtkDataObject.ROW, vtk.vtkDataObject.FIELD)
+    found = (holder.GetAttributesAsFieldData(kind) for holder in (data, *leaves(data)) for kind in kinds)
+    return list({id(attributes): attributes for attributes in found if attributes is not None}.values())
+
+
 def arrays_in(attributes: vtk.vtkFieldData) -> list[vtk.vtkAbstractArray]:
-    """The arrays of some point, cell or row data that have a name."""
+    """The arrays of some point, cell or row data that have a name. One that is not UTF-8 counts as none."""
     arrays = map(attributes.GetAbstractArray, range(attributes.GetNumberOfArrays()))
-    return [array for array in arrays if array.GetName()]
+    return [array for array in arrays if isinstance(name := array.GetName(), str) and name]
 
 
 def values_of(array: vtk.vtkAbstractArray) -> Array:

@@ -45,9 +45,15 @@ def _add_command(commands: Any, name: str, chain: Sequence[type[Filter]], descri
         description="\n\n".join(textwrap.fill(paragraph, 78) for paragraph in paragraphs),
         epilog=_examples(name, chain),
     )
-    parser.set_defaults(run=_run, chain=chain, input=None, save_solution=None, picture=None)
+    parser.set_defaults(run=_run, chain=chain, input=[], save_solution=None, picture=None)
     if chain[0].INPUT_TYPES:
-        parser.add_argument("input", type=Path, metavar="INPUT", help="A data file, or an OpenFOAM case.")
+        parser.add_argument(
+            "input",
+            type=Path,
+            nargs="+",
+            metavar="INPUT",
+            help="A data file or an OpenFOAM case; or several files, if the components lie apart.",
+        )
         parser.add_argument("--time", type=float, metavar="T", help="The time to read, if there are several.")
     for (cls, port), flag in _output_flags(chain).items():
         label, kind = cls.OUTPUTS[port]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,6 +21,14 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **keywords)
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """--components may lack its third name. With nargs="+" it would swallow an INPUT that follows."""
+        words = list(sys.argv[1:] if args is None else args)
+        for at in reversed([at for at, word in enumerate(words) if word == "--components"]):
+            if [word.startswith("-") for word in [*words, "-"][at + 1 : at + 4]] == [False, False, True]:
+                words.insert(at + 3, "")
+        return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> Any:
         self.exit(2, f"afi: error: {message}\nSee: {self.prog} --help\n")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import signal
 import sys
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 
 from .. import vtk_api as vtk
@@ -19,12 +19,13 @@ def print_warnings(texts: Iterable[str]) -> None:
         print(f"afi: warning: {text}", file=sys.stderr)
 
 
-def read_input(path: Path, time: float | None) -> tuple[vtk.vtkDataObject, list[str]]:
-    """The data in a file, and the reader's notes. A file that crashes its reader is refused."""
-    try_reading(path, time)
+def read_input(paths: Sequence[Path], time: float | None) -> tuple[vtk.vtkDataObject, list[str]]:
+    """The data in some files, and the reader's notes. A file that crashes its reader is refused."""
+    try_reading(paths, time)
     with collected_notes() as notes:
-        data = read(path, time)
-    notes = [f"{path.name or path}: {text}" for text in notes]
+        data = read(paths, time)
+    names = ", ".join(path.name or str(path) for path in paths)
+    notes = [f"{names}: {text}" for text in notes]
     print_warnings(notes)
     return data, notes
 

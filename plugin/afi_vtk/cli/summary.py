@@ -37,23 +37,33 @@ def describe(data: vtk.vtkDataObject) -> dict[str, Any]:
 
 
 def rows(data: vtk.vtkTable | vtk.vtkPolyData) -> list[Row]:
-    """The rows of a table; a row for each surface; or else one for each point."""
+    table = columns(data)
+    return [dict(zip(table, row)) for row in zip(*table.values())]
+
+
+def columns(data: vtk.vtkTable | vtk.vtkPolyData) -> dict[str, list[Any]]:
+    """Those of a table; with a row for each surface; or else with one for each point.
+
+    A name that is taken gets an underscore, so that no array replaces a coordinate or another array.
+    """
     if isinstance(data, vtk.vtkTable):
-        arrays = _arrays(data.GetRowData())
+        arrays = list(_arrays(data.GetRowData()).items())
     elif not data.GetNumberOfPoints():
-        arrays = {}
+        arrays = [("Point", np.zeros((0, 3)))]
     elif _has_surfaces(data):
-        arrays = _surface_arrays(data)
+        arrays = list(_surface_arrays(data).items())
     else:
-        arrays = {"Point": vtk.vtk_to_numpy(data.GetPoints().GetData()), **_arrays(data.GetPointData())}
-    columns = {}
-    for name, values in arrays.items():
-        if values.ndim == 1:
-            columns[name] = _plain(values)
-        else:
-            suffixes = "XYZ" if values.shape[1] == 3 else range(values.shape[1])
-            columns.update({f"{name}{suffix}": _plain(column) for suffix, column in zip(suffixes, values.T)})
-    return [dict(zip(columns, row)) for row in zip(*columns.values())]
+        points = vtk.vtk_to_numpy(data.GetPoints().GetData())
+        arrays = [("Point", points), *_line_arrays(data).items(), *_arrays(data.GetPointData()).items()]
+    table: dict[str, list[Any]] = {}
+    for name, values in arrays:
+        suffixes = [""] if values.ndim == 1 else "XYZ" if values.shape[1] == 3 else range(values.shape[1])
+        for suffix, column in zip(suffixes, np.atleast_2d(values.T)):
+            heading = f"{name}{suffix}"
+            while heading in table:
+                heading += "_"
+            table[heading] = _plain(column)
+    return table
 
 
 def as_text(name: str, found: dict[str, Any]) -> str:
@@ -96,6 +106,16 @@ def _surface_arrays(data: vtk.vtkPolyData) -> dict[str, Array]:
     starts = np.cumsum(np.r_[0, np.bincount(surface, corners)[:-1]]).astype(int)
     centres = (np.minimum.reduceat(points, starts) + np.maximum.reduceat(points, starts)) / 2
     return {**{name: values[first] for name, values in arrays.items()}, "Centre": centres}
+
+
+def _line_arrays(data: vtk.vtkPolyData) -> dict[str, Array]:
+    """The ids of each line, such as those of a core's vortex, at its points."""
+    if data.GetNumberOfLines() != data.GetNumberOfCells() or not data.GetNumberOfLines():
+        return {}
+    lines, owners = data.GetLines(), np.zeros(data.GetNumberOfPoints(), int)
+    sizes = np.diff(vtk.vtk_to_numpy(lines.GetOffsetsArray()))
+    owners[vtk.vtk_to_numpy(lines.GetConnectivityArray())] = np.repeat(np.arange(len(sizes)), sizes)
+    return {name: a[owners] for name, a in _arrays(data.GetCellData()).items() if name.endswith("Id")}
 
 
 def _arrays(attributes: vtk.vtkFieldData) -> dict[str, Array]:

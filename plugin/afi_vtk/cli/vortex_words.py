@@ -23,19 +23,43 @@ def vortex_words(rows: Sequence[Row]) -> list[str]:
     lines = [f"Found {len(rows) or 'no'} {'vortices' if len(rows) > 1 else 'vortex'}."]
     for row in rows[:_MOST_ROWS]:
         inside = f", inside vortex {row['ParentId']}" if row["ParentId"] >= 0 else ""
-        volume = "" if row["Volume"] is None else f", volume {row['Volume']:.3g}"
-        velocity = _vector(row, "Velocity")
-        speed = math.hypot(*velocity)
-        motion = f"travels at {_format_vector(velocity, speed)}" if speed else "is at rest"
+        motion = "is at rest"
+        if speed := math.hypot(*(velocity := _vector(row, "Velocity"))):
+            motion = f"travels at {_format_vector(velocity, speed)}" + " m/s" * (
+                row.get("SpeedUnit") == "m/s"
+            )
         lines += [
-            f"Vortex {row['FamilyId']} at {_format_vector(_vector(row, 'Centre'), row['Radius'])}{inside}: "
-            f"{_KINDS[Kind(row['Kind'])]}.",
-            f"  Radius {row['Radius']:.3g}, core length {row['Length']:.3g}{volume}, "
-            f"circulation {row['Circulation']:.3g}. It {motion}.",
+            f"Vortex {row['FamilyId']} at {_place(row)}{inside}: {_KINDS[Kind(row['Kind'])]}.",
+            f"  {_sizes(row)}. It {motion}.",
             f"  {_tangency(row)}",
         ]
+    if rows and "LengthUnit" in rows[0]:
+        lines.append(
+            "Units of places: {CentreUnits}. Of sizes: {LengthUnit}. Of speeds: {SpeedUnit}.".format(
+                **rows[0]
+            )
+        )
     more = len(rows) - _MOST_ROWS
     return lines + [f"There are {more} more. --save-table and --json list them all."] * (more > 0)
+
+
+def _sizes(row: Row) -> str:
+    """With their units, where those are plain."""
+    metres, seconds = row.get("LengthUnit") == "m", row.get("SpeedUnit") == "m/s"
+    sizes = [
+        ("Radius", row["Radius"], " m" * metres),
+        ("core length", row["Length"], " m" * metres),
+        ("volume", row["Volume"], " m³" * metres),
+        ("circulation", row["Circulation"], " m²/s" * (metres and seconds)),
+    ]
+    return ", ".join(f"{name} {size:.3g}{unit}" for name, size, unit in sizes if size is not None)
+
+
+def _place(row: Row) -> str:
+    centre = _vector(row, "Centre")
+    if row.get("CentreUnits", "m, m, m") == "m, m, m":
+        return _format_vector(centre, row["Radius"])
+    return "(" + ", ".join(f"{round(x, 5) + 0.0:.5g}" for x in centre) + ")"  # the radius has other units
 
 
 def _tangency(row: Row) -> str:

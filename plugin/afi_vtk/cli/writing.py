@@ -7,22 +7,25 @@ import csv
 import os
 import re
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Callable
+from xml.sax.saxutils import escape
 
 import numpy as np
 
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..datasets import leaves, values_of
-from .summary import rows
+from ..datasets import arrays_in, attributes_in, leaves, values_of
+from ..reading import files_of
+from .summary import columns
 
 Writer = Callable[[Path], object]
 
 _ROUGH = 0.05  # of a triangle's size: points that move so far tilt it by several degrees
+_CONTROL = re.compile(r"[\x00-\x1f\ufffe\uffff]")  # characters that end a row of CSV, or that XML forbids
 _EXTENSIONS = {
     "vtkImageData": [".vti"],
     "vtkPolyData": [".vtp", ".stl", ".csv"],
@@ -39,9 +42,9 @@ def extensions(kind: str) -> list[str]:
     return _EXTENSIONS.get(kind, [".vti", ".vtr", ".vts", ".vtu", ".vtp", ".csv"])
 
 
-def check_targets(targets: Sequence[tuple[Path, Sequence[str]]], source: Path | None) -> None:
+def check_targets(targets: Sequence[tuple[Path, Sequence[str]]], sources: Sequence[Path]) -> None:
     """Refuse a path that lacks one of its extensions, cannot be written, or would replace the input."""
-    inputs = _files_of(source) if source and source.is_file() else []
+    inputs = [file for source in sources for file in files_of(source)]
     for index, (path, allowed) in enumerate(targets):
         if path.exists() and any(path.samefile(file) for file in inputs):
             raise AfiError(f"{path} is the input, or part of it. Choose another name for the output.")
@@ -49,11 +52,18 @@ def check_targets(targets: Sequence[tuple[Path, Sequence[str]]], source: Path | 
             raise AfiError(f"{path} cannot hold this output. End its name in {' or '.join(allowed)}.")
         if path.exists() and not path.is_file():
             raise AfiError(f"{path} exists and is not a file. Choose another name.")
+        _require_writable(path)
         if path.resolve() in [other.resolve() for other, _ in targets[:index]]:
             raise AfiError(f"{path} is named for two outputs. Give each its own file.")
         folder = path.resolve().parent
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise AfiError(f"The folder {folder} is missing or read-only. Create it, or choose another.")
+
+
+def _require_writable(path: Path) -> None:
+    """Renaming a draft would replace a read-only file, and so would any writing by the superuser."""
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise AfiError(f"{path} is read-only. Choose another name, or make it writable.")
 
 
 def writer(data: vtk.vtkDataObject, path: Path) -> Writer:
@@ -100,6 +110,7 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
     with contextlib.ExitStack() as stack:
         drafts = {}
         for path, write in writers.items():
+            _require_writable(path)
             try:
                 folder = stack.enter_context(
                     tempfile.TemporaryDirectory(prefix=".afi-", dir=path.resolve().parent)
@@ -115,21 +126,17 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
             draft.replace(path.resolve())
 
 
-def _files_of(source: Path) -> list[Path]:
-    """`source` and, if it is an XML index such as .pvti or .vtm, the pieces that it names."""
-    files = [source]
-    for file in files:
-        if re.fullmatch(r"\.(pvd|pvt.|vtmb?|vtp[cd]|vthb)", file.suffix.lower()):
-            names = re.findall(r'\b(?:Source|file)="([^"]+)"', file.read_text("utf-8", "replace"))
-            pieces = {(file.parent / name).resolve() for name in names} - set(files)
-            files += [piece for piece in pieces if piece.is_file()]
-    return files
-
-
 def _write_csv(data: vtk.vtkTable | vtk.vtkPolyData, path: Path) -> None:
-    table = rows(data)
+    table = columns(data)
     with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([table[0], *(row.values() for row in table)] if table else [])
+        csv.writer(file).writerows(map(_as_text, row) for row in [table, *zip(*table.values())])
+
+
+def _as_text(cell: object) -> object:
+    """An apostrophe goes where a spreadsheet would see a formula. Some begin a cell at each semicolon."""
+    if not isinstance(cell, str):
+        return cell
+    return re.sub(r"""(^|;)(?=[ "]*[-+=@])""", r"\1'", _CONTROL.sub(" ", cell))
 
 
 def _write_stl(data: vtk.vtkPolyData, path: Path) -> None:
@@ -153,7 +160,26 @@ def _write_xml(data: vtk.vtkDataObject, path: Path) -> None:
         merger.Update()
         data = merger.GetOutput()
     xml = vtk.vtkXMLDataObjectWriter.NewWriter(data.GetDataObjectType())
-    _write_with(xml, data, path)
+    with _names_escaped(data):
+        _write_with(xml, data, path)
+
+
+@contextlib.contextmanager
+def _names_escaped(data: vtk.vtkDataObject) -> Iterator[None]:
+    """VTK's writers put the names of arrays into the XML as they are, so one such as <uu> would spoil it."""
+    names = {id(a): (a, a.GetName()) for attributes in attributes_in(data) for a in arrays_in(attributes)}
+    changed = [(a, name) for a, name in names.values() if _for_xml(name) != name]
+    try:
+        for array, name in changed:
+            array.SetName(_for_xml(name))
+        yield
+    finally:
+        for array, name in changed:
+            array.SetName(name)
+
+
+def _for_xml(name: str) -> str:
+    return escape(_CONTROL.sub(" ", name), {'"': "&quot;"})
 
 
 def _write_with(algorithm: vtk.vtkXMLWriter | vtk.vtkSTLWriter, data: vtk.vtkDataObject, path: Path) -> None:

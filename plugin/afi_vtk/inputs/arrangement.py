@@ -58,9 +58,13 @@ def arrange_components(given: Given, settings: Settings) -> Given:
     return given if order == (1, 2, 3) else given.convert_vectors(lambda _, values: how.ordered(values))
 
 
+def is_arranged_by_user(settings: Settings) -> bool:
+    return any(settings[item] != item.default for item in _SETTINGS)
+
+
 def misfit_notes(given: Given, settings: Settings, ranks: Ranks) -> list[str]:
     """A warning if the user has said nothing of the vectors, and they look to be arranged otherwise."""
-    if any(settings[item] != item.default for item in _SETTINGS):
+    if is_arranged_by_user(settings):
         return []
     own = np.reshape([block.GetBounds() for block in given.blocks], (-1, 3, 2))
     boxes = np.concatenate([message["boxes"] for message in ranks.gather_all({"boxes": own})])

@@ -1,12 +1,12 @@
 """Ocean and atmosphere data, whose coordinates are degrees or kilometres across, and metres or pressure up.
 
-Streamlines and first integrals do not depend on the coordinates. So the data keep theirs, and each vector
-becomes the rate at which those change.
+This module finds out what their components mean. Streamlines and first integrals do not depend on the
+coordinates, so `in_own_coordinates` keeps those, and makes each vector the rate at which they change. For
+sizes in metres see `charting.py`.
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -22,57 +22,53 @@ from .. import vtk_api as vtk
 from ..datasets import STRUCTURED, node_counts
 from ..pipeline import ALONE, Ranks, gather_blocks
 from ..pipeline import shared_parameters as p
+from ..reading import has_dimension
 from .blocks import sample_places
 from .names import is_of_the_earth
 from .neighbours import differences_of
-from .record import texts_in
+from .projections import EARTH_RADIUS
 from .sphere import REMEDY, Sphere, is_shell, unroll, unrolled_bounds
+from .units import Units
 from .values import Given
 
 T = TypeVar("T")
-_DEGREE = 111_195.0  # metres, on a sphere of 6,371 km
+_DEGREE = float(np.radians(EARTH_RADIUS))
 _CLEARLY = 0.8  # of the divergence of the likelier reading: with less, another is taken
-_LENGTHS = {r"km|kilomet(?:er|re)s?": 1e3, r"m|met(?:er|re)s?": 1.0, r"cm|centimet(?:er|re)s?": 1e-2}
-_PRESSURES = {r"pa|pascals?": 1.0, r"hpa|hectopascals?|mb|mbar|millibars?": 1e2, "kpa": 1e3}
+_UNBALANCED = 0.5  # divergence over its horizontal terms. Those of large winds and currents nearly cancel
+_FAR_LESS = 0.6  # of the divergence of the components as they are: with less, they seem to be exchanged
 
 
 @dataclass(frozen=True)
 class Clues:
-    """The CF `units` of the coordinates, "" where unknown, and whether the data are surely of the Earth.
+    """The `units`, and whether the data are surely of the Earth.
 
-    `unsure` data may be: they have two components, or come from a NetCDF reader that drops those units.
-    `settled` vectors are from a reader that has seen their attributes: they point along x, y and z.
+    `unsure` data may be: they have two components, or come from a NetCDF reader that drops the coordinates'
+    units. `settled` vectors are from a reader that has seen their attributes: they point along x, y and z.
     """
 
-    units: tuple[str, ...]
+    units: Units
     sure: bool
     unsure: bool
     has_vertical: bool
     settled: bool = False
 
     @classmethod
-    def of(cls, data: vtk.vtkDataObject, names: Sequence[str], basis: str, ranks: Ranks) -> Clues:
-        own = [texts_in(data, "CoordinateUnits"), *(texts_in(data, f"{name}_units") for name in names)]
-        messages = ranks.gather_all({str(n): np.array(texts, str) for n, texts in enumerate(own)})
-        units, *speeds = (max((m[str(n)].tolist() for m in messages), key=len) for n in range(len(own)))
-        units = tuple(text.strip().lower() for text in units) if len(units) == 3 else ("", "", "")
-        flat = len(names) == 2
-        sure = is_of_the_earth(names[0]) or (any(speeds) and (flat or speeds[0] != speeds[-1]))
+    def of(cls, units: Units, basis: str) -> Clues:
+        names, flat = units.names, len(units.names) == 2
         if basis not in (p.BY_DATA, p.EAST_NORTH, p.ALONG_GRID):
-            return cls(("", "", ""), False, False, not flat)
-        return cls(
-            units, sure or basis != p.BY_DATA, flat or any(speeds), not flat, len(names) == 1 and any(units)
-        )
+            return cls(replace(units, coordinates=("", "", "")), False, False, not flat)
+        speeds = ("",) if units.declared else units.components
+        sure = is_of_the_earth(names[0]) or (any(speeds) and (flat or speeds[0] != speeds[-1]))
+        # Where there is no library for units, the divergence tells how km across go with m up.
+        sure |= units.coordinates[2] == "m" and has_dimension(units.coordinates[0]) and not units.metres[0]
+        settled = len(names) == 1 and any(units.coordinates)
+        return cls(units, sure or basis != p.BY_DATA, flat or any(speeds), not flat, settled)
 
     @property
     def matter(self) -> bool:
-        scales = {_scale(text, _LENGTHS) for text in self.units}
-        mixed = bool(_scale(self.units[0], _LENGTHS)) and (len(scales - {0.0}) > 1 or bool(self.pascals))
-        return self.sure or self.unsure or mixed or self.units[0].startswith("degree")
-
-    @property
-    def pascals(self) -> float:
-        return _scale(self.units[2], _PRESSURES)
+        metres = self.units.metres
+        mixed = bool(metres[0]) and (len(set(metres) - {0.0}) > 1 or bool(self.units.pascals))
+        return self.sure or self.unsure or mixed or self.units.in_degrees
 
 
 @dataclass(frozen=True)
@@ -81,23 +77,32 @@ class Reading:
 
     degrees: bool
     along_grid: bool = False
-    across: float = 1.0
+    across: tuple[float, float] = (1.0, 1.0)
     upward: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class OnEarth:
-    """`given` is whole on every rank. It is `metric` if its coordinates are lengths in one unit after all."""
+    """`given` is whole on every rank, and has the components that the `reading` explains.
+
+    It is `metric` if its coordinates are lengths in one unit after all.
+    """
 
     given: Given
+    reading: Reading
     metric: bool
     sphere: Sphere | None
     bounds: Numbers | None
-    goes_round: bool
+
+    def in_own_coordinates(self) -> Given:
+        """The data with vectors in the units of their coordinates."""
+        return (
+            self.given if self.reading == Reading(False) else _as_rates(self.given, self.reading, self.sphere)
+        )
 
 
 def on_earth(given: Given, clues: Clues, basis: str, bounds: Numbers | None, ranks: Ranks) -> OnEarth:
-    """The data with vectors in the units of their coordinates."""
+    """The likeliest reading of the data. Layers on a sphere are unrolled."""
     given, sphere = Given(gather_blocks(given.blocks, ranks), given.selection), None
     if all(map(is_shell, given.blocks)):
         shell = given.blocks[0]
@@ -106,11 +111,10 @@ def on_earth(given: Given, clues: Clues, basis: str, bounds: Numbers | None, ran
         flat, sphere = unroll(shell)
         given = Given([flat], given.selection)
         bounds = None if bounds is None else unrolled_bounds(bounds, shell, flat)
-    convert = partial(_rates, on_cells=given.selection.on_cells, sphere=sphere)
 
     @cache
     def divergence(reading: Reading) -> float:
-        return _divergence(given.convert_vectors(partial(convert, reading)), reading.degrees)
+        return _divergence(_as_rates(given, reading, sphere), reading.degrees)
 
     def best_of(ways: list[Reading]) -> Reading:
         # On a curved grid, neither direction of the components is much likelier than the other.
@@ -120,16 +124,28 @@ def on_earth(given: Given, clues: Clues, basis: str, bounds: Numbers | None, ran
 
     options = _readings(given, clues, basis, sphere)
     reading = _likeliest([best_of(ways) for ways in options], divergence)
-    metric = not reading.degrees and (not clues.has_vertical or reading.across == abs(reading.upward))
-    metric &= len({_scale(text, _LENGTHS) for text in clues.units}) == 1
-    if reading != Reading(False):
-        given = given.convert_vectors(partial(convert, reading))
-    given = given.with_notes(*_notes(reading, clues, sum(map(len, options)) > 1 and basis == p.BY_DATA))
-    return OnEarth(given, metric, sphere, bounds, reading.degrees and _goes_round(given))
+    metric = not reading.degrees and (not clues.has_vertical or 1 / reading.across[0] == abs(reading.upward))
+    metric &= len(set(clues.units.metres)) == 1 and not clues.units.pascals
+    notes = _notes(reading, clues, sum(map(len, options)) > 1 and basis == p.BY_DATA)
+    return OnEarth(given.with_notes(*notes), reading, metric, sphere, bounds)
 
 
-def _scale(text: str, units: dict[str, float]) -> float:
-    return next((scale for pattern, scale in units.items() if re.fullmatch(pattern, text)), 0.0)
+def exchange_notes(earth: OnEarth) -> list[str]:
+    """A warning if x and y seem to be exchanged. Winds and currents have little horizontal divergence."""
+    level = replace(earth.reading, upward=0.0)
+    exchanged = earth.given.convert_vectors(lambda _, vectors: vectors[:, [1, 0, 2]])
+    own, other = (
+        _divergence(_as_rates(g, level, earth.sphere), level.degrees) for g in (earth.given, exchanged)
+    )
+    text = (
+        "x and y seem to be exchanged: the flow has far less divergence with its first two components the "
+        "other way round. If so, set ComponentOrder to 2 1 3."
+    )
+    return [text] * (own > _UNBALANCED and other < _FAR_LESS * own)
+
+
+def _as_rates(given: Given, reading: Reading, sphere: Sphere | None) -> Given:
+    return given.convert_vectors(partial(_rates, reading, on_cells=given.selection.on_cells, sphere=sphere))
 
 
 def _likeliest(options: Sequence[T], score: Callable[[T], float], margin: float = _CLEARLY) -> T:
@@ -145,28 +161,31 @@ def _readings(given: Given, clues: Clues, basis: str, sphere: Sphere | None) -> 
     boxes = np.array([block.GetBounds() for block in given.blocks])
     # Cells that are centred on a pole reach beyond it.
     fits = abs(boxes[:, :2]).max() <= 720 and abs(boxes[:, 2:4]).max() <= 93
-    length = _scale(clues.units[0], _LENGTHS)
-    if sphere or clues.units[0].startswith("degree") or basis == p.EAST_NORTH:
+    x, y, _ = clues.units.metres
+    if sphere or clues.units.in_degrees or basis == p.EAST_NORTH:
         if not fits:
             raise AfiError("x and y are not longitude and latitude in degrees. Set VectorBasis to Cartesian.")
         kinds = [True]
     else:
-        kinds = [False] if length or not fits else [clues.sure, not clues.sure]
+        kinds = (
+            [False] if has_dimension(clues.units.coordinates[0]) or not fits else [clues.sure, not clues.sure]
+        )
     curved = all(isinstance(block, vtk.vtkStructuredGrid) for block in given.blocks)
     ways = {p.EAST_NORTH: [False], p.ALONG_GRID: [curved]}.get(
         basis, [False, True][: 1 + (curved and not clues.settled)]
     )
-    return [[Reading(kind, way, _DEGREE if kind else length or 1.0) for way in ways] for kind in kinds]
+    across = {True: (_DEGREE, _DEGREE), False: (x, y) if x else (1.0, 1.0)}
+    return [[Reading(kind, way, across[kind]) for way in ways] for kind in kinds]
 
 
 def _upward_options(reading: Reading, clues: Clues) -> list[Reading]:
     """Files seldom say whether z points as the third component does, and some readers drop its unit."""
-    known = clues.pascals or _scale(clues.units[2], _LENGTHS)
+    known = clues.units.pascals or clues.units.metres[2]
     if not clues.has_vertical:
         factors = [1.0]
     elif known:
         factors = [1 / known, -1 / known][: 2 - clues.settled]
-    elif reading.degrees or clues.sure or reading.across != 1:
+    elif reading.degrees or clues.sure or reading.across[0] != 1:
         factors = [0.0, *(sign * size for size in (1.0, 1e-2, 1e-3, 1e3) for sign in (1, -1))]
     else:
         factors = [1.0]
@@ -180,16 +199,22 @@ def _rates(
     places, rates = sample_places(block, on_cells), vectors * np.array([1, 1, reading.upward])
     parallel = np.cos(np.radians(places[:, 1])) if reading.degrees else np.ones(len(places))
     if reading.along_grid:
-        rates[:, :2] = np.einsum(
-            "ni,nij->nj", rates[:, :2], _grid_lines(block, places, parallel, on_cells, reading)
-        )
+        lines = grid_lines(block, places, on_cells, reading.degrees)
+        rates[:, :2] = np.einsum("ni,nij->nj", rates[:, :2], lines)
     elif sphere and isinstance(block, vtk.vtkStructuredGrid):
         rates[:, :2] = np.einsum("ni,nij->nj", rates[:, :2], sphere.east_and_north(places))
     rates[:, :2] /= reading.across
-    rates[:, 0] /= np.where(parallel > 1e-6, parallel, np.nan)  # a pole has no longitude
-    if reading.degrees and isinstance(block, vtk.vtkStructuredGrid):
-        rates[_at_date_line(block, places, on_cells)] = np.nan
-    return rates
+    rates[:, 0] /= parallel
+    return without_poles_and_jumps(block, rates, on_cells) if reading.degrees else rates
+
+
+def without_poles_and_jumps(block: vtk.vtkDataSet, vectors: Floats, on_cells: bool) -> Floats:
+    """NaN where longitude fails as a coordinate: at a pole, and where its numbers start again."""
+    places = sample_places(block, on_cells)
+    vectors[np.cos(np.radians(places[:, 1])) <= 1e-6] = np.nan
+    if isinstance(block, vtk.vtkStructuredGrid):
+        vectors[_at_date_line(block, places, on_cells)] = np.nan
+    return vectors
 
 
 def _layers(block: vtk.vtkDataSet, values: Floats, on_cells: bool) -> Floats:
@@ -197,14 +222,12 @@ def _layers(block: vtk.vtkDataSet, values: Floats, on_cells: bool) -> Floats:
     return values.reshape(*(node_counts(block) - on_cells)[::-1], *values.shape[1:])
 
 
-def _grid_lines(
-    block: vtk.vtkDataSet, places: Floats, parallel: Floats, on_cells: bool, reading: Reading
-) -> Floats:
-    """The directions (n, 2, 2) of a grid's first two indices, as rows of east and north."""
-    lines = []
+def grid_lines(block: vtk.vtkDataSet, places: Floats, on_cells: bool, degrees: bool) -> Floats:
+    """The directions (n, 2, 2) of a grid's first two indices, as rows of east and north, or of x and y."""
+    lines, parallel = [], np.cos(np.radians(places[:, 1])) if degrees else 1.0
     for axis in (2, 1):
         x, y = (_layers(block, column, on_cells) for column in places.T[:2])
-        x = np.degrees(np.unwrap(np.radians(x), axis=axis)) if reading.degrees else x
+        x = np.degrees(np.unwrap(np.radians(x), axis=axis)) if degrees else x
         east, north = (np.gradient(values, axis=axis).ravel() for values in (x, y))
         lines.append(unit(np.column_stack([east * parallel, north])))
     return np.stack(lines, axis=1)
@@ -230,7 +253,7 @@ def _divergence(given: Given, degrees: bool) -> float:
     return float(abs(terms.sum(axis=1)).sum() / sizes.sum()) if sizes.any() else 1.0
 
 
-def _goes_round(given: Given) -> bool:
+def goes_round(given: Given) -> bool:
     """Whether the longitudes of a rectilinear grid go right round."""
     if any(isinstance(block, vtk.vtkPointSet) for block in given.blocks):
         return False
@@ -249,7 +272,9 @@ def _notes(reading: Reading, clues: Clues, guessed: bool) -> list[str]:
             "The unit of z is not known, and none makes the vertical velocity fit. It is taken as zero. "
             "If x, y and z are lengths in one unit, set VectorBasis to Cartesian."
         )
-    elif clues.has_vertical and (reading.upward < 0 or not (clues.units[2] or reading == Reading(False))):
+    elif clues.has_vertical and (
+        reading.upward < 0 or not (clues.units.coordinates[2] or reading == Reading(False))
+    ):
         notes.append(
             f"The vertical velocity is multiplied by {reading.upward:g}, which fits the divergence best."
         )

@@ -5,8 +5,14 @@ from __future__ import annotations
 import re
 
 _UNIT = r"\s+(?:[mcµuk]?m|px|pix(?:els?)?)"  # as in "X mm", and in "U m/s" once the stroke has gone
-_VELOCITY = r".*veloc.*|vel|[uv]|u_?(?:mean|avg)"
+_VELOCITY = r".*veloc.*|vel|sv|[uv]x?|u_?(?:mean|avg)"
 _MOMENTUM = r"momentum|mom|rho[-_ *]?(?:u|v|vel(?:ocity)?)?"
+# Magnetic and electric fields, currents in a plasma, and what is derived from a velocity.
+_OTHER_FIELD = (
+    r"([bhej]|bb|b[0-9]|b[cf]c?|mag)[ _]?(field|vec|vector|tot|total|mean)?[ _:]?(x?[0-3]|[xyzr]|theta|phi)?"
+    r"|.*(magnet|electr|b_?field|current[ _]?density|vort|curl|laplac|barrier).*|omega[ _]?[xyz]?"
+)
+_MAGNETIC_WORD = r"b(cc|fc)?(x?[0-3]|[xyz])?"
 # The first of two horizontal components, the second, and what a vertical one may be called.
 _HORIZONTAL = (
     ("u", "v", "w"),
@@ -30,6 +36,14 @@ def bare_name(name: str) -> str:
 def is_velocity(stem: str) -> bool:
     """Whether a bare name, or what three of them share, is that of some velocity."""
     return bool(re.fullmatch(_VELOCITY, stem))
+
+
+def is_other_field(name: str) -> bool:
+    """Whether the name of an array, or of a first component, says that it is no velocity."""
+    words = re.split(r"[-_ .:]+", bare_name(name))
+    magnetic = any(re.fullmatch(_MAGNETIC_WORD, word) for word in words)
+    flowing = any(re.fullmatch(r"[uv][xyz]?[0-3]?|vel.*|wind|flow|speed", word) for word in words)
+    return bool(re.fullmatch(_OTHER_FIELD, bare_name(name))) or (magnetic and not flowing)
 
 
 def is_momentum(stem: str) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,21 +11,27 @@ from afi_core.runtime import Numbers
 
 from .. import vtk_api as vtk
 from ..datasets import leaves
+from ..outputs import multiblock
 from ..pipeline import ALONE, Ranks, Settings, gather_whole
 from ..pipeline import shared_parameters as p
-from .arrangement import arrange_components, misfit_notes, with_axes_in_order
+from .arrangement import arrange_components, is_arranged_by_user, misfit_notes, with_axes_in_order
 from .blocks import as_data_set, has_volume
-from .earth import Clues, on_earth
+from .chart import Chart
+from .charting import Charted, earth_in_metres, is_in_metres_by_scaling, scaled_to_metres
+from .earth import Clues, exchange_notes, goes_round, on_earth
+from .projections import Mercator, Stereographic
 from .selection import Selection, select_arrays
 from .sphere import Sphere
+from .units import Units, in_one_unit
 from .values import Given, plain_vectors
+from .wraps import wrap_notes
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """`chosen` names the user's own arrays. `holders` are the ranks that `given` is spread over.
 
-    With a `sphere`, the blocks and `bounds` are unrolled from it.
+    The blocks and `bounds` lie on the `chart`, which is `in_metres` only if that was asked and is possible.
     """
 
     given: Given
@@ -33,11 +39,50 @@ class Prepared:
     holders: Ranks
     periodic: Numbers
     bounds: Numbers | None
-    sphere: Sphere | None = None
+    units: Units
+    chart: Chart = field(default_factory=Chart)
+    in_metres: bool = False
+
+    @property
+    def unit_names(self) -> dict[str, str]:
+        """Of the sizes and speeds on a chart in metres, and of the input's places; else nothing."""
+        units = self.units
+        if not self.in_metres:
+            return {}
+        across = units.coordinates[:2] if units.coordinates[0] else ("degrees_east", "degrees_north")
+        places = ("unknown",) * 3 if self.chart.sphere else (*across, units.coordinates[2] or "unknown")
+        return {
+            "LengthUnit": "m" if units.metres[2] or units.pascals else "m, but z as given",
+            "SpeedUnit": "m/s" if units.speed else units.components[0] or "unknown",
+            "CentreUnits": ", ".join(places),
+        }
+
+    @property
+    def time_scale(self) -> float | None:
+        """What turns the input's times into those of its vectors; None if that is not known."""
+        if not self.units.time or self.units.seconds == 1:
+            return 1.0
+        return self.units.seconds if self.in_metres else None
+
+    @property
+    def blocks_to_sample(self) -> vtk.vtkDataObject | None:
+        """The input on the chart, if in longitude and latitude some cells may lie right across the map."""
+        curved = isinstance(self.chart.projection, Stereographic)
+        return multiblock(self.given.with_input_arrays()) if curved else None
+
+    @property
+    def sphere(self) -> Sphere | None:
+        return self.chart.sphere
+
+    def on_chart(self, charted: Charted) -> Prepared:
+        return replace(self, given=charted.given, bounds=charted.bounds, chart=charted.chart, in_metres=True)
 
 
-def prepare(data: vtk.vtkDataObject, settings: Settings, ranks: Ranks) -> Prepared:
-    """Collective. Data that need no change are not copied."""
+def prepare(data: vtk.vtkDataObject, settings: Settings, ranks: Ranks, in_metres: bool = False) -> Prepared:
+    """Collective. Data that need no change are not copied.
+
+    With `in_metres`, data whose coordinates have known units are moved to a chart in metres and seconds.
+    """
     bounds = None if settings[p.USE_INPUT_BOUNDS] else settings[p.BOUNDS]
     derived, periodic = settings[p.FIELD] != p.INPUT_VECTORS, settings[p.PERIODIC]
     # An array can be transposed only where it is whole.
@@ -48,24 +93,44 @@ def prepare(data: vtk.vtkDataObject, settings: Settings, ranks: Ranks) -> Prepar
         blocks, ranks, settings[p.VECTORS], settings[p.COMPONENTS], settings[p.MASK], is_mesh and derived
     )
     given = Given(with_axes_in_order(blocks, settings[p.AXIS_ORDER]), chosen)
+    units = Units.of(data, chosen.names, ranks)
+    ready = Prepared(given, chosen, ranks, periodic, bounds, units)
     if chosen.is_analysed:
-        return Prepared(
-            arrange_components(given, settings), chosen, ranks, periodic, bounds, Sphere.stored_in(data)
-        )
-    given = arrange_components(plain_vectors(given, ranks), settings)
-    clues = Clues.of(data, chosen.names, settings[p.VECTOR_BASIS], ranks)
+        chart = Chart(sphere=Sphere.stored_in(data))
+        return replace(ready, given=arrange_components(given, settings), chart=chart)
+    given = plain_vectors(given, ranks)
+    given = in_one_unit(given.with_notes(*wrap_notes(given, chosen.names, ranks)), units)
+    clues = Clues.of(units, settings[p.VECTOR_BASIS])
+    given = arrange_components(given, settings).with_notes(*clues.units.coordinate_notes())
+    ready = replace(ready, given=given, units=clues.units)
     if clues.matter:
-        earth = on_earth(given, clues, settings[p.VECTOR_BASIS], bounds, ranks)
-        given, ranks = earth.given, ALONE
-        if not earth.metric:
-            if derived:
-                raise AfiError(
-                    f"The {settings[p.FIELD]} field needs x, y and z in one unit of length, and these are "
-                    "not. Set Field to Input Vectors, or if they are, set VectorBasis to Cartesian."
-                )
-            periodic = (periodic[0] or earth.goes_round, *periodic[1:])
-            return Prepared(given, chosen, ranks, periodic, earth.bounds, earth.sphere)
-    return Prepared(given.with_notes(*misfit_notes(given, settings, ranks)), chosen, ranks, periodic, bounds)
+        return _on_earth(ready, clues, settings, in_metres)
+    ready = replace(ready, given=given.with_notes(*misfit_notes(given, settings, ranks)))
+    if in_metres and is_in_metres_by_scaling(clues.units):
+        return ready.on_chart(scaled_to_metres(ready.given, clues.units, bounds, ranks))
+    return ready
+
+
+def _on_earth(ready: Prepared, clues: Clues, settings: Settings, in_metres: bool) -> Prepared:
+    """Ocean and atmosphere data, or what may be such, gathered on every rank."""
+    earth = on_earth(ready.given, clues, settings[p.VECTOR_BASIS], ready.bounds, ready.holders)
+    if not earth.metric and settings[p.FIELD] != p.INPUT_VECTORS:
+        raise AfiError(
+            f"The {settings[p.FIELD]} field needs x, y and z in one unit of length, and these are "
+            "not. Set Field to Input Vectors, or if they are, set VectorBasis to Cartesian."
+        )
+    notes = misfit_notes(earth.in_own_coordinates(), settings, ALONE) if earth.metric else []
+    if not (earth.metric or is_arranged_by_user(settings) or clues.settled):
+        notes = exchange_notes(earth)
+    earth = replace(earth, given=earth.given.with_notes(*notes))
+    ready = replace(ready, holders=ALONE, bounds=earth.bounds, chart=Chart(sphere=earth.sphere))
+    closes = earth.reading.degrees and goes_round(earth.given)
+    if in_metres and (earth.reading.degrees or clues.units.metres[0]):
+        ready = ready.on_chart(earth_in_metres(earth, clues.units))
+        closes &= isinstance(ready.chart.projection, Mercator)
+    else:
+        ready = replace(ready, given=earth.in_own_coordinates())
+    return replace(ready, periodic=(ready.periodic[0] or closes, *ready.periodic[1:]))
 
 
 def _blocks(data: vtk.vtkDataObject, ranks: Ranks) -> tuple[list[vtk.vtkDataSet], bool]:

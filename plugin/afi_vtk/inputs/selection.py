@@ -15,6 +15,7 @@ from afi_core.runtime import Array, Flags
 from .. import vtk_api as vtk
 from ..datasets import arrays_in, values_of
 from ..pipeline import Ranks
+from ..reading import is_sea_mask, looks_like_mask, triples_among
 from .blocks import recentre
 from .names import (
     bare_name,
@@ -27,7 +28,7 @@ from .names import (
 )
 
 _VALID, _GHOSTS = "vtkValidPointMask", "vtkGhostType"
-_PLAINLY_VELOCITY = ("velocity", "u", "v", "vel", "umean")
+_PLAINLY_VELOCITY = ("velocity", "u", "v", "vel", "umean", "vx", "sv")
 _USUAL = (*_PLAINLY_VELOCITY, "momentum", "b")
 _ANALYSED, _DERIVED = "AnalysedField", "BarrierField"  # the arrays of our own filters
 _NOT_FLOWS = r"normals?|points|coord(inate)?s?|rgb|colou?rs?|displ(acement)?|c"
@@ -49,8 +50,8 @@ class _Entry:
 class Selection:
     """One vector array or two or three scalars, of points or of cells, and the masks that go with them.
 
-    `flags` are arrays that are positive on good vectors. `masks` names all that leave something out.
-    The vectors are to be divided by `density`, if that names an array.
+    `flags` are arrays that are positive on good vectors, and `shares` are the sea's part of each cell.
+    `masks` names all that leave something out. The vectors are to be divided by `density`, if there is one.
     """
 
     names: tuple[str, ...]
@@ -62,6 +63,7 @@ class Selection:
     flags: tuple[str, ...] = ()
     masks: tuple[str, ...] = ()
     density: str = ""
+    shares: tuple[str, ...] = ()
 
     @property
     def is_analysed(self) -> bool:
@@ -91,10 +93,11 @@ class Selection:
     def flagged_samples(self, block: vtk.vtkDataSet, on_cells: bool) -> Flags:
         """Which points or cells a mask or a ghost flag of their own leaves out."""
         out = np.zeros(block.GetNumberOfCells() if on_cells else block.GetNumberOfPoints(), bool)
-        for name in filter(None, (_VALID, self.mask)):
+        for name in filter(None, (_VALID, self.mask, *self.shares)):
             mask = _find(block, name, on_cells)
             if mask is not None:
-                out |= ~(mask >= 0.5 if name == self.mask and self.mask_is_fraction else abs(mask * 1.0) > 0)
+                fraction = name in self.shares or (name == self.mask and self.mask_is_fraction)
+                out |= ~(mask >= 0.5 if fraction else abs(mask * 1.0) > 0)
         for name in self.flags:
             if (flag := _find(block, name, on_cells)) is not None:
                 out |= ~(flag > 0)
@@ -150,7 +153,7 @@ def select_arrays(
     scalars = list(dict.fromkeys(e.name for e in entries if e.components == 1 and e.numeric))
     # A flag that is zero throughout was never set.
     flags = [name for name in scalars if is_validity_flag(name) and _range(blocks, ranks, name)[:2] != (0, 0)]
-    fraction = False
+    fraction, shares = False, []
     if mask:
         _find_entry(entries, mask, 1, "Mask")
         low, high, whole = _range(blocks, ranks, mask)
@@ -160,16 +163,21 @@ def select_arrays(
             flags.append(mask)
             notes.append(f"The Mask {mask!r} has negative values. They are taken to flag bad vectors.")
     else:
-        unused = [name for name in scalars if bare_name(name) == "mask"]
-        unused = [name for name in unused if _would_mask(blocks, ranks, name, chosen[0])]
-        notes += [
-            f"The array {name!r} is not used. If it marks the fluid, choose it as Mask."
-            for name in unused[:1]
+        shares = [name for name in scalars if is_sea_mask(name) and _range(blocks, ranks, name)[1] >= 0.5]
+        unused = [
+            name for name in scalars if looks_like_mask(bare_name(name)) and name != _VALID and not shares
         ]
+        if unused := [name for name in unused if _would_mask(blocks, ranks, name, chosen[0])]:
+            others = f" Nor are: {', '.join(unused[1:])}." * (len(unused) > 1)
+            notes.append(
+                f"The array {unused[0]!r} is not used. If it marks the fluid, choose it as Mask.{others}"
+            )
     precision = float(np.finfo(np.float32).eps) if any(entry.single for entry in chosen) else 1e-14
-    masks = tuple(dict.fromkeys(name for name in (mask, *flags, _VALID) if name in scalars))
+    masks = tuple(dict.fromkeys(name for name in (mask, *shares, *flags, _VALID) if name in scalars))
     names, on_cells = tuple(entry.name for entry in chosen), chosen[0].on_cells
-    return Selection(names, on_cells, precision, mask, fraction, tuple(notes), tuple(flags), masks, density)
+    return Selection(
+        names, on_cells, precision, mask, fraction, tuple(notes), tuple(flags), masks, density, tuple(shares)
+    )
 
 
 def _second_thoughts(entries: Sequence[_Entry], chosen: list[_Entry], named: bool) -> tuple[str, list[str]]:
@@ -259,7 +267,7 @@ def _obvious(entries: Sequence[_Entry]) -> list[_Entry]:
     active = next((entry for entry in entries if entry.active and entry.components == 3), None)
     if active:
         return [_find_entry(entries, active.name, 3, "Vectors")]
-    candidates = _candidates(entries) or dict(_horizontal(entries))
+    candidates = _candidates(entries) or dict(_horizontal(entries)) or _candidates(entries, any_stem=True)
     for name in _USUAL:
         if name in candidates:
             return candidates[name]
@@ -277,13 +285,13 @@ def _obvious(entries: Sequence[_Entry]) -> list[_Entry]:
     )
 
 
-def _candidates(entries: Sequence[_Entry]) -> dict[str, list[_Entry]]:
+def _candidates(entries: Sequence[_Entry], any_stem: bool = False) -> dict[str, list[_Entry]]:
     """The vectors and the triples of scalars that may be a flow, by their bare names."""
     candidates: dict[str, list[_Entry]] = {}
     for entry in entries:
         if entry.components == 3:
             candidates.setdefault(bare_name(entry.name), [entry])
-    for stem, triple in _triples(entries):
+    for stem, triple in _triples(entries, any_stem):
         candidates.setdefault(stem, triple)
     return {stem: found for stem, found in candidates.items() if not re.fullmatch(_NOT_FLOWS, stem)}
 
@@ -302,27 +310,29 @@ def _horizontal(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]
                 yield name, [entry, scalars[second, on_cells], *upward[:1]]
 
 
-def _triples(entries: Sequence[_Entry]) -> Iterable[tuple[str, list[_Entry]]]:
-    """Scalars whose names differ in one letter, as in u, v, w or U:0, U:1, U:2, with what they share."""
-    scalars = {(bare_name(e.name), e.on_cells): e for e in entries if e.components == 1}
-    for letters in ("uvw", "xyz", "012", "123"):
-        for name, on_cells in scalars:
-            for at in (index for index, letter in enumerate(name) if letter == letters[0]):
-                keys = [(name[:at] + letter + name[at + 1 :], on_cells) for letter in letters]
-                stem = (name[:at] + name[at + 1 :]).strip("-_:. ")
-                # A bare x, y, z is a place, and c1, c2, c3 are as likely three species.
-                plausible = letters == "uvw" or (stem in _USUAL if letters == "123" else bool(stem))
-                if plausible and all(key in scalars for key in keys):
-                    yield stem or "u", [scalars[key] for key in keys]
+def _triples(entries: Sequence[_Entry], any_stem: bool) -> Iterable[tuple[str, list[_Entry]]]:
+    """Scalars whose names differ in one label, as in u, v, w or U:0, U:1, U:2, with what they share.
+
+    T1, T2, T3 are as likely three probes or species, so those with an unknown stem need `any_stem`.
+    """
+    for on_cells in dict.fromkeys(entry.on_cells for entry in entries):
+        scalars = {bare_name(e.name): e for e in entries if e.components == 1 and e.on_cells == on_cells}
+        for stem, labels, names in triples_among(scalars):
+            certain = labels[0] in "ux0" or stem in _USUAL
+            if labels[0] == "u" or (stem not in ("", "x") and (certain or any_stem)):  # else it is a place
+                yield stem or "u", [scalars[name] for name in names]
 
 
 def _would_mask(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks, name: str, vectors: _Entry) -> bool:
-    """False if the vectors are NaN anyway wherever the array is 0, as on a model's land."""
-    matters = False
+    """False if the vectors are NaN anyway on one side of the array's 0.5, as on a model's land."""
+    sides = np.zeros(2, bool)
     for block in blocks:
         mask, values = (_find(block, text, vectors.on_cells) for text in (name, vectors.name))
-        matters |= mask is None or values is None or bool(np.isfinite(values[mask < 0.5]).any())
-    return any(message["matters"] for message in ranks.gather_all({"matters": matters}))
+        if mask is None or values is None:
+            sides[:] = True
+        else:
+            sides |= [np.isfinite(values[side]).any() for side in (mask < 0.5, mask >= 0.5)]
+    return bool(np.any([message["sides"] for message in ranks.gather_all({"sides": sides})], axis=0).all())
 
 
 def _range(blocks: Sequence[vtk.vtkDataSet], ranks: Ranks, name: str) -> tuple[float, float, bool]:

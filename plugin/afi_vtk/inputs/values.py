@@ -50,6 +50,13 @@ class Given:
             blocks.append(block)
         return Given(blocks, replace(self.selection, names=(_VECTORS,)))
 
+    def with_input_arrays(self) -> list[vtk.vtkDataSet]:
+        """Copies of the blocks, without the vectors that `convert_vectors` has added."""
+        blocks = list(map(shallow_copy, self.blocks))
+        for block in blocks:
+            (block.GetCellData() if self.selection.on_cells else block.GetPointData()).RemoveArray(_VECTORS)
+        return blocks
+
 
 def plain_vectors(given: Given, ranks: Ranks) -> Given:
     """Leave out fill values, divide momentum by density, and give two components a third of zero."""

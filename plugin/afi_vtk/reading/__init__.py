@@ -1,8 +1,27 @@
 """From a file to a VTK data set."""
 
-from .files import read, time_steps
+from .files import files_of, read, time_steps
+from .names import is_sea_mask, looks_like_mask, triples_among
 from .netcdf import is_xarray
 from .notes import ReadingNote, collected_notes
 from .trial import try_reading
+from .units import PRESSURE_RATE, SCALE_HEIGHT, SPEED, conversion_factor, has_dimension, seconds_in
 
-__all__ = ["ReadingNote", "collected_notes", "is_xarray", "read", "time_steps", "try_reading"]
+__all__ = [
+    "PRESSURE_RATE",
+    "SCALE_HEIGHT",
+    "SPEED",
+    "ReadingNote",
+    "collected_notes",
+    "conversion_factor",
+    "files_of",
+    "has_dimension",
+    "is_sea_mask",
+    "is_xarray",
+    "looks_like_mask",
+    "read",
+    "seconds_in",
+    "time_steps",
+    "triples_among",
+    "try_reading",
+]

@@ -14,7 +14,7 @@ from afi_core.errors import AfiError
 from afi_core.runtime import Array, Floats
 
 from .. import vtk_api as vtk
-from .axis_order import MESHGRID, NDGRID, Order, components_among, is_velocity, likeliest
+from .axis_order import MESHGRID, NDGRID, Order, anatomical_velocity, is_velocity, likeliest, likeliest_triple
 from .grids import cloud_of, grid_of
 from .notes import note
 from .series import Series
@@ -27,6 +27,7 @@ Split = dict[str, int]  # the axis of an array at which its nodes begin, and tho
 
 # The number of a step, in a group's name or as in Velocity_0001. That in u1 is a component's.
 _STEP = re.compile(r"\d+(?:\.\d+)?(?=\D*/[^\d/]*\d?$)|\d{3,}$")
+_SPACING = r"dx|(grid_?|voxel_?)?spacing|vox(el)?_?size"  # one number, or those along x, y and z
 
 
 def open_arrays(variables: Iterable[Variable], usual: Sequence[Order], trusted: bool = False) -> Series:
@@ -75,13 +76,24 @@ class _Arrays:
             if axis_named(_leaf(v)) is None and not _is_points(v)
         }
         self._clock = next((v for n, v in self._others.items() if re.fullmatch(r"(?i)t|times?", n)), None)
-        self._triple = components_among(list(self._others))
-        self._fitting = {
-            name: found for name, variable in self._others.items() if (found := self._split(name, variable))
-        }
+        self._components = likeliest_triple([name for name, v in self._others.items() if v.shape])
+        self._triple = self._components.names if self._components else []
+        self._steps = self._clock.shape if self._clock else ()
+        self._fitting = self._fitting_arrays()
+        if not self._steps and len(counts := self._step_counts()) == 1:
+            self._steps = tuple(counts)  # the vectors have shown how many there are, for a mask to match
+            self._fitting = {**self._fitting_arrays(), **self._fitting}
         if not self._fitting:
             raise AfiError(f"{self._misfit(variables)} {LAYOUT}")
         self.times = self._times()
+
+    def _fitting_arrays(self) -> dict[str, Split]:
+        return {
+            name: found for name, variable in self._others.items() if (found := self._split(name, variable))
+        }
+
+    def _step_counts(self) -> set[int]:
+        return {self._others[name].shape[at["time"]] for name, at in self._fitting.items() if "time" in at}
 
     def _misfit(self, variables: Sequence[Variable]) -> str:
         shapes = ", ".join(f"{v.name} {v.shape}" for v in variables[:20]) or "nothing"
@@ -119,7 +131,7 @@ class _Arrays:
         return splits[0] if splits else None
 
     def _splits(self, name: str, shape: tuple[int, ...]) -> Iterator[Split]:
-        steps = self._clock.shape if self._clock else ()
+        steps = self._steps
         for names in ((), ("components",), ("time",), ("time", "components"), ("components", "time")):
             for before in range(len(names) + 1):
                 after = len(shape) - len(names) + before
@@ -134,7 +146,7 @@ class _Arrays:
                     yield {"nodes": before, **places}
 
     def _times(self) -> list[float]:
-        counts = {self._others[name].shape[at["time"]] for name, at in self._fitting.items() if "time" in at}
+        counts = self._step_counts()
         if len(counts) > 1:
             raise AfiError("Its arrays have different numbers of time steps. Save those of one series.")
         if self._clock and (counts or not self._clock.shape):
@@ -156,7 +168,10 @@ class _Arrays:
         if arrays[main].ndim < 3:
             return cloud_of(self._coordinates, arrays)
         shape = arrays[main].shape[:3]
-        order = likeliest(self._orders(shape), lambda order: self._axes(shape, order), _alike(arrays, shape))
+        # Components that are named after the body fit any order of the axes, once they are exchanged.
+        anatomical = self._components if self._components and self._components.is_anatomical else None
+        orders = self._orders(shape)[: 1 if anatomical else None]
+        order = likeliest(orders, lambda order: self._axes(shape, order), _alike(arrays, shape))
         ordered = {}
         for name, values in arrays.items():
             own = order if values.shape[:3] == shape else self._orders(values.shape[:3])[0]
@@ -165,7 +180,10 @@ class _Arrays:
         if not self._coordinates:
             steps = ", ".join(f"{step:g}" for step in self._spacing())
             note(f"It has no coordinates x, y and z, so its nodes are taken to be {steps} apart along them.")
-        return grid_of(self._axes(shape, order), ordered)
+        axes = self._axes(shape, order)
+        if anatomical and axes[0].ndim == 1 and set(anatomical.names) <= set(ordered):
+            ordered.setdefault("velocity", anatomical_velocity(anatomical, ordered, axes))
+        return grid_of(axes, ordered)
 
     def _fitting_orders(self, shape: tuple[int, ...]) -> list[Order]:
         if not self._coordinates:
@@ -184,9 +202,12 @@ class _Arrays:
         return list(orders)
 
     def _spacing(self) -> list[float]:
-        given = {name.lower(): v for name, v in self._others.items() if not v.shape}
-        found = [given.get(f"d{letter}", given.get("dx")) for letter in "xyz"]
-        return [float(variable.floats()) if variable else 1.0 for variable in found]
+        given = {n.lower(): v.floats() for n, v in self._others.items() if v.shape in ((), (3,))}
+        for_all = next((values for name, values in given.items() if re.fullmatch(_SPACING, name)), 1.0)
+        steps = [np.broadcast_to(given.get(f"d{x}", for_all), 3)[axis] for axis, x in enumerate("xyz")]
+        if not all(0 < step < np.inf for step in steps):
+            raise AfiError(f"Its spacing is {', '.join(map(str, steps))}. Save one that is positive.")
+        return list(map(float, steps))
 
     def _axes(self, shape: tuple[int, ...], order: Order) -> list[Floats]:
         return self._coordinates or [step * np.arange(shape[i]) for step, i in zip(self._spacing(), order)]

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import permutations, product
 from typing import Callable
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
-from afi_core.runtime import Array, Floats
+from afi_core.runtime import Array, Flags, Floats
 
+from .names import Triple, looks_like_mask, triples_among
 from .notes import note
 
 Order = tuple[int, ...]  # the array's axis that runs along x, along y, and along z
@@ -30,8 +33,8 @@ def likeliest(
     """Of `orders` that all fit, the one in which the vectors have far less divergence; else the first."""
     if len(orders) == 1:
         return orders[0]
-    vectors = _vectors(arrays)
-    scores = [_divergence([c.transpose(order) for c in vectors], axes(order)) for order in orders]
+    vectors, fluid = _vectors(arrays), _fluid(arrays)
+    scores = [_divergence(_gradient(vectors, fluid, order, axes(order))) for order in orders]
     best, second = np.argsort(scores)[:2]
     if not scores[best] < _FAR_LESS * scores[second]:
         note(
@@ -45,21 +48,39 @@ def likeliest(
     return orders[best]
 
 
-def components_among(names: Sequence[str]) -> list[str]:
+def anatomical_velocity(triple: Triple, arrays: Mapping[str, Array], axes: Sequence[Floats]) -> Array:
+    """Components along the body, in the order and with the signs that give least divergence on the grid."""
+    components = [arrays[name] for name in triple.names]
+    gradient = _gradient(components, _fluid(arrays), NDGRID, axes)
+    ways = list(product(permutations(range(3)), ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))))
+    scores = [_divergence(gradient[list(order)] * np.reshape(signs, (3, 1, 1))) for order, signs in ways]
+    best, second = np.argsort(scores, kind="stable")[:2]
+    order, signs = ways[best]
+    listed = ", ".join("-" * (sign < 0) + triple.names[k] for k, sign in zip(order, signs))
+    why = (
+        "far less divergence"
+        if scores[best] < _FAR_LESS * scores[second]
+        else "only a little less divergence"
+    )
+    note(
+        f"Its velocity along x, y and z is taken as {listed}, which has {why} than any other order. "
+        "That does not tell the flow from its reverse. To choose, give Components and ComponentOrder."
+    )
+    return np.stack([sign * components[k].astype(np.float32) for k, sign in zip(order, signs)], axis=-1)
+
+
+def likeliest_triple(names: Sequence[str]) -> Triple | None:
     """Three names that differ as u, v, w or Ux, Uy, Uz do; those of a velocity before any others."""
-    known = {name.lower(): name for name in names}
-    found = []
-    for letters in ("uvw", "xyz", "123", "012"):
-        for name in known:
-            for at in (index for index, letter in enumerate(name) if letter == letters[0]):
-                triple = [name[:at] + letter + name[at + 1 :] for letter in letters]
-                if all(other in known for other in triple):
-                    found.append([known[other] for other in triple])
-    return min(found, key=lambda triple: not is_velocity(triple[0]), default=[])
+    return min(triples_among(names), key=lambda triple: not is_velocity(triple.names[0]), default=None)
+
+
+def components_among(names: Sequence[str]) -> list[str]:
+    triple = likeliest_triple(names)
+    return triple.names if triple else []
 
 
 def is_velocity(name: str) -> bool:
-    return bool(re.fullmatch(r"(.*[_.])?([uv][xyz0-3]?|[xu]?vel.*)([_.].*)?", name, re.IGNORECASE))
+    return bool(re.fullmatch(r"(.*[_.])?([uv][xyz]?[0-3]?|[xu]?vel.*)([_.].*)?", name, re.IGNORECASE))
 
 
 def _vectors(arrays: Mapping[str, Array]) -> list[Array]:
@@ -69,14 +90,33 @@ def _vectors(arrays: Mapping[str, Array]) -> list[Array]:
     return min(options, key=lambda option: not is_velocity(option[0]), default=("", []))[1]
 
 
-def _divergence(components: Sequence[Array], axes: Sequence[Floats]) -> float:
-    """Against the whole gradient, point by point, so that a few wild values do not decide."""
+def _fluid(arrays: Mapping[str, Array]) -> Flags | None:
+    """Where the file's mask has data. Outside it a measurement is noise, which fits no order."""
+    masks = [values >= 0.5 for name, values in arrays.items() if values.ndim == 3 and looks_like_mask(name)]
+    return next((mask for mask in masks if mask.any()), None)
+
+
+def _gradient(
+    components: Sequence[Array], fluid: Flags | None, order: Order, axes: Sequence[Floats]
+) -> Floats:
+    """∂vᵢ/∂xⱼ as (3, 3, n), at the nodes of a block in the middle of the fluid."""
     if not components:
-        return np.inf
-    block = tuple(slice(max((len(axis) - _SIDE) // 2, 0), (len(axis) + _SIDE) // 2) for axis in axes)
+        return np.zeros((3, 3, 0))
+    inside = (np.ones(components[0].shape, bool) if fluid is None else fluid).transpose(order)
+    middles = [int(np.median(np.flatnonzero(inside.any(axis=others)))) for others in ((1, 2), (0, 2), (0, 1))]
+    block = tuple(slice(max(middle - _SIDE // 2, 0), middle + _SIDE // 2) for middle in middles)
     places = [axis[part] for axis, part in zip(axes, block)]
+    parts = [values.transpose(order)[block].astype(float) for values in components]
+    if fluid is not None:  # as in a measured vessel, whose noise would hide the difference between orders
+        parts = [gaussian_filter(np.where(inside[block], np.nan_to_num(values), 0), 1.0) for values in parts]
+        parts = [np.where(inside[block], values, np.nan) for values in parts]
     with np.errstate(all="ignore"):
-        gradient = np.array([np.gradient(values[block].astype(float), *places) for values in components])
+        return np.array([np.gradient(values, *places) for values in parts])[..., inside[block]]
+
+
+def _divergence(gradient: Floats) -> float:
+    """Against the whole gradient, point by point, so that a few wild values do not decide."""
+    with np.errstate(all="ignore"):
         shares = abs(np.trace(gradient)) / np.sqrt((gradient**2).sum(axis=(0, 1)))
     shares = shares[np.isfinite(shares)]
     return float(shares.mean()) + 1e-6 if len(shares) else np.inf  # round-off must not decide either

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -15,25 +16,35 @@ from .. import vtk_api as vtk
 from ..outputs import add_arrays
 from .axis_order import components_among, is_velocity
 from .cf_layout import Layout
-from .cf_names import is_pressure, points_down, role_of, standard_velocity, units_of
+from .cf_names import pair_of, points_down, role_of, standard_velocity, units_of
 from .cf_velocity import Axis, identified_velocity
 from .cf_vertical import true_levels
 from .grids import cloud_of, grid_of
+from .names import looks_like_mask
 from .notes import note
 from .series import Series
+from .units import SPEED, has_dimension, is_pressure, seconds_in
 from .variables import Variable
 
 
-def open_cf(listed: Sequence[Variable]) -> Series:
+def open_cf(listed: Sequence[Variable], required: Sequence[str] = ()) -> Series:
+    """The variables named as `required` must lie on the grid. Others that do not are left out."""
     variables = {variable.name: variable for variable in listed}
-    main = _main(variables)
+    main = main_variable(variables)
     if main is None:
         return _open_points(variables)
     layout = Layout(variables, main)
-    return Series(_times(variables, layout.dims.get("T")), lambda step: _load(variables, layout, main, step))
+    for name in required:
+        if not layout.fits(variables[name]):
+            raise AfiError(f"{name!r} is not on the grid of {main.name!r}. Save the components on one grid.")
+    return _series(variables, layout.dims.get("T"), lambda step: _load(variables, layout, main, step))
 
 
-def _main(variables: Mapping[str, Variable]) -> Variable | None:
+def times_of(listed: Sequence[Variable]) -> Sequence[float]:
+    return open_cf(listed).times if main_variable({variable.name: variable for variable in listed}) else ()
+
+
+def main_variable(variables: Mapping[str, Variable]) -> Variable | None:
     """The variable that decides the grid: a component of the velocity, if one can be told."""
 
     def extent(variable: Variable) -> int:
@@ -46,19 +57,24 @@ def _main(variables: Mapping[str, Variable]) -> Variable | None:
     return next(iter(standard_velocity(volumes) + ranked), None)
 
 
-def _times(variables: Mapping[str, Variable], dim: str | None) -> list[float]:
-    """The times along a dimension; without one, the time of a step that was cut out."""
+def _series(
+    variables: Mapping[str, Variable], dim: str | None, load: Callable[[int], vtk.vtkDataObject]
+) -> Series:
+    """With the times along a dimension; without one, with the time of a step that was cut out."""
     along = [v for v in variables.values() if v.dims == ((dim,) if dim else ())]
     clocks = [v for v in along if v.name == dim or (role_of(v.name, v) == "T" and "reference" not in v.name)]
     if dim and not clocks:
         count = next(v.shape[v.dims.index(dim)] for v in variables.values() if dim in v.dims)
-        return [float(step) for step in range(count)]
-    times = min(clocks, key=lambda v: v.name != dim).floats().ravel() if clocks else np.empty(0)
+        return Series([float(step) for step in range(count)], load)
+    clock = min(clocks, key=lambda v: v.name != dim, default=None)
+    times, units = (clock.floats().ravel(), clock.text("units")) if clock else (np.empty(0), "")
     if dim and not np.isfinite(times).all():
         raise AfiError(
             f"Some of its values of {dim!r} are missing. If it is still being written, wait for that."
         )
-    return times[np.isfinite(times)].tolist()
+    if len(times) > 1 and has_dimension(units) and seconds_in(units) is None:
+        note(f"Its unit of time, {units!r}, cannot be converted, so vortices are tracked without the times.")
+    return Series(times[np.isfinite(times)].tolist(), load, units if has_dimension(units) else "")
 
 
 def _load(variables: Mapping[str, Variable], layout: Layout, main: Variable, step: int) -> vtk.vtkDataObject:
@@ -80,15 +96,25 @@ def _load(variables: Mapping[str, Variable], layout: Layout, main: Variable, ste
     if velocity is not None:
         arrays[name] = velocity
     data = _grid([axis.values for axis in axes], arrays, layout.shape)
+    _add_units(data, [axis.units for axis in axes], chosen)
+    if axes[2].down:
+        add_arrays(data.GetFieldData(), {"VerticalDirection": ["down"]})
     if velocity is not None:
         data.GetPointData().SetActiveVectors(name)
-    add_arrays(data.GetFieldData(), {"CoordinateUnits": [axis.units for axis in axes]})
+        if standard_velocity(chosen)[0].text("units"):
+            add_arrays(data.GetFieldData(), {f"{name}_units": [SPEED]})
     return data
+
+
+def _add_units(data: vtk.vtkDataObject, coordinates: Sequence[str], variables: Sequence[Variable]) -> None:
+    """The arrays' units go under the names that ParaView's reader gives them."""
+    own = {f"{v.name}_units": [v.text("units")] for v in variables if v.text("units")}
+    add_arrays(data.GetFieldData(), {"CoordinateUnits": list(coordinates), **own})
 
 
 def _is_mask(variable: Variable, layout: Layout) -> bool:
     """A map of the land, which holds at every level."""
-    return "mask" in variable.name.lower() and {"X", "Y"} <= set(layout.roles(variable).values())
+    return looks_like_mask(variable.name) and {"X", "Y"} <= set(layout.roles(variable).values())
 
 
 def _source(fitting: Mapping[str, Variable], layout: Layout, main: Variable, role: str) -> Variable | None:
@@ -97,13 +123,31 @@ def _source(fitting: Mapping[str, Variable], layout: Layout, main: Variable, rol
     if own and role not in layout.guessed and (own.text("units") not in ("", "1") or not _counts(own)):
         return own
     listed = main.text("coordinates").split()
-    options = [
-        v
-        for v in fitting.values()
-        if v.dims != (v.name,) and layout.dims[role] in map(layout.dims.get, layout.roles(v).values())
-        if role_of(v.name, v) == role and (v.name in listed or role_of(v.name) == role)
-    ]  # fmt: skip
-    return min(options, key=lambda v: (layout.is_moved(v), v.name not in listed, len(v.name)), default=own)
+
+    def options(role: str) -> list[Variable]:
+        return [
+            v
+            for v in fitting.values()
+            if v.dims != (v.name,) and role in layout.roles(v).values()
+            if role_of(v.name, v) == role and (v.name in listed or role_of(v.name) == role)
+        ]  # fmt: skip
+
+    def rank(v: Variable) -> tuple[object, ...]:
+        """The same for a longitude and its latitude, so that the two are of one pair."""
+        pair = pair_of(v.name)
+        elsewhere = not main.name.lower().startswith(pair)  # UVEL lies at ULON, and not at TLON
+        return layout.is_moved(v), v.name not in listed, elsewhere, len(pair), pair, len(v.name)
+
+    rivals = options(role) if role == "Z" else options("X") + options("Y")
+    blank = {pair_of(v.name) for v in rivals if _is_blank(v, layout)}
+    return min((v for v in options(role) if pair_of(v.name) not in blank), key=rank, default=own)
+
+
+def _is_blank(coordinate: Variable, layout: Layout) -> bool:
+    """Whether it has one value or none, as those that a subset of a model's output has left unset."""
+    values = layout.spread(coordinate, 0, extend=True)
+    known = values[np.isfinite(values)]
+    return values.size > 1 and bool((known == known[:1]).all())
 
 
 def _counts(coordinate: Variable) -> bool:
@@ -123,19 +167,28 @@ def _axis(
 
     if role == "Z" and (levels := true_levels(source, fitting, spread)):
         return Axis(_without_gaps(levels[0]), levels[1], is_pressure(levels[1]))
-    if role == "Z" and re.search("sigma|hybrid|_s_|model_level", source.text("standard_name")):
+    if role == "Z" and re.search(
+        r"(ocean|atmosphere)_.*coordinate|model_level", source.text("standard_name")
+    ):
         note(
             f"The levels {source.name!r} are taken as flat: it has no usable formula_terms for their heights."
         )
     values, units = spread(source), units_of(source, role)
-    if units == "degrees_east":  # a grid may cross the meridian at which the numbers start again
-        for axis in range(3):
-            values = values + 360 * np.round(
-                (np.rad2deg(np.unwrap(np.deg2rad(values), axis=axis)) - values) / 360
-            )
+    if units == "degrees_east":
+        values = _unwrapped(values)
     return Axis(
         values, units, role == "Z" and points_down(source), source.text("standard_name") == "grid_longitude"
     )
+
+
+def _unwrapped(longitudes: Floats) -> Floats:
+    """Longitudes that run on across the meridian where the numbers start again. Round a pole none do."""
+    values = longitudes
+    for axis in range(3):
+        values = values + 360 * np.round(
+            (np.rad2deg(np.unwrap(np.deg2rad(values), axis=axis)) - values) / 360
+        )
+    return longitudes if (abs(np.diff(values, axis=0)) > 180).any() else values
 
 
 def _without_gaps(levels: Floats) -> Floats:
@@ -214,7 +267,7 @@ def _open_points(variables: Mapping[str, Variable]) -> Series:
             if len(space(v)) == 1 or (v.shape[-1:] == (3,) and len(space(v)) == 2)
         }
         data = cloud_of(list(points[:, there]), arrays)
-        add_arrays(data.GetFieldData(), {"CoordinateUnits": list(map(units_of, places, "XYZ"))})
+        _add_units(data, list(map(units_of, places, "XYZ")), others)
         return data
 
-    return Series(_times(variables, clock), load)
+    return _series(variables, clock, load)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from .units import is_pressure
 from .variables import Variable
 
 _UNITS = {
@@ -22,11 +23,12 @@ _STANDARD_NAMES = {
 # A letter or a word may follow, as in the xu, depthw and eta_rho of staggered grids.
 _TAIL = r"([a-z]|p1|coord?)?(_.*)?"
 _NAMES = {
-    "X": rf"(n|grid_?|nav_|r|x|coord_?)?(x|lon|longitude|xi|west_east){_TAIL}",
-    "Y": rf"(n|grid_?|nav_|r|x|coord_?)?(y|lat|latitude|south_north){_TAIL}|eta_(rho|u|v|psi)",
+    "X": rf"(n|grid_?|nav_|r|x|coord_?)?(x|lon|longitude|xi|west_east){_TAIL}|([tuv]|geo)long?(_.*)?",
+    "Y": rf"(n|grid_?|nav_|r|x|coord_?)?(y|lat|latitude|south_north){_TAIL}|([tuv]|geo)lat(_.*)?"
+    r"|eta_(rho|u|v|psi)",
     "Z": rf"(n|grid_?|nav_|coord_?)?(z|depth|[ip]?lev|level|height|altitude|bottom_top){_TAIL}"
     r"|pressure(_level)?|isobaric\w*|s_(rho|w)",
-    "T": r"n?t|(\w+_)?times?(\d*|_\w+)",
+    "T": r"n?t|(\w+_)?times?(\d*|_\w+)|(cardiac_?)?phases?",
 }
 # The horizontal components, and then what may go with them upwards
 _VELOCITIES = (
@@ -74,8 +76,10 @@ def points_down(coordinate: Variable) -> bool:
     return positive == "down" if positive else "depth" in names or is_pressure(coordinate.text("units"))
 
 
-def is_pressure(units: str) -> bool:
-    return bool(re.fullmatch(r"(?i)([hk]|hecto)?pa(scals?)?|(m|milli|d|deci)?bars?|mb", units))
+def pair_of(name: str) -> str:
+    """What the names of a longitude and its latitude share: `u` for ULON and ULAT, `_rho` for lon_rho."""
+    stem, found = re.subn(r"lon(gitude|g)?|lat(itude)?", "", name.lower(), count=1)
+    return stem if found else re.sub("[xy]", "", stem, count=1)
 
 
 def standard_velocity(variables: Sequence[Variable]) -> list[Variable]:

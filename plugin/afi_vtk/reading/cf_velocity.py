@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from afi_core.fields import dot
 from afi_core.runtime import Array, Floats
 
-from .cf_names import OMEGA, is_pressure, standard_velocity
+from .cf_names import OMEGA, standard_velocity
 from .notes import note
+from .units import PRESSURE_RATE, SCALE_HEIGHT, SPEED, conversion_factor, factor_to, is_pressure
 from .variables import Variable
-
-_SCALE_HEIGHT = 7400.0  # metres, over which the pressure of the air falls by a factor e
-_PREFIXES = {
-    r"c(enti)?m": 1e-2,
-    r"mm|millim": 1e-3,
-    r"km|kilom": 1e3,
-    r"h(ecto)?pa|mb|millib": 1e2,
-    "kpa": 1e3,
-}
-_PERIODS = {r"d|days?": 86400.0, r"h|hr|hours?": 3600.0}
 
 
 @dataclass(frozen=True)
@@ -40,8 +31,8 @@ def identified_velocity(
 ) -> Array | None:
     """In metres a second; along an axis of pressure, in pascals a second."""
 
-    def rate(variable: Variable) -> Array:
-        return arrays[variable.name] * _in_base_units(variable.text("units"))
+    def rate(variable: Variable, target: str = SPEED) -> Array:
+        return arrays[variable.name] * factor_to(target, variable)
 
     components = standard_velocity(variables)
     if not components:
@@ -53,10 +44,10 @@ def identified_velocity(
         note("Its vectors point east and north, which are taken as the directions of its x and y.")
     omega = [variable for variable in variables if variable.text("standard_name") == OMEGA]
     if is_pressure(axes[2].units) and omega:
-        w = rate(omega[0])
+        w = rate(omega[0], PRESSURE_RATE)
     elif is_pressure(axes[2].units) and up and "air" in components[2].text("standard_name"):
-        w = -up[0] * axes[2].values * _in_base_units(axes[2].units) / _SCALE_HEIGHT
-        note(f"Its vertical velocity becomes a rate of pressure, with a scale height of {_SCALE_HEIGHT:g} m.")
+        w = -up[0] * axes[2].values * (conversion_factor(axes[2].units, "Pa") or 1) / SCALE_HEIGHT
+        note(f"Its vertical velocity becomes a rate of pressure, with a scale height of {SCALE_HEIGHT:g} m.")
     elif up:
         w = -up[0] if axes[2].down else up[0]
     else:
@@ -65,18 +56,13 @@ def identified_velocity(
     return np.stack([u, v, w], axis=-1)
 
 
-def _in_base_units(units: str) -> float:
-    """What turns units such as `cm s-1`, `m/day` or `hPa` into metres, pascals and seconds."""
-    first, *others = re.findall("[a-z]+", units.lower()) or [""]
-    size = next((scale for pattern, scale in _PREFIXES.items() if re.match(pattern, first)), 1.0)
-    periods = (scale for pattern, scale in _PERIODS.items() for word in others if re.fullmatch(pattern, word))
-    return size / next(periods, 1.0)
-
-
 def _from_grid_directions(u: Array, v: Array, axes: Sequence[Axis]) -> tuple[Array, Array]:
     """Components along the lines of a grid that is curved in longitude and latitude, as east and north."""
     if axes[0].units != "degrees_east" or min(axes[0].values.shape[:2] + axes[1].values.shape[:2]) < 2:
         return u, v
-    east, north = (np.gradient(axis.values, axis=0) for axis in axes[:2])
-    turned = (u + 1j * v) * np.exp(1j * np.arctan2(north, east * np.cos(np.deg2rad(axes[1].values))))
+    # Differences of places on the sphere hold at the date line and next to a pole. Those of angles do not.
+    lon, lat = np.broadcast_arrays(*(np.deg2rad(axis.values) for axis in axes[:2]))
+    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    east, line = np.stack([-np.sin(lon), np.cos(lon), 0 * lon], axis=-1), np.gradient(up, axis=0)
+    turned = (u + 1j * v) * np.exp(1j * np.arctan2(dot(line, np.cross(up, east)), dot(line, east)))
     return turned.real, turned.imag

@@ -10,6 +10,7 @@ import numpy as np
 
 from afi_core.runtime import Floats
 
+from .units import factor_to, has_dimension
 from .variables import Variable
 
 Terms = Mapping[str, Floats]
@@ -33,18 +34,23 @@ def _generic_2(t: Terms) -> Floats:
     return t["eta"] + (t["eta"] + t["depth"]) * share
 
 
-# The formula, and the term that has the units of its result
+# The formula, and its terms that are lengths or pressures. The result has the units of the first.
 _FORMULAS: dict[str, tuple[Callable[[Terms], Floats], str]] = {
-    "atmosphere_sigma_coordinate": (lambda t: t["ptop"] + t["sigma"] * (t["ps"] - t["ptop"]), "ps"),
+    "atmosphere_ln_pressure_coordinate": (lambda t: t["p0"] * np.exp(-t["lev"]), "p0"),
+    "atmosphere_sigma_coordinate": (lambda t: t["ptop"] + t["sigma"] * (t["ps"] - t["ptop"]), "ps ptop"),
     "atmosphere_hybrid_sigma_pressure_coordinate": (
         lambda t: (t["ap"] if "ap" in t else t["a"] * t["p0"]) + t["b"] * t["ps"],
-        "ps",
+        "ps ap p0",
     ),
-    "atmosphere_hybrid_height_coordinate": (lambda t: t["a"] + t["b"] * t["orog"], "orog"),
-    "ocean_sigma_coordinate": (lambda t: t["eta"] + t["sigma"] * (t["depth"] + t["eta"]), "depth"),
-    "ocean_s_coordinate": (_song_haidvogel, "depth"),
-    "ocean_s_coordinate_g1": (_generic_1, "depth"),
-    "ocean_s_coordinate_g2": (_generic_2, "depth"),
+    "atmosphere_hybrid_height_coordinate": (lambda t: t["a"] + t["b"] * t["orog"], "orog a"),
+    "atmosphere_sleve_coordinate": (
+        lambda t: t["a"] * t["ztop"] + t["b1"] * t["zsurf1"] + t["b2"] * t["zsurf2"],
+        "ztop zsurf1 zsurf2",
+    ),
+    "ocean_sigma_coordinate": (lambda t: t["eta"] + t["sigma"] * (t["depth"] + t["eta"]), "depth eta"),
+    "ocean_s_coordinate": (_song_haidvogel, "depth eta depth_c"),
+    "ocean_s_coordinate_g1": (_generic_1, "depth eta depth_c"),
+    "ocean_s_coordinate_g2": (_generic_2, "depth eta depth_c"),
 }
 
 
@@ -57,13 +63,16 @@ def true_levels(
     """
     if level.text("standard_name") not in _FORMULAS:
         return None
-    formula, measure = _FORMULAS[level.text("standard_name")]
+    formula, dimensional = _FORMULAS[level.text("standard_name")]
     named = re.findall(r"(\w+):\s*(\S+)", level.text("formula_terms"))
     given = {term.lower(): variables[name] for term, name in named if name in variables}
     terms = {"eta": np.zeros(()), "ptop": np.zeros(()), **{term: spread(v) for term, v in given.items()}}
+    measured = [term for term in dimensional.split() if term in given]
+    units = next(filter(has_dimension, (given[term].text("units") for term in measured)), "")
+    terms.update({term: terms[term] * factor_to(units, given[term]) for term in measured})
     terms["eta"] = np.nan_to_num(terms["eta"])  # the sea has no surface over land
     try:
         with np.errstate(all="ignore"):
-            return formula(terms), given[measure].text("units")
+            return formula(terms), units
     except KeyError:
         return None

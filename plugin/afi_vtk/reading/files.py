@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Callable, Union
-from xml.etree import ElementTree
 
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from ..outputs import add_arrays, multiblock
-from . import xdmf
-from .damage import damage_error
+from ..outputs import add_arrays
+from . import listings, xdmf
 from .delimited import read_delimited
 from .hdf5 import SIGNATURE, names_at_root, open_hdf5
 from .matlab import open_matlab
-from .netcdf import is_xarray, open_netcdf, open_xarray
+from .netcdf import is_xarray, netcdf_variables, open_netcdf, open_xarray
+from .notes import note
 from .npz import open_npz
 from .openfoam import open_openfoam
 from .plot3d import open_plot3d
-from .readers import READERS, from_reader
+from .readers import READERS, fluent_pair, from_reader, open_fluent
 from .series import Series, steady
+from .several import join_arrays, join_variables
 from .tecplot import open_tecplot
 from .tecplot_records import is_tecplot
 from .text import read_start
@@ -32,7 +33,8 @@ from .text import read_start
 if TYPE_CHECKING:
     import xarray
 
-Origin = Union[str, "os.PathLike[str]", "xarray.Dataset"]
+FileName = Union[str, "os.PathLike[str]"]
+Origin = Union[FileName, Sequence[FileName], "xarray.Dataset"]
 _TEXT = (".dat", ".plt", ".tec", ".tp", ".v3d", ".vec", ".txt")  # Tecplot's, or tables
 _HDF5 = (".h5", ".hdf5", ".he5", ".hdf")
 _BUILT_ON_HDF5 = {"VTKHDF": ".vtkhdf", "CGNSLibraryVersion": ".cgns", "_NCProperties": ".nc"}
@@ -43,7 +45,7 @@ def read(path: Origin, time: float | None = None) -> vtk.vtkDataObject:
 
     Parameters
     ----------
-    path : the file, or an `xarray.Dataset`.
+    path : the file, a list of files that each hold some of the arrays, or an `xarray.Dataset`.
     time : the step nearest to this time is read, and by default the last.
 
     Returns
@@ -62,13 +64,40 @@ def read(path: Origin, time: float | None = None) -> vtk.vtkDataObject:
         if series.times:
             data.GetInformation().Set(vtk.vtkDataObject.DATA_TIME_STEP(), series.times[step])
             add_arrays(data.GetFieldData(), {"TimeValue": [float(series.times[step])]})
+            if series.time_units:
+                add_arrays(data.GetFieldData(), {"time_units": [series.time_units]})
+            if series.times.count(series.times[step]) > 1:
+                note(f"It has the time {series.times[step]:.12g} more than once. The last of them is read.")
         return data
 
 
 def time_steps(path: Origin) -> list[float]:
     """The times that a file holds, ascending; none for steady data."""
     with _open_series(path) as series:
-        return sorted(series.times)
+        return sorted(set(series.times))
+
+
+def paths_in(origin: Origin) -> list[Path]:
+    """The files that `origin` names; none if it is anything else."""
+    names = origin if isinstance(origin, (list, tuple)) else [origin]
+    return [Path(name) for name in names if isinstance(name, (str, os.PathLike))]
+
+
+def files_of(path: Path) -> list[Path]:
+    """A file and, if it is an index or half of a pair, the other files that reading it would open."""
+    files = [path.resolve()] if path.is_file() else []
+    for file in files:
+        suffix, named = file.suffix.lower(), fluent_pair(file)
+        with suppress(AfiError):  # reading meets the same fault, and reports it
+            if suffix in listings.ENDINGS:
+                named = [entry.file for entry in listings.entries_of(file)]
+            elif suffix in xdmf.ENDINGS:
+                named = list(xdmf.heavy_data(file))
+            elif re.fullmatch(r"\.(pvt.|vtmb?|vtp[cd]|vthb)", suffix):
+                text = file.read_text("utf-8", "replace")
+                named = [file.parent / name for name in re.findall(r'\b(?:Source|file)="([^"]+)"', text)]
+        files += [piece for piece in {piece.resolve() for piece in named} - set(files) if piece.is_file()]
+    return files
 
 
 def may_crash(path: Path) -> bool:
@@ -78,21 +107,32 @@ def may_crash(path: Path) -> bool:
 
 @contextmanager
 def _open_series(origin: Origin) -> Iterator[Series]:
-    name = "the xarray.Dataset" if is_xarray(origin) else origin
+    paths = paths_in(origin)
+    name = ", ".join(map(str, paths)) or f"a {type(origin).__name__}"
     try:
-        if isinstance(origin, (str, os.PathLike)):
-            found = _OPENERS[_format(Path(origin))](Path(origin))
-        elif is_xarray(origin):
-            found = open_xarray(origin)
-        else:
-            name = f"a {type(origin).__name__}"
-            raise AfiError("Give the path of a file, or an xarray.Dataset.")
-        with nullcontext(found) if isinstance(found, Series) else found as series:
-            yield series
+        with ExitStack() as stack:
+            if is_xarray(origin):
+                name = "the xarray.Dataset"
+                yield open_xarray(origin)
+            elif paths:
+                yield _open_files(list(dict.fromkeys(paths)), stack)
+            else:
+                raise AfiError("Give the path of a file, or an xarray.Dataset.")
     except OSError as error:
         raise AfiError(f"Cannot read {name}. {error.strerror}. Check the path and its permissions.") from None
     except AfiError as error:
         raise AfiError(f"Cannot read {name}. {error}") from None
+
+
+def _open_files(paths: Sequence[Path], stack: ExitStack) -> Series:
+    formats = {path: _format(path) for path in paths}
+    if len(paths) > 1 and all(_OPENERS[suffix] is open_netcdf for suffix in formats.values()):
+        return join_variables({path: stack.enter_context(netcdf_variables(path)) for path in paths})
+    opened = {}
+    for path, suffix in formats.items():
+        found = _OPENERS[suffix](path)
+        opened[path] = found if isinstance(found, Series) else stack.enter_context(found)
+    return join_arrays(opened) if len(paths) > 1 else opened[paths[0]]
 
 
 def _format(path: Path) -> str:
@@ -126,6 +166,8 @@ def _format(path: Path) -> str:
 
 def _hdf5_format(path: Path) -> str:
     names = names_at_root(path)
+    if fluent_pair(path) and names & {"meshes", "results"}:
+        return ".cas.h5"
     return next((suffix for name, suffix in _BUILT_ON_HDF5.items() if name in names), ".h5")
 
 
@@ -134,29 +176,11 @@ def _open_hdf5(path: Path) -> Series | AbstractContextManager[Series]:
     return xdmf.open_xdmf(description) if description else open_hdf5(path)
 
 
-def _open_collection(path: Path) -> Series:
-    """A ParaView collection, for which VTK has no reader."""
-    files: dict[float, list[Path]] = {}
-    try:
-        for entry in ElementTree.parse(path).iter("DataSet"):
-            files.setdefault(float(entry.get("timestep") or 0), []).append(path.parent / entry.attrib["file"])
-    except (ElementTree.ParseError, KeyError, ValueError) as error:
-        raise damage_error(str(error)) from None
-    if not files or any(file.suffix.lower() == ".pvd" for group in files.values() for file in group):
-        raise AfiError("It does not list data files. Name one of those instead.")
-    times = list(files)
-
-    def load(step: int) -> vtk.vtkDataObject:
-        parts = [read(file) for file in files[times[step]]]
-        return multiblock(parts) if len(parts) > 1 else parts[0]
-
-    return Series(times, load)
-
-
 # A format whose file stays open while its steps are loaded gives a context manager.
 _Opener = Callable[[Path], Union[Series, AbstractContextManager[Series]]]
 _OWN: dict[str, _Opener] = {
-    ".pvd": _open_collection,
+    " ".join(listings.ENDINGS): partial(listings.open_listing, read),
+    ".cas.h5": open_fluent,
     ".foam .openfoam": open_openfoam,
     ".xyz .x .g .q .bin .p3d": open_plot3d,
     ".dat": open_tecplot,

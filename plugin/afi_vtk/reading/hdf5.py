@@ -66,7 +66,7 @@ def open_hdf5(path: Path) -> Iterator[Series]:
             yield open_cf(labelled)
         else:
             variables += [
-                in_memory(name, a) for name, a in numbers.items() if is_real(a.dtype) and a.size == 1
+                in_memory(name, a) for name, a in numbers.items() if is_real(a.dtype) and a.size in (1, 3)
             ]
             yield open_arrays(variables, (REVERSED, NDGRID, MESHGRID))
 

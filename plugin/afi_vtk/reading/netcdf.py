@@ -27,6 +27,12 @@ _EPOCH = "seconds since 1970-01-01"
 
 @contextmanager
 def open_netcdf(path: Path) -> Iterator[Series]:
+    with netcdf_variables(path) as variables:
+        yield open_cf(variables)
+
+
+@contextmanager
+def netcdf_variables(path: Path) -> Iterator[list[Variable]]:
     check_netcdf(path)
     netcdf = library("netCDF4")
     with as_damage():
@@ -39,7 +45,7 @@ def open_netcdf(path: Path) -> Iterator[Series]:
             needed = _bytes_of_values(file)
         if path.stat().st_size < needed:
             raise damage_error("it is shorter than its header says")
-        yield open_cf(variables)
+        yield variables
 
 
 def _bytes_of_values(file: Any) -> int:

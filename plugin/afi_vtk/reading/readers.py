@@ -10,9 +10,10 @@ from typing import Callable
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
+from ..datasets import attributes_in
 from .damage import check_netcdf, check_whole, quietly
 from .series import Series
-from .text import read_start, text_of
+from .text import decode, read_start, text_of
 
 
 def from_reader(make: Callable[[Path], vtk.Reader], path: Path) -> Series:
@@ -30,10 +31,19 @@ def from_reader(make: Callable[[Path], vtk.Reader], path: Path) -> Series:
                 reader.Update()
         data = reader.GetOutputDataObject(0)
         # An XML file that is cut short is not well formed, so one that holds nothing was written so.
+        _decode_names(data)
         check_whole(data, may_be_empty=reader.IsA("vtkXMLReader"))
         return data
 
     return Series(times, load)
+
+
+def _decode_names(data: vtk.vtkDataObject) -> None:
+    """VTK keeps a name's bytes, and hands Python those that are not UTF-8 as they are."""
+    for attributes in attributes_in(data):
+        for array in map(attributes.GetAbstractArray, range(attributes.GetNumberOfArrays())):
+            if isinstance(name := array.GetName(), bytes):
+                array.SetName(decode(name))
 
 
 def new_reader(module: str, name: str, path: Path | None = None) -> vtk.Reader:
@@ -89,6 +99,23 @@ def _ensight(path: Path) -> vtk.Reader:
     reader = new_reader("vtkIOEnSight", "vtkGenericEnSightReader")
     reader.SetCaseFileName(str(path))
     return reader
+
+
+def open_fluent(path: Path) -> Series:
+    """Either file of the pair .cas.h5 and .dat.h5."""
+    case, data = fluent_pair(path)
+    for file in (case, data):
+        if not file.is_file():
+            raise AfiError(
+                f"Fluent's mesh and values are two files, and {file.name} is missing. Put it back."
+            )
+    return from_reader(plain("vtkIOFLUENTCFF", "vtkFLUENTCFFReader"), case)
+
+
+def fluent_pair(path: Path) -> list[Path]:
+    """The case and the data file, if `path` is named as one of them."""
+    found = re.fullmatch(r"(.*)\.(cas|dat)\.h5", path.name)
+    return [path.with_name(f"{found[1]}.{kind}.h5") for kind in ("cas", "dat")] if found else []
 
 
 def _amr(path: Path) -> vtk.Reader:

@@ -17,6 +17,7 @@ class Series:
 
     times: Sequence[float]
     load: Callable[[int], vtk.vtkDataObject]
+    time_units: str = ""
 
     def index(self, time: float | None) -> int:
         """The step nearest to `time`; by default the latest."""

@@ -12,23 +12,26 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
-from .files import may_crash, read
+from .files import FileName, may_crash, paths_in, read
 
 _FORKS = sys.platform == "linux"  # macOS's libraries do not survive a fork
 _KILLED = -9
 
 
-def try_reading(path: str | os.PathLike[str], time: float | None = None) -> None:
+def try_reading(path: FileName | Sequence[FileName], time: float | None = None) -> None:
     """Refuse a file that `read` would crash on. It may raise any other error of `read`'s too."""
-    if not may_crash(Path(path)):
+    if not any(map(may_crash, paths_in(path))):
         return
+    names = list(map(str, paths_in(path)))
+    path = ", ".join(names)
     with tempfile.TemporaryDirectory(prefix="afi-") as folder:
-        status = (_read_in_fork if _FORKS else _read_in_subprocess)(os.fspath(path), time, folder)
+        status = (_read_in_fork if _FORKS else _read_in_subprocess)(names, time, folder)
         if not status and Path(folder, "error").exists():
             raise AfiError(Path(folder, "error").read_text("utf-8", "surrogateescape"))
     if status == _KILLED:
@@ -42,7 +45,7 @@ def try_reading(path: str | os.PathLike[str], time: float | None = None) -> None
         )
 
 
-def _read_in_fork(path: str, time: float | None, folder: str) -> int:
+def _read_in_fork(path: list[str], time: float | None, folder: str) -> int:
     """A fork starts at once, and meets the file in the state in which this process will."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of BLAS's threads, which prepare for a fork
@@ -59,13 +62,13 @@ def _read_in_fork(path: str, time: float | None, folder: str) -> int:
         raise
 
 
-def _read_in_subprocess(path: str, time: float | None, folder: str) -> int:
+def _read_in_subprocess(path: list[str], time: float | None, folder: str) -> int:
     code = f"import sys; sys.path[:] = {list(map(str, sys.path))!a}; from {__name__} import attempt; "
     code += f"attempt({path!a}, {None if time is None else f'float({str(time)!a})'}, {folder!a})"
     return subprocess.run([sys.executable, "-c", code], capture_output=True).returncode
 
 
-def attempt(path: str, time: float | None, folder: str) -> None:
+def attempt(path: list[str], time: float | None, folder: str) -> None:
     """Read, leave any error in `folder`, and end this process. The second reading meets other faults."""
     try:
         faulthandler.disable()

@@ -1,4 +1,4 @@
-"""XDMF, which describes the arrays of HDF5 files. VTK reads it, but overlooks those that are missing."""
+"""XDMF, which describes the arrays of other files. VTK reads it, but overlooks those that are missing."""
 
 from __future__ import annotations
 
@@ -15,12 +15,17 @@ from .readers import from_reader, plain
 from .series import Series
 
 ENDINGS = (".xdmf", ".xmf", ".xdmf2", ".xmf2", ".xdmf3", ".xmf3")
+_RAW = ""  # stands for the name of an array in a binary file, whose size is in bytes
 
 
 def open_xdmf(path: Path) -> Series:
-    for file, arrays in _heavy_data(path).items():
+    for file, arrays in heavy_data(path).items():
         if not file.is_file():
             raise AfiError(f"Its values are in {file}, which is missing. Put that file back.")
+        if _RAW in arrays:
+            if file.stat().st_size < arrays[_RAW]:
+                raise damage_error(f"{file.name} does not have the {arrays[_RAW]:,} bytes that it should")
+            continue
         with hdf5_file(file) as contents, as_damage():
             for name, size in arrays.items():
                 if name not in contents or contents[name].size < size:
@@ -34,15 +39,22 @@ def description_of(path: Path) -> Path | None:
     return next((file for file in beside if file.is_file() and path.name.encode() in file.read_bytes()), None)
 
 
-def _heavy_data(path: Path) -> dict[Path, dict[str, int]]:
-    """The HDF5 files that it names, and the size of each array that it takes from them."""
+def heavy_data(path: Path) -> dict[Path, dict[str, int]]:
+    """The files that it names, and the size of each array that it takes from them."""
     files: dict[Path, dict[str, int]] = {}
     try:
         for item in ElementTree.parse(path).iter("DataItem"):
-            if item.get("Format", "").upper() in ("HDF", "HDF5", "H5") and ":" in (item.text or ""):
-                file, _, name = (item.text or "").strip().rpartition(":")
-                size = math.prod(map(int, item.get("Dimensions", "").split()))
+            kind, text = item.get("Format", "").upper(), (item.text or "").strip()
+            size = math.prod(map(int, item.get("Dimensions", "").split()))
+            if kind in ("HDF", "HDF5", "H5") and ":" in text:
+                file, _, name = text.rpartition(":")
                 files.setdefault(path.parent / file.strip(), {})[name.strip()] = size
+            elif kind == "BINARY" and text and not item.get("Reference"):
+                number = item.get("NumberType", item.get("DataType", "")).lower()
+                width = 1 if "char" in number else 2 if "short" in number else int(item.get("Precision", 4))
+                end = int(item.get("Seek", 0)) + size * width * (item.get("Compression", "Raw") == "Raw")
+                own = files.setdefault(path.parent / text, {})
+                own[_RAW] = max(own.get(_RAW, 0), end)
     except (ElementTree.ParseError, ValueError) as error:
         raise damage_error(str(error)) from None
     return files
