@@ -13,11 +13,10 @@ from typing import Any
 from afi_core.errors import AfiError
 
 from .. import FILTERS, ApproximateFirstIntegral, FindVortices, InvarianceErrorFilter
-from .. import vtk_api as vtk
-from ..inputs import source_of
+from ..inputs import Source, source_of, texts_in
 from ..pipeline import Filter, Parameter
 from . import summary, writing
-from .drawing import draw, scenery
+from .drawing import draw_vortices
 from .flags import add_flags, dashed, settings_from
 from .running import print_warnings, read_input, run_filter
 from .vortex_words import vortex_words
@@ -138,6 +137,10 @@ def _run(options: argparse.Namespace) -> None:
             print_warnings(
                 [f"{options.save_solution} holds the H of streamsurfaces only, and no vortex tube."]
             )
+        if FindVortices in chain and steps[0].families and not _source(steps[0]).space.chart.is_linear:
+            print_warnings(
+                [f"{options.save_solution} holds H only roughly, as it was fitted on a curved map."]
+            )
     writing.write_all(writers)
     losses = [text for output, path in paths.items() for text in writing.losses(results[output], path)]
     print_warnings(losses)
@@ -167,7 +170,9 @@ def _draw(step: FindVortices, picture: Path) -> bool:
     if not step.vortices:
         print_warnings([f"There is no vortex to draw, so {picture} was not written."])
         return False
-    source = source_of(step, step.GetInputDataObject(0, 0), step.settings())
-    vortices = [(vortex.outermost.surface.points, vortex.velocity) for vortex in step.vortices]
-    surfaces, cores = (vtk.vtkPolyData.SafeDownCast(step.GetOutputDataObject(port)) for port in (0, 1))
-    return draw({"surfaces": surfaces, "cores": cores, **scenery(source, vortices)}, picture)
+    down = texts_in(step.GetInputDataObject(0, 0), "VerticalDirection") == ["down"]
+    return draw_vortices(_source(step), step.vortices, down, picture)
+
+
+def _source(step: FindVortices) -> Source:
+    return source_of(step, step.GetInputDataObject(0, 0), step.settings(), in_metres=True)

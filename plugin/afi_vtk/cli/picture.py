@@ -14,6 +14,8 @@ import vtk
 # The file's stem, the colour, the opacity, and the width in pixels if it has lines.
 _LAYERS = (
     ("walls", (0.6, 0.6, 0.6), 0.25, 0),
+    ("land", (0.55, 0.5, 0.35), 0.6, 0),
+    ("outline", (0.4, 0.4, 0.4), 1.0, 1),
     ("surfaces", (0.95, 0.5, 0.15), 0.6, 0),
     ("streamlines", (0.1, 0.3, 0.6), 1.0, 2),
     ("cores", (0.55, 0.0, 0.0), 1.0, 4),
@@ -39,9 +41,10 @@ def draw(folder: str, picture_file: str) -> None:
         renderer.AddActor(actor)
         bounds[name] = data.GetBounds()
     camera = renderer.GetActiveCamera()
-    camera.SetPosition(0.4, -1, 0.7)
+    is_map = "outline" in bounds  # which is seen whole, from high in the south
+    camera.SetPosition((0, -0.6, 1) if is_map else (0.4, -1, 0.7))
     camera.SetViewUp(0, 0, 1)
-    renderer.ResetCamera(bounds["surfaces"])
+    renderer.ResetCamera(bounds["outline" if is_map else "surfaces"])
     camera.Zoom(1.25)
     renderer.ResetCameraClippingRange()
 

@@ -11,6 +11,7 @@ from .invariance_error import InvarianceErrorFilter
 from .planar_error import PlanarErrorFilter
 from .poincare_section import PoincareSection
 from .vortex_criteria import VortexCriteria
+from .vortex_outputs import Vortex
 
 FILTERS = (
     FindVortices,
@@ -38,5 +39,6 @@ __all__ = [
     "InvarianceErrorFilter",
     "PlanarErrorFilter",
     "PoincareSection",
+    "Vortex",
     "VortexCriteria",
 ]

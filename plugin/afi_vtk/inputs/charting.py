@@ -92,11 +92,9 @@ def _stretched(chart: Chart, given: Given, ranks: Ranks) -> Chart:
     if not (len(steps) and np.median(widths) > _FLAT_CELLS * np.median(heights) > 0):
         return chart
     columns = [given.selection.columns(block) for block in given.blocks]
-    own = {
-        "boxes": np.reshape([chart.moved_block(block).GetBounds() for block in given.blocks], (-1, 3, 2)),
-        "rises": any(np.nan_to_num(parts[2]).any() for parts in columns if parts),
-    }
-    messages = ranks.gather_all(own)
+    own = np.reshape([chart.moved_block(block).GetBounds() for block in given.blocks], (-1, 3, 2))
+    rises = any(np.nan_to_num(parts[2]).any() for parts in columns if parts)
+    messages = ranks.gather_all({"boxes": own, "rises": rises})
     boxes = np.concatenate([message["boxes"] for message in messages])
     sides = boxes[..., 1].max(axis=0) - boxes[..., 0].min(axis=0)
     # A power of two stays the same from one time step to the next, though the sea's surface moves.

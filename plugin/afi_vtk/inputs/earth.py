@@ -59,8 +59,7 @@ class Clues:
             return cls(replace(units, coordinates=("", "", "")), False, False, not flat)
         speeds = ("",) if units.declared else units.components
         sure = is_of_the_earth(names[0]) or (any(speeds) and (flat or speeds[0] != speeds[-1]))
-        # Where there is no library for units, the divergence tells how km across go with m up.
-        sure |= units.coordinates[2] == "m" and has_dimension(units.coordinates[0]) and not units.metres[0]
+        sure |= units.has_unknown_aspect
         settled = len(names) == 1 and any(units.coordinates)
         return cls(units, sure or basis != p.BY_DATA, flat or any(speeds), not flat, settled)
 
@@ -183,7 +182,7 @@ def _upward_options(reading: Reading, clues: Clues) -> list[Reading]:
     known = clues.units.pascals or clues.units.metres[2]
     if not clues.has_vertical:
         factors = [1.0]
-    elif known:
+    elif known and not clues.units.has_unknown_aspect:
         factors = [1 / known, -1 / known][: 2 - clues.settled]
     elif reading.degrees or clues.sure or reading.across[0] != 1:
         factors = [0.0, *(sign * size for size in (1.0, 1e-2, 1e-3, 1e3) for sign in (1, -1))]

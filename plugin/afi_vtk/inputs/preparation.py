@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,9 +18,11 @@ from .arrangement import arrange_components, is_arranged_by_user, misfit_notes, 
 from .blocks import as_data_set, has_volume
 from .chart import Chart
 from .charting import Charted, earth_in_metres, is_in_metres_by_scaling, scaled_to_metres
+from .closing import seam_blocks
 from .earth import Clues, exchange_notes, goes_round, on_earth
-from .projections import Mercator, Stereographic
+from .projections import Stereographic
 from .selection import Selection, select_arrays
+from .space import Space
 from .sphere import Sphere
 from .units import Units, in_one_unit
 from .values import Given, plain_vectors
@@ -31,7 +33,7 @@ from .wraps import wrap_notes
 class Prepared:
     """`chosen` names the user's own arrays. `holders` are the ranks that `given` is spread over.
 
-    The blocks and `bounds` lie on the `chart`, which is `in_metres` only if that was asked and is possible.
+    The blocks and `bounds` lie in the `space`.
     """
 
     given: Given
@@ -39,43 +41,23 @@ class Prepared:
     holders: Ranks
     periodic: Numbers
     bounds: Numbers | None
-    units: Units
-    chart: Chart = field(default_factory=Chart)
-    in_metres: bool = False
-
-    @property
-    def unit_names(self) -> dict[str, str]:
-        """Of the sizes and speeds on a chart in metres, and of the input's places; else nothing."""
-        units = self.units
-        if not self.in_metres:
-            return {}
-        across = units.coordinates[:2] if units.coordinates[0] else ("degrees_east", "degrees_north")
-        places = ("unknown",) * 3 if self.chart.sphere else (*across, units.coordinates[2] or "unknown")
-        return {
-            "LengthUnit": "m" if units.metres[2] or units.pascals else "m, but z as given",
-            "SpeedUnit": "m/s" if units.speed else units.components[0] or "unknown",
-            "CentreUnits": ", ".join(places),
-        }
-
-    @property
-    def time_scale(self) -> float | None:
-        """What turns the input's times into those of its vectors; None if that is not known."""
-        if not self.units.time or self.units.seconds == 1:
-            return 1.0
-        return self.units.seconds if self.in_metres else None
+    space: Space
 
     @property
     def blocks_to_sample(self) -> vtk.vtkDataObject | None:
         """The input on the chart, if in longitude and latitude some cells may lie right across the map."""
-        curved = isinstance(self.chart.projection, Stereographic)
-        return multiblock(self.given.with_input_arrays()) if curved else None
+        if not isinstance(self.space.chart.projection, Stereographic):
+            return None
+        blocks = self.given.with_input_arrays()
+        return multiblock([*blocks, *seam_blocks(blocks)])
 
     @property
     def sphere(self) -> Sphere | None:
-        return self.chart.sphere
+        return self.space.chart.sphere
 
     def on_chart(self, charted: Charted) -> Prepared:
-        return replace(self, given=charted.given, bounds=charted.bounds, chart=charted.chart, in_metres=True)
+        space = Space(self.space.units, charted.chart, True, charted.chart.vertical.stretch > 1)
+        return replace(self, given=charted.given, bounds=charted.bounds, space=space)
 
 
 def prepare(data: vtk.vtkDataObject, settings: Settings, ranks: Ranks, in_metres: bool = False) -> Prepared:
@@ -85,6 +67,7 @@ def prepare(data: vtk.vtkDataObject, settings: Settings, ranks: Ranks, in_metres
     """
     bounds = None if settings[p.USE_INPUT_BOUNDS] else settings[p.BOUNDS]
     derived, periodic = settings[p.FIELD] != p.INPUT_VECTORS, settings[p.PERIODIC]
+    in_metres &= not derived  # the units of a derived field are not those of a speed
     # An array can be transposed only where it is whole.
     whole = ranks.size > 1 and settings[p.AXIS_ORDER] != p.AXIS_ORDER.default
     blocks, is_mesh = _blocks(gather_whole(data, ranks) if whole else data, ranks)
@@ -94,15 +77,15 @@ def prepare(data: vtk.vtkDataObject, settings: Settings, ranks: Ranks, in_metres
     )
     given = Given(with_axes_in_order(blocks, settings[p.AXIS_ORDER]), chosen)
     units = Units.of(data, chosen.names, ranks)
-    ready = Prepared(given, chosen, ranks, periodic, bounds, units)
+    ready = Prepared(given, chosen, ranks, periodic, bounds, Space(units))
     if chosen.is_analysed:
-        chart = Chart(sphere=Sphere.stored_in(data))
-        return replace(ready, given=arrange_components(given, settings), chart=chart)
+        space = Space(units, Chart(sphere=Sphere.stored_in(data)))
+        return replace(ready, given=arrange_components(given, settings), space=space)
     given = plain_vectors(given, ranks)
     given = in_one_unit(given.with_notes(*wrap_notes(given, chosen.names, ranks)), units)
     clues = Clues.of(units, settings[p.VECTOR_BASIS])
     given = arrange_components(given, settings).with_notes(*clues.units.coordinate_notes())
-    ready = replace(ready, given=given, units=clues.units)
+    ready = replace(ready, given=given, space=Space(clues.units))
     if clues.matter:
         return _on_earth(ready, clues, settings, in_metres)
     ready = replace(ready, given=given.with_notes(*misfit_notes(given, settings, ranks)))
@@ -123,11 +106,17 @@ def _on_earth(ready: Prepared, clues: Clues, settings: Settings, in_metres: bool
     if not (earth.metric or is_arranged_by_user(settings) or clues.settled):
         notes = exchange_notes(earth)
     earth = replace(earth, given=earth.given.with_notes(*notes))
-    ready = replace(ready, holders=ALONE, bounds=earth.bounds, chart=Chart(sphere=earth.sphere))
+    space = Space(
+        clues.units,
+        Chart(sphere=earth.sphere),
+        unlike_axes=bool(earth.reading.degrees or clues.units.pascals),
+    )
+    ready = replace(ready, holders=ALONE, bounds=earth.bounds, space=space)
     closes = earth.reading.degrees and goes_round(earth.given)
     if in_metres and (earth.reading.degrees or clues.units.metres[0]):
         ready = ready.on_chart(earth_in_metres(earth, clues.units))
-        closes &= isinstance(ready.chart.projection, Mercator)
+        if isinstance(ready.space.chart.projection, Stereographic):  # on which the longitudes join anyway
+            return replace(ready, periodic=(0, 0, ready.periodic[2]))
     else:
         ready = replace(ready, given=earth.in_own_coordinates())
     return replace(ready, periodic=(ready.periodic[0] or closes, *ready.periodic[1:]))

@@ -97,7 +97,7 @@ class Stereographic:
         """The map about the middle of some places, and the degrees from there to the furthest."""
         places = local_axes(x, y)[2]
         middle = unit(places.mean(axis=0))
-        longitude, latitude = map(float, angles_of(middle))
+        longitude, latitude = map(float, angles_of(middle.round(6) + 0.0))  # at a pole, the meridian 0°
         reach = np.degrees(np.arccos(np.clip(dot(places, middle).min(), -1, 1))) if middle.any() else 180.0
         return cls(longitude, latitude, float(x.min() + x.max()) / 2), float(reach)
 

@@ -68,6 +68,17 @@ class Units:
     def seconds(self) -> float | None:
         return seconds_in(self.time)
 
+    @property
+    def has_unknown_aspect(self) -> bool:
+        """Whether x has a unit that is not that of z, and cannot be converted, as any in ParaView."""
+        across, _, up = self.coordinates
+        return (
+            has_dimension(across)
+            and has_dimension(up)
+            and across != up
+            and not (self.in_degrees or self.metres[0])
+        )
+
     def coordinate_notes(self) -> list[str]:
         understood = [self.in_degrees, self.in_degrees, self.pascals or self.metres[2]]
         return [

@@ -11,7 +11,7 @@ from ..datasets import node_counts
 from ..pipeline import Ranks
 from .values import Given
 
-_LINES = 48  # squared: the lines along each axis that are looked at
+_SAMPLE = 200_000  # nodes, about, on the lines along one axis that are looked at
 _JUMP = 0.7  # of a component's range, between two neighbours
 _SMOOTH = 0.25  # of that range, between the neighbours on either side of a jump
 _FEWEST = 4  # wraps along an axis
@@ -20,13 +20,14 @@ _FEWEST = 4  # wraps along an axis
 def wrap_notes(given: Given, names: tuple[str, ...], ranks: Ranks) -> list[str]:
     """A warning if a component, one of the arrays `names`, jumps from one end of its range to the other."""
     lines = [own for block in given.blocks for own in _lines(block, given)]
-    values = np.concatenate([np.zeros((0, 3)), *(own.reshape(-1, 3) for _, own in lines)])
-    ends = [np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)]
-    every = np.array([message["ends"] for message in ranks.gather_all({"ends": np.array(ends)})])
-    low, high = every[:, 0].min(axis=0), every[:, 1].max(axis=0)
+    own = [[end.reduce(values, axis=(0, 1, 2)) for end in (np.fmin, np.fmax)] for _, values in lines]
+    every = np.concatenate([m["ends"] for m in ranks.gather_all({"ends": np.reshape(own, (-1, 2, 3))})])
+    if not len(every):
+        return []
+    low, high = np.fmin.reduce(every[:, 0]), np.fmax.reduce(every[:, 1])
     counts = np.zeros((2, 3, 3), int)
-    for axis, own in lines:
-        counts[:, axis] += _count_jumps(own, high - low)
+    for axis, values in lines:
+        counts[:, axis] += _count_jumps(values, high - low)
     jumps, wraps = np.sum([message["counts"] for message in ranks.gather_all({"counts": counts})], axis=0)
     # Noise jumps too, but is not smooth on either side. An unresolved core is, but only along one axis.
     found = ((wraps >= _FEWEST).sum(axis=0) >= 2) & (2 * wraps.sum(axis=0) > jumps.sum(axis=0))
@@ -47,9 +48,9 @@ def _lines(block: vtk.vtkDataSet, given: Given) -> list[tuple[int, Floats]]:
         return []
     shape = np.maximum(node_counts(block) - selection.on_cells, 1)
     missing, *parts = (values.reshape(shape, order="F") for values in (selection.missing(block), *columns))
-    found = []
+    found, stride = [], int(np.ceil(np.sqrt(shape.prod() / _SAMPLE)))
     for axis in range(3):
-        index = tuple(slice(None, None, 1 if a == axis else -(-shape[a] // _LINES)) for a in range(3))
+        index = tuple(slice(None, None, 1 if a == axis else stride) for a in range(3))
         vectors = np.stack([part[index] for part in parts], axis=-1).astype(float)
         vectors[missing[index] | ~np.isfinite(vectors).all(axis=-1)] = np.nan
         found.append((axis, np.moveaxis(vectors, axis, 0)))

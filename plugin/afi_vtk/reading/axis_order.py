@@ -70,8 +70,8 @@ def anatomical_velocity(triple: Triple, arrays: Mapping[str, Array], axes: Seque
 
 
 def likeliest_triple(names: Sequence[str]) -> Triple | None:
-    """Three names that differ as u, v, w or Ux, Uy, Uz do; those of a velocity before any others."""
-    return min(triples_among(names), key=lambda triple: not is_velocity(triple.names[0]), default=None)
+    """Three names that differ as u, v, w or Ux, Uy, Uz do; a velocity's first, and u before mag_u."""
+    return min(triples_among(names), key=lambda t: (not is_velocity(t.names[0]), len(t.stem)), default=None)
 
 
 def components_among(names: Sequence[str]) -> list[str]:

@@ -12,12 +12,16 @@ from afi_core.errors import AfiError
 
 from .. import vtk_api as vtk
 from ..datasets import arrays_in, data_sets, values_of
+from .axis_order import components_among
 from .cf import main_variable, open_cf, times_of
 from .notes import note
 from .series import Series
 from .variables import Variable
 
 _OTHER_TIMES = "The files do not have the same times. Give the components of one run and one period."
+_NOT_STEPS = (
+    "Give several files only for the components of one flow; of a time series give one, or its index."
+)
 
 
 def join_variables(files: Mapping[Path, Sequence[Variable]]) -> Series:
@@ -29,6 +33,8 @@ def join_variables(files: Mapping[Path, Sequence[Variable]]) -> Series:
     for path, listed in files.items():
         own = {variable.name: variable for variable in _with_own_dimensions(listed, joined, path.stem)}
         if main := main_variable(own):
+            if main.name in joined and components_among(list(own)):
+                raise AfiError(f"Each file has its own {main.name!r}. {_NOT_STEPS}")
             name = path.stem if main.name in joined else main.name
             own[name] = replace(own.pop(main.name), name=name)
             wanted.append(name)
@@ -99,11 +105,9 @@ def _gather_arrays(files: Mapping[Path, vtk.vtkFieldData]) -> None:
         ):
             target.AddArray(first)
             continue
-        if first.GetNumberOfComponents() > 1 or len({path.stem for path in arrays}) < len(arrays):
-            raise AfiError(
-                f"Each file has another {name!r}. Give several files only for the components of one flow; "
-                "for a time series, name its .pvd or .series file."
-            )
+        is_vector = first.GetNumberOfComponents() > 1 or name in components_among(list(versions))
+        if is_vector or len({path.stem for path in arrays}) < len(arrays):
+            raise AfiError(f"Each file has its own {name!r}. {_NOT_STEPS}")
         note(f"Each file has another {name!r}, so these are named {', '.join(path.stem for path in arrays)}.")
         for path, array in arrays.items():
             array.SetName(path.stem)
