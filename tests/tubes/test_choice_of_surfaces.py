@@ -71,12 +71,22 @@ def test_hundreds_of_vortices_start_no_search(no_search):
 
 @pytest.mark.parametrize("axial", [0, 0.3], ids=["trapped", "passing"])
 def test_a_search_with_too_many_candidates_is_given_up_unless_it_is_asked_for(monkeypatch, axial):
-    monkeypatch.setattr(find_vortices, "MAX_CANDIDATES", 0)
+    monkeypatch.setattr(find_vortices, "MAX_UNASKED_FITS", 0)
     data = image(lambda x: gaussian(x) + np.array([0, 0, axial]), (24, 24, 16), (2, 2, 3), (-1, -1, 0))
     surfaces, _, table = found(data, Order=4)
     assert "hundreds of candidates" in shown(surfaces)
     assert table["TangentTo"].tolist() == [1]
     assert found(data, Order=4, Surfaces="Streamsurfaces")[2]["TangentTo"].tolist() == [0]
+
+
+def test_a_change_of_surfaces_does_not_search_again(monkeypatch):
+    search, searches = find_vortices.search_streamsurfaces, []
+    monkeypatch.setattr(find_vortices, "search_streamsurfaces", lambda *a: searches.append(a) or search(*a))
+    step = FindVortices(Order=4)
+    step.apply(slab(gaussian))
+    step.SetSurfaces("Streamsurfaces")
+    assert shown(step.apply()) == "Streamsurfaces, because Surfaces is Streamsurfaces."
+    assert len(searches) == len(step.families) == 1
 
 
 def test_cells_that_one_streamsurface_would_fuse_get_tubes():
