@@ -6,10 +6,12 @@ import pyvista as pv
 import xarray as xr
 
 from afi_core.fields import norm, unit
+from afi_vtk import FindVortices
 from afi_vtk.inputs import open_source
 from afi_vtk.reading import read
-from earth_files import DEPTH, RADIUS, direction, eddy_speed, polar_grid, sea, vortices
+from earth_files import DEPTH, EDDY_WIDTH, RADIUS, direction, eddy_speed, in_units, polar_grid, sea, vortices
 from input_builders import angles, boxed
+from thread_ranks import on_ranks, piece_of, run_in_pieces, sends_data_sets
 
 pytestmark = [
     pytest.mark.filterwarnings("error::RuntimeWarning"),
@@ -38,7 +40,9 @@ def test_an_eddy_is_at_rest_with_its_true_size(grid, centre):
     assert row["Kind"].tolist() == [0] and not row["Velocity"].any()
     assert distances(row["Centre"], centre) < 1e4
     radii = distances(surface.points, centre)
-    assert radii.std() < 0.1 * radii.mean()
+    # Each layer has circles of its own, so the tube may taper.
+    depths = np.array(surface.points)[:, 2]
+    assert np.std(radii - np.polynomial.Polynomial.fit(depths, radii, 10)(depths)) < 0.05 * radii.mean()
     np.testing.assert_allclose(surface["apart"], radii, rtol=0.05)
     assert row["Radius"] == pytest.approx(radii.max(), rel=0.07)
     assert row["Circulation"] == pytest.approx(2 * np.pi * row["Radius"] * eddy_speed(row["Radius"]), rel=0.2)
@@ -46,6 +50,22 @@ def test_an_eddy_is_at_rest_with_its_true_size(grid, centre):
     assert surface["Area"][0] == pytest.approx(pv.PolyData(on_sphere, surface.faces).area, rel=0.05)
     if abs(centre[1]) < 90:
         assert np.ptp(surface.points[:, 0]) < 180  # it is not torn where the longitudes start again
+
+
+@sends_data_sets
+@pytest.mark.parametrize("in_degrees", [True, False])
+def test_ranks_give_the_serial_table(in_degrees):
+    data = sea(np.linspace(-6, 6, 19), np.linspace(41, 49, 19), (0.5, 45))
+    if not in_degrees:
+        data = data.rename(lon="x", lat="y")
+        data = in_units(in_units(data, "x", "m", 1 / 78e3), "y", "m", 1 / 111e3)
+    grid, settings = pv.wrap(read(data)), {"Surfaces": "Vortex Tubes"}
+    serial = vortices(grid, **settings)[3]
+    found = on_ranks(2, lambda ranks: run_in_pieces(FindVortices(**settings), piece_of(grid, ranks), ranks))
+    table = pv.wrap(found[0][2])
+    assert table["LengthUnit"].tolist() == ["m"] and 0.4 < serial["Radius"][0] / EDDY_WIDTH < 1.5
+    for name in "Centre", "Radius", "Circulation":
+        np.testing.assert_allclose(table[name], serial[name], rtol=1e-3)
 
 
 def distances_on(data, centre):

@@ -99,6 +99,7 @@ class FindVortices(SeriesFilter):
     and why. They carry the arrays of the Invariance Error Filter, the cell arrays `TangentTo`, `TrackId`,
     `Kind` and `Circulation`, and the input's arrays at the points. Port 1 has their core lines. Port 2 is a
     table with a row a vortex: its place, size, kind, circulation, velocity, angles and evidence.
+    If the input has units, sizes are in metres and seconds, and the table says so.
     """
 
     LABEL = "Find Vortices"
@@ -125,14 +126,14 @@ class FindVortices(SeriesFilter):
 
     def preview(self, data: vtk.vtkDataObject, settings: Settings) -> None:
         self._series = _Series((self.times, settings.key(_INPUT)))
-        source = open_source(data, settings, spread=True)
+        source = open_source(data, settings, spread=True, in_metres=True)
         if is_velocity(source, settings):
             self.step("another time step")
             self._series.other_step = search_tubes(source, self.progress).strongest
 
     def compute(self, data: vtk.vtkDataObject, settings: Settings, outputs: Outputs) -> None:
         self.solution, self.families, self.vortices = None, (), ()
-        source = source_of(self, data, settings, spread=True)
+        source = source_of(self, data, settings, spread=True, in_metres=True)
         shown = self._choose_surfaces(data, source, settings)
         ranks, vortices, solution = current_ranks(), [], empty_solution(source.periods)
         any_tubes = any_rank(ranks, shown.tubes)
@@ -152,7 +153,8 @@ class FindVortices(SeriesFilter):
         about = {"Surfaces": [shown.sentence(any_tubes)], "Observer": [observer_for(source, settings)]}
         add_arrays(outputs[0].GetFieldData(), {**about, **rejections(solution)})
         source.finish(*outputs)
-        self.solution, self.families, self.vortices = solution.placed(source.frame), shown.families, vortices
+        self.solution = source.space.chart.in_data_coordinates(solution.placed(source.frame))
+        self.families, self.vortices = shown.families, vortices
 
     def _choose_surfaces(self, data: vtk.vtkDataObject, source: Source, settings: Settings) -> _Shown:
         asked = settings[SURFACES]

@@ -84,6 +84,8 @@ def fill_outputs(
     labels = {name: table[name][owners] for name in _CARRIED}
     labels["SurfaceId"] = places_in_order(ranks, labels["FamilyId"])
     labels.update({name: _each(members, name.lower()) for name in ("Turns", "Drift", "Retention")})
+    sizes = [source.space.chart.surface_sizes(member.surface, source.frame) for member in members]
+    labels["Area"], labels["Volume"] = np.reshape(sizes, (-1, 2)).T
     cores = [vortex.core.points for vortex in vortices]
     # The input's arrays come first, so that ours replace any that have the same names.
     for output, points in ((surfaces, [member.surface.points for member in members]), (lines, cores)):
@@ -91,7 +93,9 @@ def fill_outputs(
     return_freed_memory()
     fill_surfaces(surfaces, source.frame, [member.surface for member in members], labels)
     fill_lines(lines, list(map(source.frame.to_outer, cores)), {name: table[name] for name in _CARRIED})
-    add_arrays(rows.GetRowData(), _gather_rows(table))
+    table = _gather_rows(table)
+    units = {name: np.full(len(table["FamilyId"]), text) for name, text in source.space.unit_names.items()}
+    add_arrays(rows.GetRowData(), {**table, **units})
 
 
 def _each(things: Sequence[object], attribute: str, *shape: int) -> Floats:
@@ -101,19 +105,25 @@ def _each(things: Sequence[object], attribute: str, *shape: int) -> Floats:
 def _columns(vortices: Sequence[Vortex], ids: Ints, tracks: Ints, source: Source) -> dict[str, Array]:
     """The table. Whatever belongs to a surface is that of the outermost member."""
     turn, kinds = source.frame.rotation.T, _each(vortices, "kind").astype(np.int32)
+    chart, centres = source.space.chart, source.frame.to_outer(_each(vortices, "core.centre", 3))
+    radii, lengths, circulations = np.reshape(
+        [chart.core_measures(v.core, source.frame) for v in vortices], (-1, 3)
+    ).T
+    volumes = np.array([chart.surface_sizes(v.outermost.surface, source.frame)[1] for v in vortices], float)
+    rates = chart.rates(centres, _each(vortices, "velocity", 3) @ turn)
     return {
         "FamilyId": ids,
         "ParentId": np.append(ids, np.int32(-1))[_each(vortices, "parent").astype(int)],
         "TrackId": tracks,
         "Kind": kinds,
-        "Centre": source.to_input(source.frame.to_outer(_each(vortices, "core.centre", 3))),
-        "Axis": _each(vortices, "core.axis", 3) @ turn,
-        "Radius": _each(vortices, "core.radius"),
-        "Length": _each(vortices, "core.length"),
-        "Volume": _each(vortices, "outermost.surface.volume"),
-        "Circulation": _each(vortices, "core.circulation"),
+        "Centre": source.to_input(centres),
+        "Axis": chart.true_directions(centres, _each(vortices, "core.axis", 3) @ turn),
+        "Radius": radii,
+        "Length": lengths,
+        "Volume": volumes,
+        "Circulation": circulations,
         "Turns": _each(vortices, "outermost.turns"),
-        "Velocity": _each(vortices, "velocity", 3) @ turn + 0.0,
+        "Velocity": chart.true_steps(centres, rates) + 0.0,
         "MeanAngle": _each(vortices, "outermost.surface.angle"),
         "RoundAngle": _each(vortices, "outermost.surface.round_angle"),
         "Drift": _each(vortices, "outermost.drift"),
@@ -125,7 +135,9 @@ def _columns(vortices: Sequence[Vortex], ids: Ints, tracks: Ints, source: Source
 def _track_ids(vortices: Sequence[Vortex], ids: Ints, source: Source, tracker: VortexTracker) -> Ints:
     """The TrackId of each of this rank's vortices. Rank 0 follows all, by their core lines."""
     ranks = current_ranks()
-    rows = [[*v.velocity, v.core.closed, v.core.radius, v.core.circulation] for v in vortices]
+    centres = source.frame.to_outer(_each(vortices, "core.centre", 3))
+    rates = source.space.chart.rates(centres, _each(vortices, "velocity", 3))
+    rows = [[*rate, v.core.closed, v.core.radius, v.core.circulation] for rate, v in zip(rates, vortices)]
     sent = {
         "rows": np.reshape(rows, (-1, 6)),
         **{str(n): v.core.points for n, v in zip(ids.tolist(), vortices)},
@@ -135,7 +147,9 @@ def _track_ids(vortices: Sequence[Vortex], ids: Ints, source: Source, tracker: V
         for message in filter(None, ranks.gather(sent))
         for row, (number, points) in zip(message.pop("rows"), message.items())
     }
-    tracks = tracker.ids([every[number] for number in range(len(every))], source.time, source.periods)
+    tracks = tracker.ids(
+        [every[number] for number in range(len(every))], source.time, source.periods, source.space.time_scale
+    )
     return allgather(ranks, tracks)[ids]
 
 

@@ -4,7 +4,7 @@ from .blocks import as_data_set, points_of, recentre
 from .observer import is_velocity, observer_for
 from .on_lattice import rotate
 from .plane import local_plane, plane_grid
-from .record import CHOICES
+from .record import CHOICES, texts_in
 from .sampling import sample_arrays
 from .source import Source, open_source, source_of
 from .spline import spline_of
@@ -27,5 +27,6 @@ __all__ = [
     "sample_arrays",
     "source_of",
     "spline_of",
+    "texts_in",
     "transform_of",
 ]

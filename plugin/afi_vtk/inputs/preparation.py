@@ -51,10 +51,6 @@ class Prepared:
         blocks = self.given.with_input_arrays()
         return multiblock([*blocks, *seam_blocks(blocks)])
 
-    @property
-    def sphere(self) -> Sphere | None:
-        return self.space.chart.sphere
-
     def on_chart(self, charted: Charted) -> Prepared:
         space = Space(self.space.units, charted.chart, True, charted.chart.vertical.stretch > 1)
         return replace(self, given=charted.given, bounds=charted.bounds, space=space)

@@ -38,7 +38,11 @@ def sample_arrays(data: vtk.vtkDataObject, source: Source, parts: Sequence[Float
     folded = source.fold_points(points)
     count = len(folded.owns)
     blend = sparse.csr_matrix((folded.weights, (folded.owns, np.arange(count))), (len(points), count))
-    columns = _sampled(data, source.to_input(source.frame.to_outer(folded.places)), ranks)
+    places = source.frame.to_outer(folded.places)
+    if source.on_chart is None:
+        columns = _sampled(data, source.to_input(places), ranks)
+    else:
+        columns = _sampled(source.on_chart, places, ranks)
     return {name: blend @ values for name, values in columns.items()}
 
 

@@ -32,7 +32,7 @@ from .record import TIME, VECTORS, choices_made
 from .region import bounding_box, corners, is_turned
 from .scattered import fit_to_grid, is_cloud
 from .selection import Selection
-from .sphere import REMEDY, Sphere
+from .sphere import REMEDY
 from .spread_mesh import SpreadMesh
 from .values import Given
 
@@ -46,6 +46,7 @@ class Source:
 
     `bounds` (6,) is the region, which may cross a periodic seam. `periods` (3,) is 0 on an axis unless the
     region spans its whole period. `spacing` (3,) is typical of the data. `notes` are warnings for the user.
+    The frame lies in the `space`. `on_chart` is the input in that space, if its arrays must be sampled there.
     On distributed input all ranks call together the methods that read the data.
     """
 
@@ -55,10 +56,11 @@ class Source:
         selection: Selection,
         ranks: Ranks,
         choices: Mapping[str, ArrayLike],
-        sphere: Sphere | None,
+        ready: Prepared,
         is_fit: bool,
     ) -> None:
-        self._choices, self._sphere, self._is_fit = choices, sphere, is_fit
+        self._choices, self._sphere, self._is_fit = choices, ready.space.chart.sphere, is_fit
+        self.space, self.on_chart = ready.space, ready.blocks_to_sample
         self._domain, self._selection, self._ranks = domain, selection, ranks
         self.frame, self.spacing = domain.frame, domain.spacing
         self.bounds, self.periods = domain.region.box.ravel(), domain.region.periods
@@ -93,20 +95,20 @@ class Source:
     def finish(self, *outputs: vtk.vtkDataObject) -> None:
         """Give a filter's filled `outputs` the choices that were made, and lay them over the input.
 
-        The second matters only for layers on a sphere, which are analysed unrolled. Polydata are wrapped
-        round it again. An image cannot be, so it carries the sphere on to the next filter.
+        The second matters only for data on a chart, or layers on a sphere, which are analysed unrolled.
+        Polydata are moved back. An image cannot be, so it carries the sphere on to the next filter.
         """
         for output in outputs:
             output.GetFieldData().RemoveArray(TIME)
             add_arrays(output.GetFieldData(), self._choices)
-            if self._sphere and isinstance(output, vtk.vtkPolyData):
-                self._sphere.wrap(output)
+            if isinstance(output, vtk.vtkPolyData):
+                self.space.chart.lay_over_input(output)
             elif self._sphere and isinstance(output, vtk.vtkImageData):
                 self._sphere.store(output)
 
     def to_input(self, points: Floats) -> Floats:
         """Where `points` (n, 3), given outside `frame`, lie in the input: what `finish` does to polydata."""
-        return self._sphere.wrapped(points) if self._sphere else points
+        return self.space.chart.to_input(points)
 
     def require_unmoved(self, what: str) -> None:
         """Refuse work that needs the input's own coordinates, if the data have been unrolled."""
@@ -228,21 +230,26 @@ class Source:
 
 
 def open_source(
-    data: vtk.vtkDataObject, settings: Mapping[str, object], progress: Progress = silent, spread: bool = False
+    data: vtk.vtkDataObject,
+    settings: Mapping[str, object],
+    progress: Progress = silent,
+    spread: bool = False,
+    in_metres: bool = False,
 ) -> Source:
     """`settings` holds checked values of `shared_parameters.SOURCE`; a missing one means its default.
 
     On distributed input every rank must call it, with its own piece. `progress` may stop long work.
     With `spread`, an unstructured mesh on several ranks is not gathered, and offers only flows and meshes.
+    With `in_metres`, data that have units are moved to a chart in metres. That suits no image output.
     """
     wanted = {item.name: settings.get(item.name, item.default) for item in p.SOURCE}
     settings = Settings({**wanted, p.DETECT_PERIODIC.name: settings.get(p.DETECT_PERIODIC.name, 0)})
     ranks = current_ranks()
     with ranks.together():
-        ready = prepare(data, settings, ranks)
+        ready = prepare(data, settings, ranks, in_metres)
         domain, selection, periods, is_fit = _domain(ready, settings, ranks, progress, spread)
     choices = choices_made(data, ready.chosen, periods > 0)
-    return Source(domain, selection, ranks, choices, ready.sphere, is_fit)
+    return Source(domain, selection, ranks, choices, ready, is_fit)
 
 
 def _domain(
@@ -285,12 +292,16 @@ def _domain(
     return domain, given.selection, np.array(data.grid.periods), is_fit
 
 
-def source_of(owner: Filter, data: vtk.vtkDataObject, settings: Settings, spread: bool = False) -> Source:
+def source_of(
+    owner: Filter, data: vtk.vtkDataObject, settings: Settings, spread: bool = False, in_metres: bool = False
+) -> Source:
     """The source of a filter's input, kept until it or its settings change. Its notes become warnings."""
     report = weakref.WeakMethod(owner.progress)  # the filter holds the source, and should not be held by it
     key = (data.GetMTime(), settings.key((*p.SOURCE, p.DETECT_PERIODIC)))
     source = owner.cached(
-        "source", key, lambda: open_source(data, settings, lambda done: (report() or silent)(done), spread)
+        "source",
+        key,
+        lambda: open_source(data, settings, lambda done: (report() or silent)(done), spread, in_metres),
     )
     owner.warn_later(lambda: source.notes)
     return source
