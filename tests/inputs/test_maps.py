@@ -43,7 +43,8 @@ def test_an_eddy_is_at_rest_with_its_true_size(grid, centre):
     # Each layer has circles of its own, so the tube may taper.
     depths = np.array(surface.points)[:, 2]
     assert np.std(radii - np.polynomial.Polynomial.fit(depths, radii, 10)(depths)) < 0.05 * radii.mean()
-    np.testing.assert_allclose(surface["apart"], radii, rtol=0.05)
+    outer = radii > 2e5  # nearer the axis than two cells, the distance from it cannot be interpolated
+    np.testing.assert_allclose(surface["apart"][outer], radii[outer], rtol=0.05)
     assert row["Radius"] == pytest.approx(radii.max(), rel=0.07)
     assert row["Circulation"] == pytest.approx(2 * np.pi * row["Radius"] * eddy_speed(row["Radius"]), rel=0.2)
     on_sphere = (RADIUS - surface.points[:, 2:]) * direction(*np.array(surface.points).T[:2])
