@@ -39,20 +39,20 @@ def eddy_speed(distance):
     return distance / EDDY_WIDTH * np.exp(-((distance / EDDY_WIDTH) ** 2) / 2)
 
 
-def eddy(east, north, centre):
+def eddy(east, north, centre, width):
     """The eastward and northward speeds, at each depth, of circles round the `centre`."""
     place, axis = direction(east, north), direction(*centre)
-    decay = np.exp(-dot(place - axis, place - axis) * (RADIUS / EDDY_WIDTH) ** 2 / 2)
-    velocity = np.cross(axis, place) * (RADIUS / EDDY_WIDTH * decay)[..., None]
+    decay = np.exp(-dot(place - axis, place - axis) * (RADIUS / width) ** 2 / 2)
+    velocity = np.cross(axis, place) * (RADIUS / width * decay)[..., None]
     ways = direction(east + 90, 0 * north), direction(east, north + 90)
     return [np.tile(dot(velocity, way), (len(DEPTH[1]), 1, 1)) for way in ways]
 
 
-def sea(east, north, centre):
+def sea(east, north, centre, width=EDDY_WIDTH):
     """On a rectilinear grid if `east` and `north` are axes, and else on a curved one."""
     curved = np.ndim(east) == 2
     plane = ("j", "i") if curved else ("lat", "lon")
-    speeds = eddy(*((east, north) if curved else np.meshgrid(east, north)), centre)
+    speeds = eddy(*((east, north) if curved else np.meshgrid(east, north)), centre, width)
     arrays = {
         name: (("depth", *plane), values, {"standard_name": f"{way}_sea_water_velocity", "units": "m/s"})
         for name, way, values in zip(("uo", "vo"), ("eastward", "northward"), speeds)

@@ -53,6 +53,15 @@ def test_an_eddy_is_at_rest_with_its_true_size(grid, centre):
         assert np.ptp(surface.points[:, 0]) < 180  # it is not torn where the longitudes start again
 
 
+@pytest.mark.parametrize("current", [0, 0.3])
+def test_the_maps_error_is_no_drift_but_a_current_is(current):
+    """The eddy is so large that the scale of the map changes much over it."""
+    data = sea(np.linspace(-23, 23, 25), np.linspace(28, 62, 25), (0, 45), width=5.5e5)
+    data["uo"].values += current
+    row = vortices(data, Surfaces="Streamsurfaces")[3]
+    assert row["Velocity"][0] == pytest.approx([current, 0, 0], abs=0.25 * current)
+
+
 @sends_data_sets
 @pytest.mark.parametrize("in_degrees", [True, False])
 def test_ranks_give_the_serial_table(in_degrees):

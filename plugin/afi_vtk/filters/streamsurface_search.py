@@ -12,12 +12,20 @@ import numpy as np
 
 from afi_core.barriers import places_among_kept
 from afi_core.describe import Core
-from afi_core.fields import Block, Field, Flow, Grid, SplinePatch
+from afi_core.fields import Block, Field, Flow, Grid, SplinePatch, norm
 from afi_core.parallel import LOCAL, Executor, allgather, allgather_objects
 from afi_core.runtime import Floats, Progress, subtask
 from afi_core.solution import Patch, Solution
 from afi_core.streamlines import streamline_evidence
-from afi_core.surfaces import Family, Surface, chosen_members, level_surfaces, patch_level_sets, turns_on
+from afi_core.surfaces import (
+    Family,
+    Surface,
+    chosen_members,
+    level_surfaces,
+    patch_level_sets,
+    subsample,
+    turns_on,
+)
 from afi_core.vortices import TooManyFits, core_of, empty_solution, kinds_of, solve_automatic
 
 from ..inputs import Source
@@ -122,13 +130,29 @@ def search_streamsurfaces(
     ranks = current_ranks()
     with ranks.together():  # so that it is cached on all ranks or on none
         flow, executor = source.flow(), Executor(ranks)
+        solve = partial(solve_automatic, flow, order, progress=progress, max_fits=max_fits, executor=executor)
         try:
-            solution = solve_automatic(
-                flow, order, travelling=travelling, progress=progress, max_fits=max_fits, executor=executor
-            )
+            solution = solve(travelling=travelling)
+            moving = [p for p in solution.patches if isinstance(p, SplinePatch) and p.velocity.any()]
+            if moving and all(_drift_is_within_error(patch, flow, source) for patch in moving):
+                solution = solve(travelling=False)
         except TooManyFits:
             return None
     return Search(solution, flow, executor)
+
+
+def _drift_is_within_error(patch: SplinePatch, flow: Flow, source: Source) -> bool:
+    """Whether a vortex's speed may be only the map's error.
+
+    Its frame was found as if the map were flat. That is wrong by about the speed of its swirl, times the
+    share by which the map's scale changes from its middle to its edge.
+    """
+    points = subsample(patch.knots.points(np.argwhere(patch.support)), 1000)
+    scales = source.space.chart.magnification(source.frame.to_outer(points))
+    if not (change := np.ptp(scales) / (2 * scales.mean())):
+        return False
+    swirl = np.fmax.reduce(norm(flow.at(points) - patch.velocity))
+    return bool(norm(patch.velocity) < change * swirl)
 
 
 def search_in_blocks(source: Source, order: int, travelling: bool, progress: Progress) -> Search:
