@@ -101,7 +101,7 @@ def test_a_name_that_is_not_utf_8(tmp_path):
 )
 def test_components_takes_two_names_or_three(line, names):
     options = build_parser().parse_args(["find-vortices", *line.split()])
-    assert options.Components == names and [path.name for path in options.input] == ["a.nc"]
+    assert options.Components == names and options.input.name == "a.nc"
 
 
 def test_the_command_joins_files(tmp_path, capfd):

@@ -40,18 +40,15 @@ def _add_command(commands: Any, name: str, chain: Sequence[type[Filter]], descri
     parser = commands.add_parser(
         name,
         help=paragraphs[0].split(". ")[0].rstrip(".").replace("%", "%%"),
-        usage=f"%(prog)s{' INPUT' * bool(chain[0].INPUT_TYPES)} [-o FILE] [options]",
+        usage=f"%(prog)s{' INPUT [MORE ...]' * bool(chain[0].INPUT_TYPES)} [-o FILE] [options]",
         description="\n\n".join(textwrap.fill(paragraph, 78) for paragraph in paragraphs),
         epilog=_examples(name, chain),
     )
-    parser.set_defaults(run=_run, chain=chain, input=[], save_solution=None, picture=None)
+    parser.set_defaults(run=_run, chain=chain, input=None, save_solution=None, picture=None)
     if chain[0].INPUT_TYPES:
+        parser.add_argument("input", type=Path, metavar="INPUT", help="A data file, or an OpenFOAM case.")
         parser.add_argument(
-            "input",
-            type=Path,
-            nargs="+",
-            metavar="INPUT",
-            help="A data file or an OpenFOAM case; or several files, if the components lie apart.",
+            "more", type=Path, nargs="*", default=[], metavar="MORE", help="The files of other components."
         )
         parser.add_argument("--time", type=float, metavar="T", help="The time to read, if there are several.")
     for (cls, port), flag in _output_flags(chain).items():
@@ -120,9 +117,10 @@ def _run(options: argparse.Namespace) -> None:
         targets.append((options.save_solution, [".npz"]))
     if options.picture:
         targets.append((options.picture, [".png"]))
-    writing.check_targets(targets, options.input)
+    inputs = [options.input, *options.more] if options.input else []
+    writing.check_targets(targets, inputs)
 
-    data, warnings = read_input(options.input, options.time) if options.input else (None, [])
+    data, warnings = read_input(inputs, options.time) if inputs else (None, [])
     results = {}
     for step in steps:
         outputs = run_filter(step, data, options.quiet, warnings)
