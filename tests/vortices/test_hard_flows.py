@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 import pyvista as pv
-from afi_core.runtime.forks import Fork
 
 from afi_core import Grid
+from afi_core.parallel.forks import Fork
 from afi_vtk import ApproximateFirstIntegral, InvarianceErrorFilter
 from checks import families, image_of, sheets
 from input_builders import RING_RADII, TURN, filled, ring
