@@ -11,6 +11,7 @@ from typing import Callable
 
 import numpy as np
 
+from ..elliptic import unwrap_points, window_round
 from ..fields import Flow, norm
 from ..runtime import Floats
 from . import settings
@@ -20,8 +21,7 @@ from .assess.criteria import Rejection
 from .assess.maxima import core_branches
 from .candidates import Candidate, CandidateSource
 from .ellipsoids import fit_in_ellipsoids
-from .fit.exit_time import fit_exit_time
-from .fit.window import unwrap_points, window_round
+from .exit_time import fit_exit_time
 
 DEFAULT_ORDER = 10  # the Order for which the numbers of knots in `settings` are given
 
@@ -174,6 +174,11 @@ class _Fitter:
         result = self._fit(radii / knots, settings.FINAL_MARGIN * knots, work, coarse=False)
         if isinstance(result, Rejection):
             return result
+        # Coarse fits do not tell trapped fluid from the rest, so their window may be far too wide for tori.
+        if result.recirculating and result.volume < settings.SECOND_FINAL_FIT_RATIO * self.passed[-1].volume:
+            self.points = result.points
+            again = self._fit(result.radii / knots, settings.FINAL_MARGIN * knots, work, coarse=False)
+            result = again if isinstance(again, Assessment) and again.recirculating else result
         if rejection := assess_section(result, self.candidate.data_spacing, coarse=False):
             return rejection
         self.cores = core_branches(result.branch, result.branch.levels[result.edge], self.flow.at)
