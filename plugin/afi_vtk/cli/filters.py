@@ -13,11 +13,10 @@ from typing import Any
 from afi_core.errors import AfiError
 
 from .. import FILTERS, ApproximateFirstIntegral, FindVortices, InvarianceErrorFilter
-from .. import vtk_api as vtk
-from ..inputs import source_of
+from ..inputs import Source, source_of, texts_in
 from ..pipeline import Filter, Parameter
 from . import summary, writing
-from .drawing import draw, scenery
+from .drawing import draw_vortices
 from .flags import add_flags, dashed, settings_from
 from .running import print_warnings, read_input, run_filter
 from .vortex_words import vortex_words
@@ -41,13 +40,16 @@ def _add_command(commands: Any, name: str, chain: Sequence[type[Filter]], descri
     parser = commands.add_parser(
         name,
         help=paragraphs[0].split(". ")[0].rstrip(".").replace("%", "%%"),
-        usage=f"%(prog)s{' INPUT' * bool(chain[0].INPUT_TYPES)} [-o FILE] [options]",
+        usage=f"%(prog)s{' INPUT [MORE ...]' * bool(chain[0].INPUT_TYPES)} [-o FILE] [options]",
         description="\n\n".join(textwrap.fill(paragraph, 78) for paragraph in paragraphs),
         epilog=_examples(name, chain),
     )
     parser.set_defaults(run=_run, chain=chain, input=None, save_solution=None, picture=None)
     if chain[0].INPUT_TYPES:
         parser.add_argument("input", type=Path, metavar="INPUT", help="A data file, or an OpenFOAM case.")
+        parser.add_argument(
+            "more", type=Path, nargs="*", default=[], metavar="MORE", help="The files of other components."
+        )
         parser.add_argument("--time", type=float, metavar="T", help="The time to read, if there are several.")
     for (cls, port), flag in _output_flags(chain).items():
         label, kind = cls.OUTPUTS[port]
@@ -115,9 +117,10 @@ def _run(options: argparse.Namespace) -> None:
         targets.append((options.save_solution, [".npz"]))
     if options.picture:
         targets.append((options.picture, [".png"]))
-    writing.check_targets(targets, options.input)
+    inputs = [options.input, *options.more] if options.input else []
+    writing.check_targets(targets, inputs)
 
-    data, warnings = read_input(options.input, options.time) if options.input else (None, [])
+    data, warnings = read_input(inputs, options.time) if inputs else (None, [])
     results = {}
     for step in steps:
         outputs = run_filter(step, data, options.quiet, warnings)
@@ -131,6 +134,10 @@ def _run(options: argparse.Namespace) -> None:
         if FindVortices in chain and len(steps[0].vortices) > len(steps[0].families):
             print_warnings(
                 [f"{options.save_solution} holds the H of streamsurfaces only, and no vortex tube."]
+            )
+        if FindVortices in chain and steps[0].families and not _source(steps[0]).space.chart.is_linear:
+            print_warnings(
+                [f"{options.save_solution} holds H only roughly, as it was fitted on a curved map."]
             )
     writing.write_all(writers)
     losses = [text for output, path in paths.items() for text in writing.losses(results[output], path)]
@@ -161,7 +168,9 @@ def _draw(step: FindVortices, picture: Path) -> bool:
     if not step.vortices:
         print_warnings([f"There is no vortex to draw, so {picture} was not written."])
         return False
-    source = source_of(step, step.GetInputDataObject(0, 0), step.settings())
-    vortices = [(vortex.outermost.surface.points, vortex.velocity) for vortex in step.vortices]
-    surfaces, cores = (vtk.vtkPolyData.SafeDownCast(step.GetOutputDataObject(port)) for port in (0, 1))
-    return draw({"surfaces": surfaces, "cores": cores, **scenery(source, vortices)}, picture)
+    down = texts_in(step.GetInputDataObject(0, 0), "VerticalDirection") == ["down"]
+    return draw_vortices(_source(step), step.vortices, down, picture)
+
+
+def _source(step: FindVortices) -> Source:
+    return source_of(step, step.GetInputDataObject(0, 0), step.settings(), in_metres=True)
