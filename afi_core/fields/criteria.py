@@ -24,7 +24,7 @@ def lambda2(gradient: Floats) -> Floats:
 def swirling_strength(gradient: Floats) -> Floats:
     """λ_ci (n,), the imaginary part of the eigenvalues of (n, 3, 3), by Cardano's formula; 0 if real."""
     entries = np.ascontiguousarray(gradient.reshape(-1, 9).T)
-    scale = np.sqrt(np.einsum("in,in->n", entries, entries)) + 1e-300
+    scale = np.sqrt(np.einsum("in,in->n", entries, entries)) + 1e-150  # below which squares are 0
     entries = entries / scale
     entries[::4] -= entries[::4].sum(axis=0) / 3
     xx, xy, xz, yx, yy, yz, zx, zy, zz = entries

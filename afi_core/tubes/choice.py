@@ -24,8 +24,10 @@ from ..surfaces import Surface, subsample
 from .motion import common_translation
 from .search import Tube
 
-# The most tubes for which streamsurfaces are sought unasked.
+# The most tubes for which streamsurfaces are sought unasked,
 MAX_TUBES = 100
+# and the most for which they are sought unless the tubes show that the flow is steady.
+MAX_DOUBTFUL_TUBES = 24
 # Degrees. Vortex lines follow a tube that they cross at less than this, so its core moves with the fluid.
 MAX_FOLLOWED_ANGLE = 8.0
 # The speed of the fluid across a core, over that round it, past which the flow is not steady in a frame.
@@ -55,7 +57,7 @@ class Reason(Enum):
 
     FRAMED = "they frame the vortices one by one"
     MANY = "the flow has too many vortices to seek a streamsurface round each"
-    CANDIDATES = "a search for streamsurfaces would have hundreds of candidates to try"
+    LONG_SEARCH = "a search for streamsurfaces would need too many fits"
     DEFORMING = "the vortices deform or move past each other, so that no frame makes the flow steady"
     EVOLVING = "the vortices change in the course of the time series"
     FUSED = "streamsurfaces would fuse or split the vortices"
@@ -82,14 +84,18 @@ def reason_not_to_search(tubes: Sequence[Tube]) -> Reason | None:
     """What the tubes alone say against seeking streamsurfaces, if anything."""
     if len(tubes) > MAX_TUBES:
         return Reason.MANY
-    if not (followed := list(filter(_is_followed, tubes))):
-        return None
+    followed = list(filter(_is_followed, tubes))
     frame = common_translation([tube.motion for tube in followed], _swirl_weights(followed))
     deforming = [
         tube in followed and tube.motion.crossing_speed(frame) > MAX_DEFORMATION * _swirl_speed(tube.core)
         for tube in tubes
     ]
-    return Reason.DEFORMING if _swirl_share(tubes, deforming) > DECISIVE_SHARE else None
+    if _swirl_share(tubes, deforming) > DECISIVE_SHARE:
+        return Reason.DEFORMING
+    doubtful = [tube not in followed or deforms for tube, deforms in zip(tubes, deforming)]
+    if len(tubes) > MAX_DOUBTFUL_TUBES and _swirl_share(tubes, doubtful) > DECISIVE_SHARE:
+        return Reason.MANY
+    return None
 
 
 def choose(

@@ -43,5 +43,7 @@ class CoreMotion(NamedTuple):
 
 def common_translation(motions: Sequence[CoreMotion], weights: Floats) -> Floats:
     """The velocity (3,) of the frame in which several cores, each with its weight, are nearest to rest."""
+    if not motions:
+        return np.zeros(3)
     weighted = (own._replace(spans=own.spans / own.spans.sum() * w) for own, w in zip(motions, weights))
     return CoreMotion(*map(np.concatenate, zip(*weighted))).translation(_ROUNDING)

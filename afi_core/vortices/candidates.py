@@ -132,11 +132,11 @@ def find_candidates(
     step_factor = settings.FAST_STEP_FACTOR if fast else 1.0
     lines = trace_seeds(flow, groups, step_factor, executor, subtask(progress, 0.5, 1))
 
-    ranked = []
+    ranked = []  # the strongest first, and of one vortex at several scales the finest
     for (region, preference, choice), own in zip(views, lines):
         traced, needed = _TracedRegion(region, list(filter(None, own))), _fast_preset_turns(region) * fast
         if candidate := traced.lines and traced.best.turns >= needed and traced.candidate(choice):
-            ranked.append(((preference, -region.enstrophy), candidate))
+            ranked.append(((preference, -region.enstrophy / region.scale), candidate))
     ranked.sort(key=lambda pair: pair[0])
     return [candidate for _, candidate in ranked] + _recurrence_candidates(groups, lines)
 

@@ -94,9 +94,8 @@ SEED_STEP_CHANGE = (0.5, 1.3)  # ratio
 
 # ---- Reference frames: one vortex's convection velocity (frames/convection.py)
 
-# The equation is taken at each node of a region, or at six points round each if it has fewer nodes than this.
-MIN_CONVECTION_SAMPLES = 16  # count
-# In a straight tube it is taken at six points round each of up to this many nodes.
+# In a region with no more nodes than this, the equation is taken at six points round each. In a straight tube
+# it is taken round this many.
 MAX_SURROUNDED_NODES = 50  # count
 # The equation is taken at no more nodes of a region than this.
 MAX_CONVECTION_SAMPLES = 2000  # count

@@ -6,7 +6,7 @@ import pytest
 from afi_core.fields import swirling_strength
 
 
-@pytest.mark.parametrize("scale", [1e-100, 1e-30, 1.0, 1e30, 1e100])
+@pytest.mark.parametrize("scale", [1e-170, 1e-100, 1e-30, 1.0, 1e30, 1e100])
 def test_it_is_the_imaginary_part_of_the_eigenvalues(scale):
     gradients = np.random.default_rng(0).normal(size=(2000, 3, 3))
     expected = np.linalg.eigvals(gradients).imag.max(axis=1)

@@ -1,6 +1,7 @@
 """Which kind of surface Find Vortices shows at its defaults: in a snapshot, in a series and on ranks."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,9 +10,12 @@ from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
+from afi_core import Field, Grid
+from afi_core.tubes import GridMesh, Reason, find_tubes, reason_not_to_search
 from afi_vtk import FindVortices
 from afi_vtk.cli import main
 from afi_vtk.filters import find_vortices
+from afi_vtk.outputs import contour
 from input_builders import image, periodic_image
 from paraview_runner import run_script
 from thread_ranks import on_ranks, piece_of, run_in_pieces, sends_data_sets
@@ -69,12 +73,20 @@ def test_hundreds_of_vortices_start_no_search(no_search):
     assert "too many vortices" in shown(surfaces)
 
 
+def test_dozens_of_vortices_start_no_search_unless_their_tubes_show_a_steady_flow():
+    grid = Grid((np.linspace(-1, 1, 24), np.linspace(-1, 1, 24), np.arange(8) / 8), (0, 0, 1.0))
+    (tube,) = find_tubes(GridMesh(Field(grid, gaussian(grid.points())), contour))
+    rough = replace(tube, surface=replace(tube.surface, angle=15.0))
+    reasons = [reason_not_to_search(tubes) for tubes in ([tube] * 30, [rough] * 30, [rough] * 10)]
+    assert reasons == [None, Reason.MANY, None]
+
+
 @pytest.mark.parametrize("axial", [0, 0.3], ids=["trapped", "passing"])
-def test_a_search_with_too_many_candidates_is_given_up_unless_it_is_asked_for(monkeypatch, axial):
+def test_a_search_with_too_many_fits_is_given_up_unless_it_is_asked_for(monkeypatch, axial):
     monkeypatch.setattr(find_vortices, "MAX_UNASKED_FITS", 0)
     data = image(lambda x: gaussian(x) + np.array([0, 0, axial]), (24, 24, 16), (2, 2, 3), (-1, -1, 0))
     surfaces, _, table = found(data, Order=4)
-    assert "hundreds of candidates" in shown(surfaces)
+    assert "too many fits" in shown(surfaces)
     assert table["TangentTo"].tolist() == [1]
     assert found(data, Order=4, Surfaces="Streamsurfaces")[2]["TangentTo"].tolist() == [0]
 

@@ -44,6 +44,11 @@ class SwirlRegion:
     data_spacing: Floats
     seeds: Floats
 
+    @property
+    def scale(self) -> float:
+        """The distance between its points, in cells of the data."""
+        return float(self.cell[0, 0] / self.data_spacing[0, 0])
+
 
 def find_swirl_regions(
     finest: Nodes, wanted: Callable[[Floats], Flags] | None, progress: Progress

@@ -73,7 +73,7 @@ def estimate_convection(flow: Flow, points: Floats, cell: Floats) -> ConvectionE
     Return None if walls and faces leave no room for the weight, or if the equation does not determine it.
     """
     # Nothing is left to chance: an error of 0.2 % across a ring makes a twentieth of its fluid seem to leak.
-    if len(points) >= settings.MIN_CONVECTION_SAMPLES:
+    if len(points) > settings.MAX_SURROUNDED_NODES:
         estimate = _estimate_at(flow, subsample(points, settings.MAX_CONVECTION_SAMPLES), cell)
         if not (estimate and estimate.is_straight):
             return estimate

@@ -23,14 +23,9 @@ def vortex_words(rows: Sequence[Row]) -> list[str]:
     lines = [f"Found {len(rows) or 'no'} {'vortices' if len(rows) > 1 else 'vortex'}."]
     for row in rows[:_MOST_ROWS]:
         inside = f", inside vortex {row['ParentId']}" if row["ParentId"] >= 0 else ""
-        motion = "is at rest"
-        if speed := math.hypot(*(velocity := _vector(row, "Velocity"))):
-            motion = f"travels at {_format_vector(velocity, speed)}" + " m/s" * (
-                row.get("SpeedUnit") == "m/s"
-            )
         lines += [
             f"Vortex {row['FamilyId']} at {_place(row)}{inside}: {_KINDS[Kind(row['Kind'])]}.",
-            f"  {_sizes(row)}. It {motion}.",
+            f"  {_sizes(row)}. {_motion(row)}",
             f"  {_tangency(row)}",
         ]
     if rows and "LengthUnit" in rows[0]:
@@ -53,6 +48,18 @@ def _sizes(row: Row) -> str:
         ("circulation", row["Circulation"], " m²/s" * (metres and seconds)),
     ]
     return ", ".join(f"{name} {size:.3g}{unit}" for name, size, unit in sizes if size is not None)
+
+
+def _motion(row: Row) -> str:
+    velocity = _vector(row, "Velocity")
+    speed = math.hypot(*velocity)
+    text = _format_vector(velocity, speed) + " m/s" * (row.get("SpeedUnit") == "m/s")
+    if row["Kind"] == Kind.TUBE:
+        return f"The fluid on its core moves at {text}."
+    if row["VelocityKnown"]:
+        return f"It travels at {text}." if speed else "It is at rest."
+    frame = f"a frame that moves at {text}" if speed else "the frame of the data"
+    return f"Its speed is not known. It was fitted in {frame}."
 
 
 def _place(row: Row) -> str:

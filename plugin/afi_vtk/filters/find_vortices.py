@@ -207,7 +207,7 @@ class FindVortices(SeriesFilter):
         if not source.fits_every_rank():
             return _Shown(_TOO_LARGE, tubes.own)
         if not (levels := self._levels(data, source, settings, MAX_UNASKED_FITS)):
-            return _Shown(Reason.CANDIDATES.value, tubes.own)
+            return _Shown(Reason.LONG_SEARCH.value, tubes.own)
         families, flow = _families(levels, settings), levels.search.flow
         cores = levels.cores(families, subtask(self.progress, 0.88, 0.9))
         found = [Streamsurface(own.members[0], core, own.parent) for own, core in zip(families, cores)]

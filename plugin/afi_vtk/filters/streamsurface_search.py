@@ -117,9 +117,10 @@ class Levels:
                 kind,
                 place_of[family.patch],
                 family.parent,
+                family.patch.velocity_known,
             )
             for family, surfaces, core, kind in zip(families, shown, cores, kinds)
-            if family.patch
+            if isinstance(family.patch, SplinePatch)
         ]
 
 

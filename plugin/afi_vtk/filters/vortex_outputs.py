@@ -50,6 +50,7 @@ class Vortex:
     kind: Kind
     place: int
     parent: int = -1
+    velocity_known: bool = False
 
     @classmethod
     def of_tube(cls, tube: Tube, place: int) -> Vortex:
@@ -129,6 +130,7 @@ def _columns(vortices: Sequence[Vortex], ids: Ints, tracks: Ints, source: Source
         "Drift": _each(vortices, "outermost.drift"),
         "Retention": _each(vortices, "outermost.retention"),
         "TangentTo": (kinds == Kind.TUBE).astype(np.int32),
+        "VelocityKnown": _each(vortices, "velocity_known").astype(np.int32),
     }
 
 
