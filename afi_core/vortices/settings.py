@@ -140,6 +140,8 @@ POOLING_ITERATIONS = 5  # count
 POOLING_RANK_CUTOFF = 1 / 16  # share
 # The common frame is preferred only if the regions that refute it have less than this share of the enstrophy.
 MAX_DISSENTING_SHARE = 0.5  # share
+# Any other common frame is given up if they have over this share, lest it suit one of two mirror images.
+MAX_MEAN_FRAME_DISSENT = 1 / 3  # share
 
 # ---- The fit: its equation (exit_time.py)
 

@@ -34,7 +34,10 @@ def test_every_output_of_every_filter_has_the_choices(kind):
     algorithm = kind(**{p.name: wanted[p.name] for p in kind.PARAMETERS if p.name in wanted})
     algorithm.AddObserver("WarningEvent", lambda *_: None)
     algorithm.apply(marked())
-    periodic = "x, y, z" if hasattr(algorithm, "GetDetectPeriodic") else "x, z"
+    detects = hasattr(algorithm, "GetDetectPeriodic") and not hasattr(
+        algorithm, "GetMethod"
+    )  # it is Published
+    periodic = "x, y, z" if detects else "x, z"
     for port in range(len(kind.OUTPUTS)):
         assert choices(algorithm.GetOutputDataObject(port)) == ["velocity", 1450000000.5, "fluid", periodic]
 

@@ -36,6 +36,14 @@ class _Hypothesis(NamedTuple):
     exact: bool
 
 
+class _CommonFrame(NamedTuple):
+    """Its `velocity`, and the share of the enstrophy in the regions that `dissent` from it."""
+
+    velocity: Floats
+    preferred: bool
+    dissent: float
+
+
 class FrameChoice(NamedTuple):
     """A `frame` in which to fit a region.
 
@@ -75,19 +83,23 @@ def _select_frames(
     if not any(estimates):
         return [[FrameChoice()]] * len(regions)
     order = np.argsort([-region.enstrophy for region in regions])
-    common, preferred = _common_velocity([regions[i] for i in order], [estimates[i] for i in order], vectors)
+    common = _common_frame([regions[i] for i in order], [estimates[i] for i in order], vectors)
     weak = [r.enstrophy < settings.WEAK_ENSTROPHY_SHARE * regions[order[0]].enstrophy for r in regions]
     velocities = np.array(
         [
-            _individual_velocity(estimate, common, preferred, is_weak) if estimate else common
+            _individual_velocity(estimate, common, is_weak) if estimate else common.velocity
             for estimate, is_weak in zip(estimates, weak)
         ]
     )
     known = np.array(list(map(bool, estimates)))
-    if not (preferred or known.all()):  # a region without an estimate goes with the nearest that has one
+    if not (
+        common.preferred or known.all()
+    ):  # a region without an estimate goes with the nearest that has one
         maxima = np.array([region.points[0] for region in regions]) @ np.linalg.inv(regions[order[0]].cell).T
         velocities[~known] = velocities[known][cKDTree(maxima[known]).query(maxima[~known])[1]]
-    fallback = FrameChoice(ReferenceFrame(common)) if preferred else FrameChoice(AT_REST, True)
+    fallback = (
+        FrameChoice(ReferenceFrame(common.velocity)) if common.preferred else FrameChoice(AT_REST, True)
+    )
     return [_frames_to_try(*each, fallback) for each in zip(regions, estimates, velocities, weak)]
 
 
@@ -116,23 +128,25 @@ def _frames_to_try(
     return [FrameChoice(frame, True), *([] if refuted or misleading else [fallback])]
 
 
-def _individual_velocity(estimate: ConvectionEstimate, common: Floats, preferred: bool, weak: bool) -> Floats:
+def _individual_velocity(estimate: ConvectionEstimate, common: _CommonFrame, weak: bool) -> Floats:
     """Return the velocity of one region. It takes more evidence to leave a preferred frame than a mean."""
-    misfit = estimate.misfit(common)
-    if preferred:
+    misfit = estimate.misfit(common.velocity)
+    if common.preferred:
         leaves = misfit > settings.MAX_FRAME_MISFIT and estimate.is_reliable
     else:
-        leaves = misfit > settings.SIGNIFICANT_FRAME_MISFIT
+        leaves = (
+            misfit > settings.SIGNIFICANT_FRAME_MISFIT or common.dissent > settings.MAX_MEAN_FRAME_DISSENT
+        )
     if weak or not leaves:
-        return estimate.significant_part(common)
+        return estimate.significant_part(common.velocity)
     at_rest = estimate.misfit(_REST) < settings.SIGNIFICANT_FRAME_MISFIT
     return _REST if at_rest else estimate.significant_part(estimate.velocity)
 
 
-def _common_velocity(
+def _common_frame(
     regions: Sequence[SwirlRegion], estimates: Sequence[ConvectionEstimate | None], vectors: Floats
-) -> tuple[Floats, bool]:
-    """Return the velocity that suits most `regions`, which come strongest first, and if it is preferred."""
+) -> _CommonFrame:
+    """Return the frame that suits most `regions`, which come strongest first."""
     known = [estimate for estimate in estimates if estimate]
     enstrophies = np.array([region.enstrophy for region, estimate in zip(regions, estimates) if estimate])
     # Beside a wall the equation is too inaccurate to speak against the frame of the data.
@@ -150,7 +164,7 @@ def _common_velocity(
     ]
     velocity, _, exact = min(hypotheses, key=lambda each: each.penalty * unsteadiness(each.velocity))
     against = weights @ [each.misfit(velocity) > settings.MAX_FRAME_MISFIT for each in known]
-    return velocity, exact and bool(against < settings.MAX_DISSENTING_SHARE)
+    return _CommonFrame(velocity, exact and bool(against < settings.MAX_DISSENTING_SHARE), float(against))
 
 
 def _pooled_velocity(estimates: Sequence[ConvectionEstimate], weights: Floats, cell: Floats) -> Floats:
