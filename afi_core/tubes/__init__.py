@@ -8,7 +8,8 @@ measure of unsteadiness that it uses. `blocks.py` shares the search among ranks.
 
 from .blocks import find_tubes_in_blocks
 from .cell_mesh import CellMesh
-from .choice import MAX_TUBES, Choice, Reason, Streamsurface, choose, have_changed, reason_not_to_search
+from .changes import have_changed
+from .choice import MAX_TUBES, Choice, Reason, Streamsurface, choose, reason_not_to_search
 from .grid_mesh import GridMesh
 from .meshes import Mesh
 from .search import Tube, find_tubes

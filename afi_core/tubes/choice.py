@@ -38,16 +38,13 @@ DECISIVE_SHARE = 0.25
 MIN_FRAMED_SHARE = 0.8
 # Two places on one core are separate strands if the way along it is this many times the way across.
 MIN_STRAND_DETOUR = 4.0
-# A streamsurface with no tube in it frames no vortex if its core has under this share of the greatest λ_ci.
-MIN_CORE_STRENGTH = 0.08
-# Degrees. A streamsurface that travels and has no tube in it must be this exact, since any wavy stream has
-# eddies when it is seen from a frame that moves with it.
+# Where vortices travel, a streamsurface with no tube in it needs this share of the greatest λ_ci on its core,
+MIN_CORE_STRENGTH = 0.15
+# and the field must cross it at no more than this many degrees.
 MAX_UNCONFIRMED_ANGLE = 1.0
 # The least median cosine between the flow on a streamsurface and its core, for a bubble inside it to count.
 # Where the flow only goes round, any slight unsteadiness stalls it along the core and closes streamlines.
 MIN_AXIAL_COSINE = 0.3
-# Radii. A core is in the same place in two time steps if it is this near, apart from a common translation.
-MAX_STEADY_OFFSET = 0.5
 _CORE_SAMPLES, _SURFACE_SAMPLES = 32, 256
 _MAX_OPEN_SHARE = 0.5  # of a surface's area that its rims lack on one side; half of a cylinder lacks 0.64
 
@@ -90,10 +87,10 @@ def reason_not_to_search(tubes: Sequence[Tube]) -> Reason | None:
         tube in followed and tube.motion.crossing_speed(frame) > MAX_DEFORMATION * _swirl_speed(tube.core)
         for tube in tubes
     ]
-    if _swirl_share(tubes, deforming) > DECISIVE_SHARE:
+    if swirl_share(tubes, deforming) > DECISIVE_SHARE:
         return Reason.DEFORMING
     doubtful = [tube not in followed or deforms for tube, deforms in zip(tubes, deforming)]
-    if len(tubes) > MAX_DOUBTFUL_TUBES and _swirl_share(tubes, doubtful) > DECISIVE_SHARE:
+    if len(tubes) > MAX_DOUBTFUL_TUBES and swirl_share(tubes, doubtful) > DECISIVE_SHARE:
         return Reason.MANY
     return None
 
@@ -102,7 +99,7 @@ def choose(
     tubes: Sequence[Tube], found: Sequence[Streamsurface], velocity: Velocity, periods: Floats
 ) -> Choice:
     """What to show of the `tubes` and of the streamsurfaces that were `found`, parents before children."""
-    inside = [_are_inside(_sample_core(tube.core), found, periods) for tube in tubes]
+    inside = [_are_inside(sample_core(tube.core), found, periods) for tube in tubes]
     shares = np.reshape([flags.mean(axis=1) for flags in inside], (len(tubes), len(found)))
     holds, witnesses = shares > 0.5, np.array(list(map(_is_witness, tubes)), bool)
     followed = list(map(_is_followed, tubes))
@@ -118,11 +115,13 @@ def choose(
         is_fused(tube, owner) or (is_followed and 0 < share < MIN_FRAMED_SHARE)
         for tube, owner, is_followed, share in zip(tubes, owners, followed, shares.max(axis=1, initial=0))
     ]
-    if _swirl_share(tubes, mismatched) > DECISIVE_SHARE:
+    if swirl_share(tubes, mismatched) > DECISIVE_SHARE:
         return Choice([], list(range(len(tubes))), Reason.FUSED)
 
     least = MIN_CORE_STRENGTH * max((tube.strength for tube in compress(tubes, witnesses)), default=0.0)
     held = holds[witnesses].sum(axis=0)
+    travel = [owner >= 0 and bool(found[owner].surface.velocity.any()) for owner in owners]
+    steady_at_rest = swirl_share(tubes, travel) <= DECISIVE_SHARE
 
     def frames_a_vortex(number: int) -> bool:
         surface, core, parent = found[number]
@@ -130,10 +129,11 @@ def choose(
             return bool(held[number] == 1 or number in owners)
         if parent in kept:  # It is a bubble or an island.
             return not held[parent] or _has_axial_flow(found[parent], velocity)
-        unconfirmed = bool(tubes) and surface.velocity.any() and not holds[:, number].any()
-        if unconfirmed and surface.round_angle > MAX_UNCONFIRMED_ANGLE:
-            return False
-        return not _core_strength(core, velocity) < least
+        if steady_at_rest and not surface.velocity.any():
+            return True
+        # In a frame that moves with it, any wavy stream has eddies, and so has the fluid round a vortex.
+        confirmed = not tubes or holds[:, number].any() or surface.round_angle <= MAX_UNCONFIRMED_ANGLE
+        return confirmed and not _core_strength(core, velocity) < least
 
     kept: list[int] = []
     for number in range(len(found)):
@@ -145,32 +145,6 @@ def choose(
         is_followed and flags[kept].any(axis=0).mean() <= 0.5 for is_followed, flags in zip(followed, inside)
     ]
     return Choice(kept, np.flatnonzero(missed).tolist(), Reason.FRAMED)
-
-
-def have_changed(first: Sequence[Tube], second: Sequence[Tube], periods: Floats) -> bool:
-    """Whether the tubes of one time step are not those of another, even after a common translation."""
-    return bool(first and second) and (_are_gone(first, second, periods) or _are_gone(second, first, periods))
-
-
-def _are_gone(before: Sequence[Tube], after: Sequence[Tube], periods: Floats) -> bool:
-    """Whether a decisive share of the tubes `before` lie on no core of those `after`."""
-    cores = np.concatenate([_resample(tube.core) for tube in after])
-    origin = cores.min(axis=0)
-
-    def folded(points: Floats) -> Floats:
-        return np.where(
-            periods > 0, (points - origin) % np.where(periods > 0, periods, 1) * (1 - 1e-12), points - origin
-        )
-
-    tree = cKDTree(folded(cores), boxsize=periods)
-
-    def share_displaced(shift: Floats) -> float:
-        gaps = [np.median(tree.query(folded(_sample_core(tube.core) + shift))[0]) for tube in before]
-        return _swirl_share(before, [gap > MAX_STEADY_OFFSET * t.core.radius for gap, t in zip(gaps, before)])
-
-    # If the pattern has travelled, its strongest tube has become one of the strongest few.
-    shifts = [np.zeros(3), *(tube.core.centre - before[0].core.centre for tube in after[:8])]
-    return all(share_displaced(shift) > DECISIVE_SHARE for shift in shifts)
 
 
 def _is_witness(tube: Tube) -> bool:
@@ -190,20 +164,14 @@ def _swirl_weights(tubes: Sequence[Tube]) -> Floats:
     return (strengths / strengths.max(initial=1e-300)) ** 2 * [tube.nodes for tube in tubes]
 
 
-def _swirl_share(tubes: Sequence[Tube], chosen: Sequence[bool]) -> float:
+def swirl_share(tubes: Sequence[Tube], chosen: Sequence[bool]) -> float:
     """The share of the `chosen` in the swirl of all tubes."""
     weights = _swirl_weights(tubes)
     return float(weights[np.array(chosen, bool)].sum() / (weights.sum() or 1))
 
 
-def _sample_core(core: Core) -> Floats:
+def sample_core(core: Core) -> Floats:
     return subsample(core.points, _CORE_SAMPLES)
-
-
-def _resample(core: Core) -> Floats:
-    """Points along a core that are far closer together than its radius."""
-    places = np.linspace(0, len(core.points) - 1, 8 * len(core.points))
-    return np.column_stack([np.interp(places, np.arange(len(x)), x) for x in core.points.T])
 
 
 def _fuses_strands(core: Core, surface: Surface, periods: Floats) -> bool:
@@ -241,7 +209,7 @@ def _has_axial_flow(vortex: Streamsurface, velocity: Velocity) -> bool:
 def _core_strength(core: Core, velocity: Velocity) -> float:
     """The median of λ_ci along a core, or NaN if walls are too near to tell."""
     steps = core.radius / 8 * np.eye(3)
-    points = _sample_core(core)[:, None, None] + np.array([steps, -steps])
+    points = sample_core(core)[:, None, None] + np.array([steps, -steps])
     ahead, behind = velocity(points.reshape(-1, 3)).reshape(points.shape).astype(float).swapaxes(0, 1)
     strengths = swirling_strength((ahead - behind) / (2 * steps.max()))
     return float(np.nanmedian(strengths)) if np.isfinite(strengths).any() else np.nan

@@ -65,10 +65,18 @@ def test_a_bubble_needs_flow_along_the_core_of_its_vortex(tubes, around, axial, 
 
 
 @pytest.mark.parametrize(
-    ("swirl", "velocity", "angle", "kept"),
-    [(0.5, 0, 3, [0, 1]), (0.5, 1, 0.5, [0, 1]), (0.5, 1, 3, [0]), (0.02, 0, 0.5, [0])],
+    ("velocities", "swirl", "angle", "kept"),
+    [
+        ((0, 0), 0.02, 3, [0, 1]),
+        ((0, 1), 0.5, 0.5, [0, 1]),
+        ((0, 1), 0.5, 3, [0]),
+        ((0, 1), 0.02, 0.5, [0]),
+        ((1, 0), 0.02, 0.5, [0]),
+    ],
 )
-def test_an_eddy_with_no_tube_must_swirl_and_be_at_rest_or_exact(tubes, around, swirl, velocity, angle, kept):
-    found = [around(-1), around(0, 5, velocity=velocity, angle=angle)]
+def test_an_eddy_with_no_tube_must_swirl_and_be_exact_unless_all_is_at_rest(
+    tubes, around, velocities, swirl, angle, kept
+):
+    found = [around(-1, velocity=velocities[0]), around(0, 5, velocity=velocities[1], angle=angle)]
     choice = choose(tubes, found, lambda x: pair(x) + gaussian(x, (0, 5), circulation=swirl), PERIODS)
     assert choice.streamsurfaces == kept
