@@ -45,11 +45,10 @@ def fit_candidate(
     candidate: Candidate, flow: Flow, options: FitOptions, is_known: Callable[[Assessment], bool]
 ) -> Adaptation:
     """Run all the fits of a candidate. `is_known` says whether a coarse result has been found before."""
-    if options.fast:
+    # Ellipsoids are too coarse to show a recirculation region inside a vortex.
+    if options.fast and not candidate.inside_vortex:
         with suppress(NeedsFreeWindows):
-            fitter = EllipsoidFitter(candidate, flow, options)
-            # Ellipsoids are too coarse to show a recirculation region inside a vortex.
-            return Adaptation(Rejection.UNRESOLVED) if candidate.inside_vortex else fitter.run(is_known)
+            return EllipsoidFitter(candidate, flow, options).run(is_known)
     return FreeWindowFitter(candidate, flow, options).run(is_known)
 
 

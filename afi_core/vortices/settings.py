@@ -282,7 +282,7 @@ ALWAYS_ACCEPTED_ANGLE = 1.5  # degrees
 MAX_ENVELOPE_ANGLE = 0.5  # degrees
 # Two maxima of H are two vortices if their saddle is below this share of the lower.
 SEPARATE_VORTEX_SADDLE = 0.6  # share
-# A coarse fit may exceed all those angles by this factor.
+# A coarse fit may exceed those limits by this factor. The angle that is always accepted stays as it is.
 COARSE_ANGLE_TOLERANCE = 1.5  # ratio
 # Angles, turns and excursions are replaced by their medians over this many neighbouring bands.
 SMOOTHING_BANDS = 3  # count

@@ -23,9 +23,9 @@ def aligned_bands(angles: Floats, encloses_other_vortex: Flags, context: Context
     """
     angles = smooth_bands(angles)
     relative = settings.MAX_ANGLE_RATIO * min(best_angle(angles), context.best_earlier_angle)
-    limit = min(settings.MAX_ANGLE, max(settings.ALWAYS_ACCEPTED_ANGLE, relative))
-    limits = np.where(encloses_other_vortex, settings.MAX_ENVELOPE_ANGLE, limit)
-    excess = angles - (settings.COARSE_ANGLE_TOLERANCE if context.coarse else 1.0) * limits
+    tolerance = settings.COARSE_ANGLE_TOLERANCE if context.coarse else 1.0
+    limit = max(settings.ALWAYS_ACCEPTED_ANGLE, tolerance * min(relative, settings.MAX_ANGLE))
+    excess = angles - np.where(encloses_other_vortex, tolerance * settings.MAX_ENVELOPE_ANGLE, limit)
     run = _longest_run(excess <= 0)
     if not (len(run) and run[0]):
         return run, MID_BAND
