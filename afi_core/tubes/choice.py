@@ -118,7 +118,9 @@ def choose(
     if swirl_share(tubes, mismatched) > DECISIVE_SHARE:
         return Choice([], list(range(len(tubes))), Reason.FUSED)
 
-    least = MIN_CORE_STRENGTH * max((tube.strength for tube in compress(tubes, witnesses)), default=0.0)
+    least = MIN_CORE_STRENGTH * max(
+        (tube.strength for tube in list(compress(tubes, witnesses)) or tubes), default=0.0
+    )
     held = holds[witnesses].sum(axis=0)
     travel = [owner >= 0 and bool(found[owner].surface.velocity.any()) for owner in owners]
     steady_at_rest = swirl_share(tubes, travel) <= DECISIVE_SHARE

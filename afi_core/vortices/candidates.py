@@ -26,6 +26,7 @@ class CandidateSource(Enum):
     SWIRL = auto()  # a maximum of the swirling strength
     RECURRENCE = auto()  # a trapped streamline
     NEIGHBOUR = auto()  # another maximum of H in the first fit of a candidate
+    PIECES = auto()  # two vortices that may be parts of one tube
     CHILD = auto()  # one of several maxima of H inside a vortex
 
 
@@ -43,6 +44,7 @@ class Candidate:
     frame: ReferenceFrame = AT_REST  # in which it is fitted
     origin: _TracedRegion | None = None
     low_confidence: bool = False  # in that frame
+    is_retry: bool = False
 
     @property
     def seed_region(self) -> Floats:
@@ -53,6 +55,12 @@ class Candidate:
     def box(self) -> Floats:
         """The corners (2, 3) of the box round its points."""
         return bounding_box(self.points)
+
+    def needs_retry(self, in_vortex: Callable[[Floats], Flags]) -> bool:
+        """Say whether its first try has led to a vortex that contains hardly any of its swirl region."""
+        if self.origin is None or self.is_retry:
+            return False
+        return bool(in_vortex(self.origin.region.seeds).mean() < settings.RETRY_COVERED_SHARE)
 
     def exclude(self, is_taken: Callable[[Floats], Flags]) -> Candidate | None:
         """Cut its streamlines where they enter points that are taken. Return None if few turns are left."""

@@ -30,8 +30,11 @@ def is_duplicate(new: Mask, inside_vortex: bool, vortices: Sequence[Vortex]) -> 
     return False
 
 
-def merge_vortex(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None:
-    """Return the `vortices` with `new` in place of its duplicates, or None if one of those is better."""
+def merge_vortex(new: Vortex, vortices: Sequence[Vortex], from_pieces: bool = False) -> list[Vortex] | None:
+    """Return the `vortices` with `new` in place of its duplicates, or None if one of those is better.
+
+    If it was fitted `from_pieces`, a smaller piece is no better for winding more, as its own inner part does.
+    """
     nearby = vortices_near(vortices, new.mask.box)
     # A slice of a stagnant core may be far wider than the tubes that run through it.
     if new.truncated and any(not v.truncated and v.mask.share_in(new.mask) > 0 for v in nearby):
@@ -45,7 +48,8 @@ def merge_vortex(new: Vortex, vortices: Sequence[Vortex]) -> list[Vortex] | None
     # Regions of swirl come first, and they know their own frames. A wrong frame may give a larger surface.
     if not all(map(new.shares_frame, duplicates)):
         return None
-    if any(score(other) >= score(new) or (other.recirculating and not new.trapped) for other in duplicates):
+    competitors = [v for v in duplicates if v.trapped or not from_pieces or v.mask.volume >= new.mask.volume]
+    if any(score(other) >= score(new) or (other.recirculating and not new.trapped) for other in competitors):
         return None
     return [*(vortex for vortex in vortices if vortex not in duplicates), new]
 
@@ -99,6 +103,17 @@ def add_enveloped_cores(vortex: Vortex, others: Sequence[Vortex]) -> Vortex:
         return vortex
     maxima = np.array([cells[len(cells) // 2] for cells in (mask.cells.centres() for mask in inner)])
     return replace(vortex, maxima=maxima, inner_points=[mask.points for mask in inner])
+
+
+def may_be_one_tube(one: Vortex, other: Vortex) -> bool:
+    """Say whether two vortices overlap as pieces of one tube do. The fit of a long tube can stall."""
+    if one.recirculating or other.recirculating or not one.shares_frame(other):
+        return False
+    if min(one.angle, other.angle) > settings.MAX_PIECE_ANGLE:
+        return False
+    a, b = one.outer_layer or one.mask, other.outer_layer or other.mask
+    shared = max(a.share_in(b) * a.volume, b.share_in(a) * b.volume)
+    return 0 < shared < min(a.volume, b.volume) - settings.MIN_PIECE_GAIN * max(a.volume, b.volume)
 
 
 def nest_patches(vortices: Sequence[Vortex]) -> tuple[SplinePatch, ...]:

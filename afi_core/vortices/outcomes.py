@@ -56,6 +56,8 @@ def outcome_of(candidate: Candidate, flow: Flow, options: FitOptions, vortices: 
     """Fit a candidate, and stop as soon as it proves to be one of the `vortices`."""
 
     def is_known(result: Assessment) -> bool:
+        if candidate.source is CandidateSource.PIECES:  # it is meant to take their place
+            return False
         return is_duplicate(Mask.of(result), candidate.inside_vortex, vortices)
 
     fits = fit_candidate(candidate, flow, options, is_known)

@@ -31,7 +31,7 @@ def next_round(queue: WorkQueue, vortices: Sequence[Vortex]) -> dict[Candidate, 
         points = subsample(candidate.points, settings.PLACEMENT_SAMPLES)
         distances = norm(nearest_image(points - centres, queue.periods) @ metrics)
         if not (distances < settings.EXPECTED_VORTEX_RADIUS).any():
-            chosen[candidate] = place_candidate(candidate, vortices)
+            chosen[candidate] = place_candidate(candidate, vortices, queue)
             if chosen[candidate] is None:  # it needs no fit, and so covers nothing
                 continue
         centre, metric = _ellipsoid(unwrap_points(points, queue.periods)[0], candidate.cell)

@@ -19,11 +19,11 @@ from . import settings
 from .adapt import DEFAULT_ORDER, FitOptions
 from .assess.batch_turns import count_turns
 from .assess.criteria import Rejection
-from .candidates import Candidate, find_candidates
-from .merge import add_enveloped_cores, merge_vortex, nest_patches
+from .candidates import Candidate, CandidateSource, find_candidates
+from .merge import add_enveloped_cores, may_be_one_tube, merge_vortex, nest_patches
 from .outcomes import Outcome, outcome_of
 from .rounds import next_round
-from .vortex import Vortex, inside_any, vortices_near
+from .vortex import Mask, Vortex, inside_any, vortices_near
 from .work_queue import WorkQueue
 
 _FIT_MEMORY = 1e9  # bytes for the fits of one candidate
@@ -180,12 +180,29 @@ def _apply_outcome(
     if isinstance(outcome.result, Rejection):
         rejected[outcome.result] += 1
         return vortices
-    vortex = add_enveloped_cores(outcome.result, vortices_near(vortices, outcome.result.mask.box))
-    kept = merge_vortex(vortex, vortices)
+    nearby = vortices_near(vortices, outcome.result.mask.box)
+    vortex = add_enveloped_cores(outcome.result, nearby)
+    kept = merge_vortex(vortex, vortices, candidate.source is CandidateSource.PIECES)
     rejected[Rejection.DUPLICATE] += len(vortices) + 1 - len(kept or vortices)
     if kept:
         queue.add(outcome.children)
+    # Its streamlines may have led the fit away from its own swirl, to the vortex next door.
+    if kept and candidate.needs_retry(vortex.mask.contains):
+        queue.add([replace(candidate, is_retry=True)])
+    if candidate.source is CandidateSource.SWIRL:
+        pieces = [other for other in nearby if may_be_one_tube(vortex, other)]
+        queue.add(_join_pieces([vortex.mask, piece.mask], candidate) for piece in pieces)
     return kept or vortices
+
+
+def _join_pieces(pieces: Sequence[Mask], of: Candidate) -> Candidate:
+    """Return a candidate that covers all the `pieces`, in the reference frame `of` another."""
+    points = np.concatenate([piece.cells.centres() for piece in pieces])
+    cell = np.linalg.cholesky(sum(piece.knots.cell @ piece.knots.cell.T for piece in pieces) / len(pieces))
+    return Candidate(
+        CandidateSource.PIECES, points, cell, of.data_spacing, frame=of.frame,
+        low_confidence=of.low_confidence,
+    )  # fmt: skip
 
 
 def _no_vortex_message(rejected: Iterable[tuple[str, int]], travelling: bool) -> str:

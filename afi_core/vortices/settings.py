@@ -275,14 +275,16 @@ MIN_POLOIDAL_TURNS = 0.25  # turns
 MAX_ANGLE = 5.0  # degrees
 # A vortex ends where the angle is this many times its best.
 MAX_ANGLE_RATIO = 2.0  # ratio
-# It does not end while the angle is below this. The fit alone can err so much beside a separatrix, so that a
-# lower limit would let the fit, and not the flow, place the edge.
-ALWAYS_ACCEPTED_ANGLE = 1.5  # degrees
+# It does not end while the angle is below this, which coarse or curved cells alone can cause.
+ALWAYS_ACCEPTED_ANGLE = 1.0  # degrees
+# Round a trapped streamline it does not end below this. The fit errs so much beside a separatrix, and with a
+# lower limit that error, and not the flow, would place the edge.
+ALWAYS_ACCEPTED_TRAPPED_ANGLE = 1.5  # degrees
 # A band that goes round two vortices makes them one family only if its angle is below this.
 MAX_ENVELOPE_ANGLE = 0.5  # degrees
 # Two maxima of H are two vortices if their saddle is below this share of the lower.
 SEPARATE_VORTEX_SADDLE = 0.6  # share
-# A coarse fit may exceed those limits by this factor. The angle that is always accepted stays as it is.
+# A coarse fit may exceed those limits by this factor, except the one round a trapped streamline.
 COARSE_ANGLE_TOLERANCE = 1.5  # ratio
 # Angles, turns and excursions are replaced by their medians over this many neighbouring bands.
 SMOOTHING_BANDS = 3  # count
@@ -381,6 +383,12 @@ EXPLORED_DISTANCE = 2.0  # cells
 INSIDE_VORTEX_SHARE = 0.5  # share
 # That share, and the ellipsoid of a candidate, are taken on this many of its points.
 PLACEMENT_SAMPLES = 100  # count
+# Two trapped streamlines inside a vortex touch where they are closer than this.
+TOUCHING_DISTANCE = 1.0  # cells
+# They are fitted together if over this share of one touches the other.
+TOUCHING_SHARE = 1 / 6  # share
+# A region of swirl is tried again if the vortex that it led to contains less than this share of it.
+RETRY_COVERED_SHARE = 1 / 6  # share
 # A neighbouring branch of H becomes a candidate if its saddle is below this share of its maximum.
 NEIGHBOUR_CANDIDATE_SADDLE = 0.6  # share
 # That candidate is the branch from this band inwards.
@@ -418,6 +426,10 @@ DISTINCT_CHILD_MIN_ANGLE = 1.0  # degrees
 MAX_ENVELOPED_VOLUME = 0.25  # share
 # Those tubes run side by side for at least this share of the longest.
 MIN_SIDE_BY_SIDE_SHARE = 0.6  # share
+# Two overlapping vortices are fitted again as one tube only if one has at most this median angle.
+MAX_PIECE_ANGLE = 1.0  # degrees
+# They are fitted again only if the smaller would add this share to the volume of the larger.
+MIN_PIECE_GAIN = 1 / 36  # share
 
 # ---- The fast preset of Barrier Extraction (ellipsoids.py, assess/batch_turns.py, candidates.py)
 

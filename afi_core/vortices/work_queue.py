@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..elliptic import window_round
 from ..fields import AT_REST, ReferenceFrame
@@ -39,6 +40,22 @@ class WorkQueue:
     def is_common_frame(self, frame: ReferenceFrame) -> bool:
         """Say whether this `frame` is that of the data, or of every waiting candidate."""
         return frame == AT_REST or all(candidate.frame == frame for candidate in self._waiting)
+
+    def connected_points(self, candidate: Candidate) -> Floats:
+        """Return its points, with those of all waiting candidates of its source that are connected to it."""
+        inverse, points = np.linalg.inv(candidate.cell).T, candidate.points
+        others = [i for i, other in enumerate(self._waiting) if other.source is candidate.source]
+        while others:
+            tree, probes = cKDTree(points @ inverse), self._probes[others] @ inverse
+            gaps = tree.query(probes, distance_upper_bound=settings.TOUCHING_DISTANCE)[0]
+            touching = np.isfinite(gaps).mean(axis=1) > settings.TOUCHING_SHARE
+            if not touching.any():
+                break
+            points = np.concatenate(
+                [points, *(self._waiting[i].points for i in np.compress(touching, others))]
+            )
+            others = np.compress(~touching, others).tolist()
+        return points
 
     def add(self, candidates: Iterable[Candidate]) -> None:
         """Put these `candidates` first, in their order."""

@@ -14,6 +14,7 @@ FIRST = Context(coarse=True)
 COARSE = Context(coarse=True, earlier_fits=2)
 NESTED = replace(FINAL, inside_vortex=True)
 CHILD = replace(NESTED, is_child=True)
+TRAPPED = replace(FINAL, has_trapped_streamline=True)
 UNSURE = replace(FINAL, low_confidence=True)
 FILLING, PLANE = np.array([0.9, 1.0, 1.1]), np.array([0.01, 0.9, 1.0])
 
@@ -143,7 +144,8 @@ def test_the_first_criterion_that_fails_gives_the_reason_and_later_ones_measure_
     ("angles", "context", "first"),
     [
         ([9, 4.1, 3.9, 2, 2, 2], FINAL, 2),  # twice the best
-        ([9, 1.6, 1.4, 0.1, 0.1, 0.1], FINAL, 2),  # but never under what a fit alone can err by
+        ([9, 1.1, 0.9, 0.1, 0.1, 0.1], FINAL, 2),  # but never under a degree
+        ([9, 1.6, 1.4, 0.1, 0.1, 0.1], TRAPPED, 2),  # or under what a fit errs by beside a separatrix
         ([9, 5.1, 4.9, 4, 4, 4], FINAL, 2),  # and never over five
         ([9, 5.9, 3.9, 2, 2, 2], COARSE, 1),
         ([9, 4.1, 3.9, 2, 2, 2], replace(FINAL, best_earlier_angle=1.5), 3),
@@ -165,7 +167,7 @@ def test_the_edge_moves_smoothly_as_the_angles_rise():
     places = []
     for rise in np.linspace(0, 1, 21):
         angles = np.append(np.arange(4.0, 0, -1) + rise, [0.1 + rise, 0.1, 0.1])
-        bands, depth = extent.aligned_bands(angles, np.zeros(7, bool), FINAL)
+        bands, depth = extent.aligned_bands(angles, np.zeros(7, bool), TRAPPED)
         places.append(bands[0] + depth)
     assert places == pytest.approx(np.linspace(3.5, 4.5, 21), abs=0.06)
 

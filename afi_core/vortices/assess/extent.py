@@ -24,7 +24,8 @@ def aligned_bands(angles: Floats, encloses_other_vortex: Flags, context: Context
     angles = smooth_bands(angles)
     relative = settings.MAX_ANGLE_RATIO * min(best_angle(angles), context.best_earlier_angle)
     tolerance = settings.COARSE_ANGLE_TOLERANCE if context.coarse else 1.0
-    limit = max(settings.ALWAYS_ACCEPTED_ANGLE, tolerance * min(relative, settings.MAX_ANGLE))
+    limit = tolerance * min(max(relative, settings.ALWAYS_ACCEPTED_ANGLE), settings.MAX_ANGLE)
+    limit = max(limit, settings.ALWAYS_ACCEPTED_TRAPPED_ANGLE * context.has_trapped_streamline)
     excess = angles - np.where(encloses_other_vortex, tolerance * settings.MAX_ENVELOPE_ANGLE, limit)
     run = _longest_run(excess <= 0)
     if not (len(run) and run[0]):
