@@ -143,8 +143,10 @@ def choose(
             kept.append(number)
     if not kept:
         return Choice([], list(range(len(tubes))), Reason.NONE_FRAMED)
+    unframed = not holds[:, kept].any()  # and then all tubes are needed, even if vortex lines cross them
     missed = [
-        is_followed and flags[kept].any(axis=0).mean() <= 0.5 for is_followed, flags in zip(followed, inside)
+        (is_followed or unframed) and flags[kept].any(axis=0).mean() <= 0.5
+        for is_followed, flags in zip(followed, inside)
     ]
     return Choice(kept, np.flatnonzero(missed).tolist(), Reason.FRAMED)
 

@@ -15,7 +15,7 @@ from ..runtime import Flags, Floats, Progress, subtask
 from . import settings
 from .cell_sets import bounding_box
 from .detect.recurrence import Streamline
-from .detect.seeds import Seeds, recurrence_seeds, swirl_seeds, trace_seeds
+from .detect.seeds import Seeds, recurrence_seeds, trace_seeds
 from .detect.swirl import SwirlRegion, find_swirl_regions
 from .frames.selection import FrameChoice, assign_frames
 
@@ -136,7 +136,7 @@ def find_candidates(
     del strength  # which is as large as a component of the data
 
     views = [(region, *choice) for region, frames in zip(regions, choices) for choice in enumerate(frames)]
-    groups = [*(_swirl_seeds(flow, region, choice.frame, fast) for region, _, choice in views), scattered]
+    groups = [*(_swirl_seeds(region, choice.frame, fast) for region, _, choice in views), scattered]
     step_factor = settings.FAST_STEP_FACTOR if fast else 1.0
     lines = trace_seeds(flow, groups, step_factor, executor, subtask(progress, 0.5, 1))
 
@@ -149,12 +149,12 @@ def find_candidates(
     return [candidate for _, candidate in ranked] + _recurrence_candidates(groups, lines)
 
 
-def _swirl_seeds(flow: Flow, region: SwirlRegion, frame: ReferenceFrame, fast: bool) -> Seeds:
+def _swirl_seeds(region: SwirlRegion, frame: ReferenceFrame, fast: bool) -> Seeds:
     """Return the seeds of a region of swirl, as it is seen from a `frame`."""
     turns = max(
         settings.OUTLINE_TURNS_SHARE * _fast_preset_turns(region) * fast, settings.MIN_CANDIDATE_TURNS
     )
-    return swirl_seeds(flow, region.seeds, region.data_spacing, frame, turns)
+    return Seeds(region.seeds, np.tile(region.data_spacing, (len(region.seeds), 1, 1)), frame, turns)
 
 
 def _recurrence_candidates(

@@ -77,7 +77,7 @@ class FreeWindowFitter(Fitter):
         count = len(self.passed)
         if count >= settings.MAX_COARSE_FITS or self.candidate.source is CandidateSource.CHILD:
             return True
-        if count < 2 or self.truncated:
+        if count < (settings.MIN_NESTED_COARSE_FITS if self.candidate.inside_vortex else 2) or self.truncated:
             return False
         change = self.passed[-1].volume / self.passed[-2].volume
         return settings.SETTLED_VOLUME_RATIO < change < 1 / settings.SETTLED_VOLUME_RATIO

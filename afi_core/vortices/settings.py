@@ -44,10 +44,8 @@ SWIRL_BASE_LEVEL = 0.6  # share
 MIN_SWIRL_NODES = 4  # count
 # A region of swirl is thinned to this many points.
 MAX_SWIRL_POINTS = 50_000  # count
-# A region gets this many pairs of seeds more than half the square root of the number of its nodes.
+# A region gets this many seeds more than the square root of the number of its nodes.
 EXTRA_SWIRL_SEEDS = 2  # count
-# The seeds of a pair lie this far to either side of a node.
-SWIRL_SEED_OFFSET = 0.3  # cells
 # A streamline with fewer turns makes no candidate.
 MIN_CANDIDATE_TURNS = 1.5  # turns
 # A maximum on the flank of a higher one needs a streamline with this many turns instead.
@@ -190,6 +188,8 @@ WORK_ORDER_EXPONENT = 5  # exponent
 REFINED_FINAL_WORK_FACTOR = 2.0  # ratio
 # A candidate gets at most this many coarse fits.
 MAX_COARSE_FITS = 8  # count
+# A candidate inside a vortex needs this many coarse fits before its volume can count as settled.
+MIN_NESTED_COARSE_FITS = 4  # count
 # The volume has settled if the smaller of the last two is over this share of the larger.
 SETTLED_VOLUME_RATIO = 0.85  # share
 # The coarse knots are refined at most once, by this factor.
@@ -296,7 +296,9 @@ EDGE_BANDS = 2  # count
 MIN_TRAPPED_SHARE = 0.5  # share
 # This share is enough for a periodic tube, and round a streamline that was detected as trapped.
 MIN_TRAPPED_SHARE_OF_TORI = 1 / 6  # share
-# A band is in that layer if its radial excursion is over this many times that of the trapped bands.
+# This many inner bands are presumed trapped in the second coarse fit of a recirculation region.
+PRESUMED_TRAPPED_BANDS = 5  # count
+# A band is in the chaotic layer if its radial excursion is over this many times that of the trapped bands.
 MAX_EXCURSION_RATIO = 2.0  # ratio
 # An excursion of less than this share of the vortex's volume never puts a band in that layer.
 ALWAYS_ACCEPTED_EXCURSION = 1 / 6  # share

@@ -84,9 +84,13 @@ def _trapped_streamlines(winding: Winding) -> Flags:
 
     In a recirculation region they must stay for as long as they are traced.
     """
-    if winding.context.must_recirculate:
-        return winding.one_way_turns >= count_limits(winding.context, winding.periodic)[0]
-    return winding.one_way_turns >= settings.TRAPPED_TURNS_EACH_WAY
+    context = winding.context
+    if not context.must_recirculate:
+        return winding.one_way_turns >= settings.TRAPPED_TURNS_EACH_WAY
+    flags = winding.one_way_turns >= count_limits(context, winding.periodic)[0]
+    if context.coarse and context.earlier_fits == 1:  # coarse knots may not show a small region at all
+        flags[-settings.PRESUMED_TRAPPED_BANDS :] = True
+    return flags
 
 
 def is_trapped(winding: Winding) -> bool:

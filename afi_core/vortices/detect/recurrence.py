@@ -10,15 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...fields import dot, norm, unit
+from ...fields import dot, norm
 from ...runtime import Flags, Floats, Ints
 from ...streamlines import Velocity, advance
 from .. import settings
 from ..winding import max_steps, rotations, triads, winding_number
 
-_OBLIQUE = (
-    np.array([0.36, 0.48, 0.8]) * 1e-9
-)  # along no axis or diagonal: the offset of a straight streamline
+_OBLIQUE = (0.36, 0.48, 0.8)  # a unit vector along no axis or diagonal, for the first offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,10 +151,7 @@ def _integrate(
     record: list[tuple[Floats, Ints, Floats]] = [(x, index, np.zeros(count))]
     with np.errstate(invalid="ignore"):
         here = velocity(x)
-        # The first offset is the way in which the streamline bends, which is the same in a mirror image.
-        forwards = np.einsum("nij,nj->ni", cell, unit(in_cells(here - frame_velocity)))
-        ahead = in_cells(velocity(x + settings.SEED_MIN_STEP * forwards) - frame_velocity)
-        triad = triads_of(here, np.nan_to_num(unit(ahead)) + _OBLIQUE)
+        triad = triads_of(here, np.tile(_OBLIQUE, (count, 1)))
         for _ in range(int(max_steps() / step_factor)):
             perturbed = x + side[:, None] * np.einsum("nij,nj->ni", cell, triad[:, 1])
             slope = directions_of(np.array(np.concatenate([here, velocity(perturbed)]), float, order="F"))

@@ -7,12 +7,11 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ...fields import Flow, Nodes, ReferenceFrame, norm, unit
+from ...fields import Flow, Nodes, ReferenceFrame, norm
 from ...parallel import Executor
 from ...runtime import Flags, Floats, Ints, Progress, in_parallel, silent
 from ...surfaces import subsample
 from .. import settings
-from ..exit_time import curl_of
 from .recurrence import Streamline, trace_perturbed
 
 _BATCH_SIZE = 4096  # seeds that are traced together
@@ -49,28 +48,11 @@ def recurrence_seeds(
     chosen = np.append(spread, subsample(curved, len(spread)) if fast else curved)
     if wanted:
         chosen = chosen[wanted(nodes.points(chosen))]
-    # Each seed moves within its cell, since a plane of symmetry traps those that lie on it.
-    cells = nodes.cells(chosen)
-    offsets = np.einsum("nij,nj->ni", cells, random.uniform(-0.5, 0.5, (len(chosen), 3)))
-    return Seeds(nodes.points(chosen) + offsets, cells, frame, settings.MIN_CANDIDATE_TURNS)
-
-
-def swirl_seeds(flow: Flow, nodes: Floats, cell: Floats, frame: ReferenceFrame, min_turns: float) -> Seeds:
-    """Return two seeds for each of some `nodes` (n, 3) of a region of swirl, in data with this `cell`.
-
-    They lie on either side of it along the vorticity, which crosses any plane of symmetry. Nothing is left to
-    chance, so that a vortex and its mirror image get the same streamlines.
-    """
-    steps = settings.SWIRL_SEED_OFFSET * cell.T
-    around = flow.at((nodes[:, None, None] + np.array([steps, -steps])).reshape(-1, 3)).reshape(-1, 2, 3, 3)
-    gradient = np.linalg.solve(cell, (around[:, 0] - around[:, 1]).swapaxes(1, 2))
-    offsets = np.nan_to_num(unit(curl_of(gradient))) @ steps
-    points = np.concatenate([nodes + offsets, nodes - offsets])
-    return Seeds(points, np.tile(cell, (len(points), 1, 1)), frame, min_turns)
+    return Seeds(nodes.points(chosen), nodes.cells(chosen), frame, settings.MIN_CANDIDATE_TURNS)
 
 
 def _high_curvature_nodes(
-    flow: Flow, nodes: Nodes, strength: Floats, rate_unit: float, random: np.random.Generator
+    flow: Flow, nodes: Nodes, strength: Floats, unit: float, random: np.random.Generator
 ) -> Ints:
     """Choose nodes at random, the more likely the tighter their streamlines are curved.
 
@@ -86,7 +68,7 @@ def _high_curvature_nodes(
         tried, draws = sample
         speeds = norm(nodes.in_cells(tried, at(nodes.points(tried))))
         with np.errstate(invalid="ignore"):
-            radii = speeds / (strength[tried].astype(float) * rate_unit)
+            radii = speeds / (strength[tried].astype(float) * unit)
             return tried[draws * radii**3 < settings.CURVATURE_SEED_RADIUS**3]
 
     return np.concatenate(in_parallel(choose, [(own, random.random(len(own))) for own in samples], silent))
@@ -101,6 +83,8 @@ def trace_seeds(
     cells = np.concatenate([seeds.cells for seeds in groups])
     velocities = np.repeat([seeds.frame.velocity for seeds in groups], counts, axis=0)
     min_turns = np.repeat([seeds.min_turns for seeds in groups], counts)
+    # Each seed moves at random within its cell, since a plane of symmetry traps those that lie on it.
+    points += np.einsum("nij,nj->ni", cells, np.random.default_rng(0).uniform(-0.5, 0.5, points.shape))
 
     def trace(rows: Ints) -> list[Streamline | None]:
         return trace_perturbed(

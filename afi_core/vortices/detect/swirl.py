@@ -77,7 +77,7 @@ def _regions_at_scale(
         if signal.sum(dtype=float) > settings.MIN_REGION_SIGNAL_TO_NOISE * floor.sum(dtype=float):
             enstrophy = float(np.square(signal, dtype=float).sum()) * unit**2 * scale**3
             points = nodes.points(subsample(members, settings.MAX_SWIRL_POINTS))
-            few = subsample(members, int(len(members) ** 0.5 / 2) + settings.EXTRA_SWIRL_SEEDS)
+            few = subsample(members, int(len(members) ** 0.5) + settings.EXTRA_SWIRL_SEEDS)
             cells = nodes.cells(few)
             cell = np.linalg.cholesky((cells @ cells.swapaxes(1, 2)).mean(axis=0))
             yield SwirlRegion(points, cell, enstrophy, secondary, cell / scale, nodes.points(few))
