@@ -15,7 +15,7 @@ from ..solve import AUTOMATIC, PUBLISHED
 from .boxes import Box
 from .one_box import BoxSolver
 
-_RECIPES = {AUTOMATIC: 8, PUBLISHED: 1}  # raise one when a change to that method changes its results
+_RECIPES = {AUTOMATIC: 9, PUBLISHED: 1}  # raise one when a change to that method changes its results
 
 
 class Entry(NamedTuple):
