@@ -1,7 +1,7 @@
 """The Automatic method: find every vortex, fit H to each, and describe it.
 
 `search.py` drives it. `candidates.py` proposes places, with `detect/` and `frames/`. `adapt.py` fits each
-(`fit/`) and assesses it (`assess/`) until it has its own size, several at a time (`rounds.py`).
+(`exit_time.py`) and assesses it (`assess/`) until it has its own size, several at a time (`rounds.py`).
 `merge.py` removes duplicates and nests the rest. Every threshold is in `settings.py`.
 """
 

@@ -162,7 +162,7 @@ MIN_SWIRL_ENERGY_SHARE = 1e-4  # share
 # The source falls from 1 on the candidate to 0 at this distance from it.
 SOURCE_TAPER = 2.0  # knots
 
-# ---- Window adaptation (adapt.py)
+# ---- Window adaptation (adapt.py, free_windows.py)
 
 # The first fit has at most about this many knots in a standard deviation of the candidate's points.
 FIRST_FIT_KNOTS = 24.0  # knots
@@ -236,7 +236,7 @@ STAGNANT_CELL_SHARE = 1 / 36  # share
 # The noise is the window's mean divergence, but at most this many times that in the vortex's inner half.
 MAX_WINDOW_NOISE_RATIO = 4.0  # ratio
 
-# ---- Counting turns (assess/turns.py, winding.py)
+# ---- Counting turns (assess/tracing.py, assess/turns.py, winding.py)
 
 # A step of any streamline is adapted to make this much of a turn, for which classical Runge–Kutta is ample.
 TURNS_PER_STEP = 1 / 12  # turns
@@ -338,7 +338,7 @@ PLANAR_ORBIT_MEAN_VARIANCE = 0.85  # share
 # An island's orbit is plane only if its least principal variance is also under this share of the island's.
 PLANAR_ISLAND_ORBIT_VARIANCE = 1 / 36  # share
 
-# ---- Several cores in one vortex (assess/maxima.py, adapt.py)
+# ---- Several cores in one vortex (assess/maxima.py, free_windows.py)
 
 # A secondary maximum of H on a stagnant line can be a core only if its saddle is below this share of it.
 PERSISTENT_CORE_SADDLE = 0.85  # share
@@ -369,7 +369,7 @@ ISLAND_REFINEMENT_RATIO = 1.5  # ratio
 # That fit's source on the main core is this share of its source on the islands.
 ISLAND_CORE_SOURCE = 0.6  # share
 
-# ---- The work queue (work_queue.py, rounds.py, placement.py, adapt.py)
+# ---- The work queue (work_queue.py, rounds.py, placement.py, outcomes.py)
 
 # A round of fits is chosen among this many candidates at the head of the queue, whatever the number of cores.
 MAX_ROUND_SIZE = 64  # count
