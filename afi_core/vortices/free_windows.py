@@ -24,7 +24,7 @@ class FreeWindowFitter(Fitter):
     """The next fit has its source at `points`, and its knots divide the vortex's `radii` (3, 3).
 
     Once they are `refined`, the coarse fits have more knots, and all fits may take more work. `truncated`
-    says that the last result was only a piece of a stagnant core.
+    says that the last result was only a piece of a stagnant core, and `hollow` that it lacked the core.
     """
 
     def __init__(self, candidate: Candidate, flow: Flow, options: FitOptions) -> None:
@@ -33,11 +33,15 @@ class FreeWindowFitter(Fitter):
             candidate.points,
             settings.COARSE_KNOTS * _first_cell(candidate, flow.periods),
         )
-        self.refined = self.truncated = False
+        self.refined = self.truncated = self.hollow = False
+
+    @property
+    def _coarse_knots(self) -> float:
+        return settings.COARSE_KNOTS * (settings.REFINEMENT_RATIO if self.refined else 1)
 
     def solve(self, coarse: bool) -> Fit | None:
         if coarse:
-            knots = settings.COARSE_KNOTS * (settings.REFINEMENT_RATIO if self.refined else 1)
+            knots = self._coarse_knots
             margin = settings.COARSE_MARGIN * (settings.TRUNCATED_MARGIN_FACTOR if self.truncated else 1)
         else:
             knots, margin = self.options.final_knots, settings.FINAL_MARGIN
@@ -71,13 +75,23 @@ class FreeWindowFitter(Fitter):
         )
         self.points = np.concatenate([result.points, self.points]) if self.truncated else result.points
         self.radii = result.radii
+        # A streamline covers one torus, and H round it is hollow until the source takes in the core.
+        on_torus = self.candidate.source is CandidateSource.RECURRENCE and not self.candidate.inside_vortex
+        self.hollow = on_torus and len(cavity := result.branch.cavity(result.edge)) > 0
+        if self.hollow:
+            self.points = np.concatenate([self.points, cavity])
+            self.radii = result.branch.fit.knots.cell * self._coarse_knots
 
     def has_settled(self) -> bool:
         """The last two coarse fits must have about one volume. A child has its size from its parent."""
         count = len(self.passed)
         if count >= settings.MAX_COARSE_FITS or self.candidate.source is CandidateSource.CHILD:
             return True
-        if count < (settings.MIN_NESTED_COARSE_FITS if self.candidate.inside_vortex else 2) or self.truncated:
+        if (
+            count < (settings.MIN_NESTED_COARSE_FITS if self.candidate.inside_vortex else 2)
+            or self.truncated
+            or self.hollow
+        ):
             return False
         change = self.passed[-1].volume / self.passed[-2].volume
         return settings.SETTLED_VOLUME_RATIO < change < 1 / settings.SETTLED_VOLUME_RATIO

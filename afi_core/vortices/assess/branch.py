@@ -143,6 +143,14 @@ class Branch:
         """Flag the cells of the lattice that lie above `level`."""
         return self.fit.on_lattice(self.sample_levels.mean(axis=1) > level)
 
+    def cavity(self, band: int) -> Floats:
+        """Return the centres (n, 3) of the cells that the region of `band` encloses but does not contain."""
+        knots = self.fit.knots
+        labels = ndimage.label(~self.cells(self.levels[band]), np.ones((3, 3, 3)))[0]
+        faces = [labels.take([0, -1], a).ravel() for a in np.flatnonzero(~knots.wraps)]
+        outside = np.concatenate([[0], *faces] if faces else [labels.ravel()])
+        return knots.points(np.argwhere(~np.isin(labels, outside)))
+
     @cached_property
     def neighbours(self) -> list[Branch]:
         """The other resolved branches, each down to its saddle, except those along this one's ridge."""
