@@ -198,6 +198,12 @@ def test_few_trapped_bands_are_enough_only_where_tori_are_expected():
     assert extent.is_trapped(winding(turns[2:]))
 
 
+def test_a_small_recirculation_region_is_presumed_only_in_its_second_fit():
+    for earlier, count in (1, 5), (2, 0):
+        context = Context(coarse=True, earlier_fits=earlier, inside_vortex=True)
+        assert extent.trapped_bands(winding([2] * 9, context=context)).sum() == count
+
+
 @pytest.mark.parametrize(
     ("measures", "bands"),
     [

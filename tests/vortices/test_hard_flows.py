@@ -204,4 +204,4 @@ def test_the_message_counts_the_rejected_candidates_and_says_why():
     integral = ApproximateFirstIntegral()
     integral.apply(image_of(thread, [-3, 3.1, -3.1, 3, -3, 3], 30))
     message = integral.warnings[-1]
-    assert re.search(r"No vortex was found\. Of the candidates, \d+ (had no surfaces|were too thin)", message)
+    assert re.search(r"No vortex was found\. Of the candidates, \d+ had no surfaces", message)
