@@ -30,10 +30,12 @@ def _is_core(branch: Branch, velocity: Velocity) -> bool:
     fit, knots = branch.fit, branch.fit.knots
     if branch.is_stagnant:
         persistent = branch.base_level < settings.PERSISTENT_CORE_SADDLE * branch.maximum
+        if not persistent:
+            return False
         curl = np.full((*knots.shape, 3), np.nan)
         curl[tuple(fit.cells)] = unit(curl_of(fit.gradient))
         length = np.ptp(fit.index(branch.bands.ravel()), axis=0).max()
-        return persistent and _lines_stay(branch, lambda at: curl.reshape(-1, 3)[knots.numbers(at)], length)
+        return _lines_stay(branch, lambda at: curl.reshape(-1, 3)[knots.numbers(at)], length)
     inverse, length = np.linalg.inv(knots.cell).T, settings.CORE_TEST_LENGTH * max(knots.shape)
     return _lines_stay(branch, lambda at: unit(velocity(knots.points(at)) @ inverse), length)
 
